@@ -1,0 +1,31 @@
+"""The command line. Commands import what they need when they run, so that help is quick."""
+
+import signal
+import sys
+import warnings
+
+from groundling.cli import records, releases, risk, workspace  # noqa: F401 - importing a module adds its commands
+from groundling.cli.application import app, tell
+from groundling.schemas.errors import GroundlingError
+
+
+def _explain(error: Exception) -> str | None:
+    """One line for a failure that is not a fault in the program."""
+    if isinstance(error, GroundlingError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    duckdb = sys.modules.get("duckdb")
+    return str(error) if duckdb and isinstance(error, duckdb.IOException | duckdb.TransactionException) else None
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that locks, staging and servers are let go
+    warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+    try:
+        app(prog_name="groundling")
+    except Exception as error:
+        if (message := _explain(error)) is None:
+            raise
+        tell(f"Error: {message}")
+        sys.exit(1)

@@ -1,0 +1,190 @@
+"""Commands that make a workspace and keep it fresh."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from groundling.cli.application import (
+    Dask,
+    Json,
+    Reason,
+    app,
+    fail_if,
+    prefect,
+    tell,
+    working,
+    workspace_of,
+    write_json,
+    write_rows,
+)
+from groundling.schemas.errors import GroundlingError
+
+if TYPE_CHECKING:
+    from groundling.warehouse.workspace import Workspace
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Folder for the workspace.")]
+_SHOWN_FINDINGS = 15
+
+
+def _refresh(workspace: Workspace, dask: str | None) -> dict[str, Any]:
+    from groundling.flows.runs import recorded
+
+    with recorded(workspace, only_failure=True):
+        scheduler = dask or workspace.config.dask_scheduler
+    tell("Starting Prefect")
+    with working(), prefect(workspace.root / ".prefect"):
+        from groundling.flows.orchestration import run_refresh
+
+        result = run_refresh(workspace.root, scheduler)
+    warnings = [
+        f"Warning: {f['id']}: {f['detail']}"
+        for f in result["findings"]
+        if f["severity"] == "warning" and not f["accepted"]
+    ]
+    for line in result["notes"] + warnings[:_SHOWN_FINDINGS]:
+        tell(line)
+    if len(warnings) > _SHOWN_FINDINGS:
+        tell(f"The report has {len(warnings) - _SHOWN_FINDINGS} more warnings.")
+    return result
+
+
+@app.command()
+def demo(folder: Folder, as_json: Json = False) -> None:
+    """Run the whole job on the bundled British data."""
+    from groundling.warehouse.workspace import CONFIG, Workspace
+
+    if not (folder / CONFIG).exists():
+        Workspace.create(folder, empty=False)
+    workspace = Workspace(folder)
+    result = _refresh(workspace, None)
+    fail_if(result["problems"])
+    if as_json:
+        return write_json(result)
+
+    from groundling.files.atomic import read_json
+    from groundling.files.spreadsheet import plain_rows
+    from groundling.report.release import headline_rates
+    from groundling.warehouse.releases import Store
+
+    release = Store(workspace.releases).open()
+    rates = headline_rates(release.table("crash_rates")).drop(columns="origin")
+    rates = rates[(rates.rate_set == "hsl-2015") | ((rates.rate_set == "nats-1997") & (rates.phase == "all"))]
+    write_rows(plain_rows(rates), "Crash rates per million, with 95% bounds")
+    areas = [
+        {
+            "study": summary["name"],
+            **{f"above {row['level']:.0e}": row["area_ha"] for row in summary["scenarios"][0]["contours"]},
+        }
+        for summary in map(read_json, sorted(workspace.results.glob("*/summary.json")))
+    ]
+    write_rows(areas, "Contour areas in hectares, by individual risk a year")
+    print()
+    for fit in release.table("location_fits").drop_duplicates(["model", "note"]).itertuples():
+        print(f"Location fit {fit.model}: {fit.note}")
+    print(f"Release: {release.version}\nReport with a map of each airport: {folder / 'results' / 'index.html'}")
+    return None
+
+
+@app.command()
+def init(
+    folder: Folder,
+    empty: Annotated[bool, typer.Option("--empty", help="Leave out the bundled records and studies.")] = False,
+) -> None:
+    """Make a new workspace."""
+    from groundling.warehouse.workspace import Workspace
+
+    workspace = Workspace.create(folder, empty)
+    if not empty:
+        from groundling.flows.ingest import ingest
+        from groundling.flows.records import rebuild_catalogue
+        from groundling.schemas.profile import ReadOptions
+
+        with workspace.writing():
+            ingest(workspace, [workspace.inbox], ReadOptions(), unattended=True)
+            rebuild_catalogue(workspace)
+    tell(f"Made the workspace {folder}. Next: groundling -w {folder} {'ingest FILE' if empty else 'refresh'}")
+
+
+@app.command()
+def refresh(context: typer.Context, dask: Dask = None, as_json: Json = False) -> None:
+    """Ingest, derive, fit, check, publish and redraw."""
+    result = _refresh(workspace_of(context), dask)
+    if as_json:
+        write_json(result)
+    else:
+        print(
+            f"Published {result['release']}"
+            if result["changed"]
+            else f"Nothing published; the latest release is {result['release'] or 'none'}"
+        )
+        if result["report"]:
+            print(f"Report: {result['report']}")
+    fail_if(result["problems"])
+
+
+@app.command()
+def serve(
+    context: typer.Context,
+    cron: Annotated[str, typer.Option(metavar="EXPR", help='When to refresh, such as "0 6 * * *".')],
+    timezone: Annotated[str, typer.Option(help="Time zone of the schedule.")] = "UTC",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Port of the Prefect server that it starts. 0 picks a free one.")
+    ] = 0,
+    dask: Dask = None,
+) -> None:
+    """Refresh on a schedule, until stopped."""
+    from filelock import FileLock, Timeout
+
+    workspace = workspace_of(context)
+    scheduler = dask or workspace.config.dask_scheduler
+    try:
+        with (
+            FileLock(workspace.root / ".serve-lock", timeout=0),
+            prefect(workspace.root / ".prefect", port, lasting=True) as url,
+        ):
+            from groundling.flows import orchestration
+            from groundling.warehouse.places import without_secrets
+
+            schedule = orchestration.schedule(cron, timezone)
+            tell(
+                f"Refreshing at {cron} ({timezone}). Prefect's UI: {without_secrets(url).removesuffix('/api')}. Ctrl-C stops."
+            )
+            orchestration.serve(workspace.root, schedule, scheduler)
+    except Timeout:
+        raise GroundlingError("another `groundling serve` is running in this workspace") from None
+
+
+@app.command()
+def status(context: typer.Context, as_json: Json = False) -> None:
+    """Show recent refreshes. Exits with 1 if the last one failed."""
+    from groundling.flows.runs import recent_runs
+    from groundling.warehouse.releases import Store
+
+    workspace = workspace_of(context)
+    runs, latest = recent_runs(workspace, 10), Store(workspace.releases).latest()
+    last = next((run for run in runs if run["status"] != "running"), None)
+    if as_json:
+        write_json({"release": latest, "status": last and last["status"], "runs": runs})
+    else:
+        print(f"Latest release: {latest or 'none'}")
+        write_rows(
+            [{key: run.get(key) for key in ("started", "status", "changed", "release")} for run in runs], "Refreshes"
+        )
+    if last and last["status"] != "ok":
+        fail_if(last.get("problems") or ["the last refresh was interrupted; the next one takes up its work"])
+
+
+@app.command()
+def accept(
+    context: typer.Context, finding: Annotated[str, typer.Argument(help="The finding's id.")], reason: Reason
+) -> None:
+    """Let a finding of the quality gate pass, with a reason."""
+    from groundling.flows.stewardship import accept_finding
+
+    workspace = workspace_of(context)
+    with workspace.writing(tell):
+        accept_finding(workspace, finding, reason)
+    tell("Accepted. Run `groundling refresh` to publish.")

@@ -1,0 +1,1 @@
+"""Files as people save them: unpacking, decoding, finding the header, parsing values, writing safely."""

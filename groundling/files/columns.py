@@ -1,0 +1,201 @@
+"""Columns of text to typed values, by the conventions that the whole file shows. Each distinct value is parsed once."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from groundling.files import dates, numbers
+from groundling.files.sheet import header_key
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.fields import Field
+
+_BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(("false", "no", "n", "f", "0"), False)
+_NOT_KNOWN = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "\u2013", "\u2014", "?"})
+_PLAIN_NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
+_SPELLINGS = {"departure": "takeoff", "arrival": "landing", "cruise": "en_route"}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column of text as its distinct values and each row's position among them."""
+
+    codes: np.ndarray
+    values: pd.Series
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Cells":
+        codes, values = pd.factorize(column.array)
+        trimmed = pd.Series(values, dtype="str").str.strip().str.strip("\ufeff\u200b")
+        protected = trimmed.str.startswith("'")
+        if protected.any():  # the apostrophe that keeps a spreadsheet from running a cell
+            trimmed = trimmed.str.replace(r"^'([-=+@])", r"\1", regex=True)
+        return cls(codes, trimmed)
+
+    @classmethod
+    def constant(cls, value: str, rows: int) -> "Cells":
+        return cls(np.zeros(rows, dtype=np.intp), pd.Series([value], dtype="str"))
+
+    def changed(self, values: Iterable[str]) -> "Cells":
+        return Cells(self.codes, pd.Series(values, dtype="str"))
+
+    def rows(self, keep: np.ndarray) -> "Cells":
+        codes, used = pd.factorize(self.codes[keep])
+        return Cells(codes, self.values.iloc[used].reset_index(drop=True))
+
+    def where(self, test: pd.Series) -> np.ndarray:
+        """A test of the distinct values, for each row."""
+        return test.to_numpy(dtype=bool)[self.codes]
+
+    @property
+    def blank(self) -> np.ndarray:
+        return self.where(self.values == "")
+
+    def text(self) -> pd.Series:
+        return pd.Series(self.values.array.take(self.codes))
+
+    def at(self, row: int) -> str:
+        return self.values.iat[self.codes[row]]
+
+
+@dataclass
+class Conventions:
+    """How one file writes numbers and dates. What earlier rows have proved holds for later ones."""
+
+    file: str
+    delimiter: str = ""
+    decimal: str | None = None
+    date_order: str | None = None  # given by the user: it always holds
+    usual_date_order: str | None = None  # the profile's: it holds unless the column proves otherwise
+    _marks: set[str] = field(default_factory=set)
+    _orders: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def order_so_far(self) -> str:
+        return self.date_order or next(iter(self._orders.values()), None) or self.usual_date_order or "dmy"
+
+    def observe(self, columns: Iterable[tuple[Field, Cells]]) -> None:
+        """Learn the decimal mark from all the numeric columns before any is parsed."""
+        if self.decimal is None and not self._marks:
+            for column, cells in columns:
+                if column.kind in ("number", "integer", "latitude", "longitude"):
+                    self._marks |= numbers.decimal_marks(cells.values[cells.values.str.contains("[.,]")].head(2000))
+
+    def _decimal(self, column: Field, cells: Cells, lines: np.ndarray) -> str:
+        if self.decimal:
+            return self.decimal
+        marked = cells.values[cells.values.str.contains("[.,]")]
+        for proved in (numbers.decimal_marks(marked), self._marks):
+            if len(proved) == 1:
+                return next(iter(proved))
+        usual = "," if self.delimiter == ";" else "."
+        unsure = {mark: index for index, text in marked.items() if (mark := numbers.two_readings(text))}
+        for mark, index in unsure.items():
+            # The delimiter settles a count only if that makes it whole, and a measure only if that makes a fraction.
+            settled = mark != usual and self.delimiter in (",", ";") if column.whole else mark == usual
+            if len(unsure) > 1 or self._marks or not settled:
+                line = lines[np.argmax(cells.codes == index)]
+                raise GroundlingError(
+                    f'{self.file} line {line}: {column.name} is "{cells.values[index]}", which is ambiguous: the mark '
+                    "may be a decimal point or a thousands separator; remove the separators or give --decimal"
+                )
+        return usual
+
+    def _order(self, column: Field, cells: Cells, lines: np.ndarray) -> str:
+        if known := self.date_order or self._orders.get(column.name):
+            return known
+        proofs, unsure = dates.date_orders(cells.values.tolist())
+        if len(proofs) == 1:
+            return self._orders.setdefault(column.name, next(iter(proofs)))
+        if self.usual_date_order:
+            return self.usual_date_order
+        if doubt := unsure or proofs.get("mdy"):
+            line = lines[np.argmax(cells.where(cells.values == doubt))]
+            why = (
+                f'the column has both "{proofs["dmy"]}" and "{proofs["mdy"]}"' if proofs else "no other row settles it"
+            )
+            raise GroundlingError(
+                f'{self.file} line {line}: {column.name} is "{doubt}", which is ambiguous: day or month may come '
+                f"first, and {why}; write dates as 2013-11-29 or give --date-order dmy or mdy"
+            )
+        return "dmy"
+
+    def parse(
+        self, column: Field, cells: Cells, lines: np.ndarray, year_starts_month: int = 1
+    ) -> tuple[Any, np.ndarray]:
+        """The typed column, and the rows whose text could not be read."""
+        values = cells.values
+        if column.kind == "text":
+            return _categories(_chosen(values, column.choices), cells), np.zeros(len(cells.codes), dtype=bool)
+        given = ~values.str.lower().isin(_NOT_KNOWN)
+        typed: Any
+        if column.kind in ("date", "period"):
+            if values.str.len().max() > 10:  # one row a flight: drop the times before parsing each value
+                inner = Cells.of(values.str.replace(r"^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d[\d:.Z+-]*$", r"\1", regex=True))
+                cells, values = Cells(inner.codes[cells.codes], inner.values), inner.values
+                given = ~values.str.lower().isin(_NOT_KNOWN)
+            order = self._order(column, cells, lines)
+            if column.kind == "date":
+                parsed = pd.Series(
+                    pa.array([dates.parse_date(t, order) for t in values.tolist()], pa.date32()).to_numpy(
+                        zero_copy_only=False
+                    ),
+                    dtype="datetime64[s]",
+                )
+                typed = parsed.array.take(cells.codes)
+            else:
+                periods = [dates.parse_period(text, order, year_starts_month) for text in values.tolist()]
+                parsed = pd.Series([period and dates.period_text(*period) for period in periods], dtype="str")
+                typed = _categories(parsed, cells)
+        else:
+            parsed = self._quantities(column, cells, lines)
+            typed = parsed.array.take(cells.codes)
+        return typed, cells.where(given & parsed.isna())
+
+    def _quantities(self, column: Field, cells: Cells, lines: np.ndarray) -> pd.Series:
+        values = cells.values
+        if column.kind == "boolean":
+            return values.str.lower().map(_BOOLEANS).astype("boolean")
+        if column.kind in ("latitude", "longitude"):
+            hemispheres = "NS" if column.kind == "latitude" else "EW"
+            # Nine places is a tenth of a millimetre: it hides the noise of a spreadsheet's binary fractions.
+            return _floats(values, True, lambda text: numbers.parse_coordinate(text, hemispheres)).round(9)
+        decimal = self._decimal(column, cells, lines)
+        parsed = _floats(values, decimal == ".", lambda text: numbers.parse_number(text, decimal))
+        if column.kind == "integer":
+            return parsed.where((parsed == parsed.round()) & (parsed.abs() < 1e15)).astype("Int64")
+        return parsed
+
+
+def _floats(values: pd.Series, point_is_decimal: bool, parse: Callable[[str], float | None]) -> pd.Series:
+    plain = values.str.fullmatch(_PLAIN_NUMBER).to_numpy(dtype=bool) & point_is_decimal
+    parsed = np.full(len(values), np.nan)
+    parsed[plain] = pa.array(values[plain]).cast(pa.float64()).to_numpy()
+    parsed[~plain] = np.array([parse(text) for text in values[~plain].tolist()], dtype=float)
+    return pd.Series(parsed)
+
+
+def _chosen(values: pd.Series, choices: tuple[str, ...]) -> pd.Series:
+    """Text with a choice's own spelling in place of another, such as takeoff for Take-Off."""
+    if not choices:
+        return values
+    known = {header_key(choice): choice for choice in choices}
+    known |= {other: choice for other, choice in _SPELLINGS.items() if choice in choices}
+    blank = _NOT_KNOWN - set(choices)
+    return pd.Series(
+        ["" if text.lower() in blank else known.get(header_key(text), text) for text in values], dtype="str"
+    )
+
+
+def _categories(values: pd.Series, cells: Cells) -> pd.Categorical:
+    codes, categories = pd.factorize(values.where(values != ""))
+    return pd.Categorical.from_codes(codes[cells.codes], dtype=pd.CategoricalDtype(categories), validate=False)
+
+
+def complaint(column: Field, text: str) -> str:
+    shown = re.sub(r"\s+", " ", text if len(text) <= 60 else text[:57] + "...")
+    return f'{column.name} is "{shown}"; {column.advice}' if text else f"{column.name} is blank; {column.advice}"

@@ -1,0 +1,11 @@
+"""Limits on input, far above any real agency file."""
+
+MAX_FILE_BYTES = 4_000_000_000
+MAX_UNPACKED_BYTES = 4_000_000_000
+MAX_PACKING_RATIO = 300  # applies once an archive unpacks to more than MAX_IN_MEMORY_BYTES
+MAX_IN_MEMORY_BYTES = 500_000_000  # JSON and workbooks, which are read whole
+MAX_MEMBERS = 1_000
+MAX_FIELD_CHARACTERS = 1_000_000
+MAX_LINE_BYTES = 8_000_000
+MAX_JSON_DEPTH = 50
+MAX_SHEET_CELLS = 100_000_000

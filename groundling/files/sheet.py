@@ -1,0 +1,122 @@
+"""A sheet: rows of text cells from any kind of file, and the search for its header."""
+
+import re
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import pandas as pd
+
+from groundling.files import limits
+from groundling.schemas.errors import GroundlingError
+
+HEAD_ROWS = 60
+ROW_FAULT = "_fault"  # a column that holds what is wrong with a whole row
+Row = tuple[int, Sequence[str]]  # line number and cells
+
+
+@lru_cache(maxsize=8192)
+def header_key(name: str) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+@dataclass(frozen=True)
+class Header:
+    keys: tuple[str, ...]
+    titles: tuple[str, ...]
+    last_line: int
+    rows_above: int = 0
+    delimiter: str = ""
+
+
+class Sheet(ABC):
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def heads(self) -> list[tuple[str, list[Row]]]:
+        """The first rows, once for each delimiter that the file might use."""
+
+    @abstractmethod
+    def chunks(self, header: Header, wanted: Collection[str], quoted: bool = True) -> Iterator[pd.DataFrame]:
+        """The rows below the header, as untrimmed text in the wanted columns, indexed by line."""
+
+    def headers(self, depth: int = 1, groups: bool = False) -> Iterator[Header]:
+        """Every reading of the first rows as a header."""
+        for delimiter, head in self.heads():
+            filled = [(line, cells) for line, cells in head if any(cell.strip() for cell in cells)]
+            for index, (line, cells) in enumerate(filled):
+                if len(cells) > 1 or index == 0:
+                    yield _header(cells, line, index, delimiter)
+                if (depth > 1 or groups) and index + depth <= len(filled):
+                    stack = [cells for _, cells in filled[index : index + depth]]
+                    if groups and index:
+                        stack.insert(0, _carried_right(filled[index - 1][1]))
+                    titles = [" ".join(row[i] for row in stack if i < len(row)).strip() for i in range(len(cells))]
+                    yield _header(titles, filled[index + depth - 1][0], index - (groups and index > 0), delimiter)
+
+    def positions(self, header: Header, wanted: Collection[str]) -> dict[str, int]:
+        for key, count in Counter(header.keys).items():
+            if count > 1 and key in wanted:
+                title = header.titles[header.keys.index(key)]
+                raise GroundlingError(f"{self.name} has two columns named {title}; remove or rename one")
+        return {key: index for index, key in enumerate(header.keys) if key in wanted}
+
+    def frame(self, rows: Sequence[Row], header: Header, wanted: Collection[str]) -> pd.DataFrame:
+        """Short rows are padded. One that runs past the header is marked, since its cells may have slipped."""
+        width = max(index for index, title in enumerate(header.titles) if title) + 1
+        columns = {
+            key: [cells[index] if index < len(cells) else "" for _, cells in rows]
+            for key, index in self.positions(header, wanted).items()
+        }
+        columns[ROW_FAULT] = [
+            f"the row has {len(cells)} cells and the header {width}; put quotes round a value that holds the delimiter"
+            if len(cells) > len(header.keys) and any(cell.strip() for cell in cells[width:])
+            else ""
+            for _, cells in rows
+        ]
+        return self.checked(
+            pd.DataFrame(columns, index=pd.Index([line for line, _ in rows], dtype="int64"), dtype="str")
+        )
+
+    def checked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        for key in frame:
+            lengths = frame[key].str.len()
+            if lengths.max() > limits.MAX_FIELD_CHARACTERS:
+                raise self.field_too_long(int(lengths.idxmax()))
+        return frame
+
+    def field_too_long(self, line: int) -> GroundlingError:
+        return GroundlingError(
+            f"{self.name} line {line}: a field is over the limit of {limits.MAX_FIELD_CHARACTERS:,} characters; "
+            "look for a quote mark that is never closed"
+        )
+
+
+def _header(titles: Sequence[str], line: int, above: int, delimiter: str) -> Header:
+    titles = [title.strip()[:200] for title in titles]
+    return Header(tuple(map(header_key, titles)), tuple(titles), line, above, delimiter)
+
+
+def _carried_right(cells: Sequence[str]) -> list[str]:
+    carried: list[str] = []
+    for cell in cells:
+        carried.append(cell.strip() or (carried[-1] if carried else ""))
+    return carried
+
+
+def best_header(headers: Iterator[Header], needs: Sequence[Sequence[str]]) -> tuple[Header | None, list[str]]:
+    """The first header that meets the most needs, and those that it does not. A need is a list of alternatives."""
+    best, lacking = None, [names[0] for names in needs]
+    for header in headers:
+        keys = set(header.keys)
+        absent = [names[0] for names in needs if keys.isdisjoint(map(header_key, names))]
+        if len(absent) < len(lacking):
+            best, lacking = header, absent
+        if not lacking:
+            break
+    return best, lacking

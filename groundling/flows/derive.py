@@ -1,0 +1,134 @@
+"""Batches and settings to the tables of a release."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from groundling.airports import Airports
+from groundling.files.reading import read_table
+from groundling.flows.records import Inputs, create_corrected_views
+from groundling.flows.running import Runner
+from groundling.maths.location import ROW, LocationModel
+from groundling.schemas.config import Config
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
+from groundling.schemas.validation import finished
+from groundling.schemas.vocabulary import BUNDLED
+from groundling.transforms import aircraft, measures
+from groundling.transforms.matching import ranks, record_matches
+from groundling.transforms.published import published_rates
+from groundling.transforms.rate_sets import Derived, airport_movements, derive_rates
+from groundling.transforms.sources import Sources
+from groundling.warehouse import catalogue
+from groundling.warehouse.workspace import CONFIG, CORRECTIONS
+
+_MODEL_TABLES = {
+    table.name: table
+    for table in (
+        PUBLISHED_RATES,
+        *(
+            RELEASE_TABLES[n]
+            for n in (
+                "location_models",
+                "consequence_models",
+                "aircraft_types",
+                "aircraft_classes",
+                "model_presets",
+                "rule_parameters",
+            )
+        ),
+    )
+}
+
+
+def model_tables(settings: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
+    """The published models, with any rows of a workspace's own from models/<table>.csv."""
+    parts = {name: [read_table(BUNDLED / "models" / f"{name}.csv", table)] for name, table in _MODEL_TABLES.items()}
+    for name, path in settings.items():
+        if name.startswith("models/"):
+            stem = Path(name).name.partition(".")[0]
+            if stem not in parts:
+                raise GroundlingError(f"{name} is not named after a table of models; {suggest(stem, parts)}")
+            parts[stem].append(read_table(path, _MODEL_TABLES[stem], closed=True, name=name))
+    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    for name, rows in tables["location_models"].groupby("model"):
+        LocationModel.from_rows(name, rows[list(ROW)].itertuples(index=False, name=None))
+    for (name, *_), rows in tables["consequence_models"].groupby(
+        ["model", "size", "phase", "min_mtow_kg"], dropna=False
+    ):
+        unfinished = (rows.function != "given") & rows[["intercept", "slope"]].isna().any(axis=1)
+        if (
+            abs(rows.drop_duplicates("outcome").probability.sum() - 1) > 1e-6
+            or not rows.lethality.between(0, 1).all()
+            or unfinished.any()
+        ):
+            raise GroundlingError(
+                f"consequence model {name} needs an intercept, a slope, lethalities from 0 to 1 and outcomes whose probabilities add up to 1"
+            )
+    return tables
+
+
+def load_records(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], pd.Series]:
+    """The records as corrected, in an order that does not depend on how they were loaded, and the rows in quarantine."""
+    with catalogue.connect() as connection:
+        if stale := create_corrected_views(connection, inputs.batches, inputs.settings.get(CORRECTIONS)):
+            raise GroundlingError(stale[0] + (f" (and {len(stale) - 1} more)" if len(stale) > 1 else ""))
+        records = {
+            name: catalogue.fetch(connection, f"select * exclude (file, sha256) from {name} order by source, record_id")
+            for name in RECORD_TABLES
+        }
+        records["digests"] = catalogue.record_digests(connection)
+        held = catalogue.fetch(
+            connection, "select source, count(distinct quarantine_id) n from quarantine group by all order by all"
+        )
+    return records, held.set_index("source").n
+
+
+def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFrame], list[measures.Measure]]:
+    config, models, derived = inputs.config, model_tables(inputs.settings), Derived()
+    records, quarantined = load_records(inputs)
+    own = {name: _trusted_first(records[name], config) for name in ("aircraft", "airports", "runways")}
+    own["airports"] = own["airports"].drop_duplicates("record_id")
+    models["aircraft_types"] = types = aircraft.type_table(models["aircraft_types"], own["aircraft"])
+    sources = Sources(
+        records["accidents"], records["movements"], types, Airports(own["airports"], own["runways"]), config.precedence
+    )
+
+    rates, comparisons = published_rates(models.pop(PUBLISHED_RATES.name), models["rule_parameters"])
+    for name in {spec.name for spec in config.rate_sets} & set(rates.rate_set):
+        raise GroundlingError(f"{CONFIG}: rate_sets: {name} is the name of a published rate set; choose another")
+    derived.add(
+        models
+        | {
+            "crash_rates": rates,
+            "rate_comparisons": comparisons,
+            "airports": own["airports"],
+            "runways": own["runways"],
+        }
+    )
+    derive_rates(sources, config, derived)
+    # FITS
+    derived.add(
+        {
+            "records": records["digests"],
+            "unmapped_types": aircraft.unmapped_types(sources.accidents(), sources.movements),
+        }
+    )
+    derived.add(
+        {
+            "record_matches": record_matches(records["accidents"], config.precedence),
+            "airport_movements": airport_movements(sources),
+        }
+    )
+    derived.measures += measures.source_measures(sources.accidents(), sources.movements, quarantined)
+    return {name: _whole(name, derived.tables[name]) for name in RELEASE_TABLES}, derived.measures
+
+
+def _trusted_first(records: pd.DataFrame, config: Config) -> pd.DataFrame:
+    return records.iloc[ranks(records.source, config.precedence).argsort(kind="stable")]
+
+
+def _whole(name: str, parts: list[pd.DataFrame]) -> pd.DataFrame:
+    table = RELEASE_TABLES[name]
+    return finished(table, pd.concat([table.conform(part) for part in parts or [pd.DataFrame()]], ignore_index=True))

@@ -1,0 +1,94 @@
+"""The workspace's records as they stand: batches, with the corrections on top."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from groundling.files.reading import read_table
+from groundling.flows.progress import say
+from groundling.schemas.config import Config
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.tables import ACCIDENTS, CORRECTIONS, MOVEMENTS
+from groundling.transforms.corrections import apply_corrections
+from groundling.warehouse import catalogue
+from groundling.warehouse.batches import Batch, active_batches, all_batches
+from groundling.warehouse.releases import Release, Store
+from groundling.warehouse.workspace import CONFIG, Workspace, load_config
+from groundling.warehouse.workspace import CORRECTIONS as CORRECTIONS_FILE
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that decides the tables, beside the code."""
+
+    batches: Sequence[Batch]
+    settings: Mapping[str, Path]  # by their names in the workspace
+    cache: Path | None = None
+
+    @property
+    def config(self) -> Config:
+        return load_config(self.settings[CONFIG]) if CONFIG in self.settings else Config()
+
+
+def release_inputs(workspace: Workspace, release: Release) -> Inputs:
+    """The batches and settings that a release was made from, withdrawn since or not."""
+    batches = {batch.name: batch for batch in all_batches(workspace)}
+    settings = {name: workspace.raw(sha256) for name, sha256 in release.manifest["settings"].items()}
+    names = [entry["batch"] for entry in release.manifest["inputs"]]
+    for lost in [name for name in names if name not in batches] + [
+        name for name, path in settings.items() if not path.exists()
+    ]:
+        raise GroundlingError(f"this workspace no longer has {lost}, which release {release.version} was made from")
+    return Inputs([batches[name] for name in names], settings)
+
+
+def create_corrected_views(connection: catalogue.Connection, batches: Sequence[Batch], path: Path | None) -> list[str]:
+    """Returns what is wrong with the corrections. Those that still match are applied."""
+    catalogue.create_views(connection, batches)
+    if path is None or not path.exists():
+        return []
+    stale = []
+    try:
+        corrections = read_table(path, CORRECTIONS, closed=True, name=CORRECTIONS_FILE)
+        for table in (ACCIDENTS, MOVEMENTS):
+            own = corrections[corrections.table.fillna(ACCIDENTS.name) == table.name]
+            if len(own):
+                named, ids = "record_id in (select unnest(?::varchar[]))", own.record_id.tolist()
+                records = catalogue.fetch(connection, f"from {table.name} where {named}", [ids])
+                held = catalogue.fetch(
+                    connection, f'from quarantine_rows where {named} and "table" = ?', [ids, table.name]
+                )
+                result = apply_corrections(table, own, records, held)
+                catalogue.store_corrected(connection, table, result.records, result.released)
+                stale += result.stale
+    except GroundlingError as error:
+        stale.append(str(error))
+    return stale
+
+
+def _populate(connection: catalogue.Connection, workspace: Workspace) -> list[str]:
+    stale = create_corrected_views(connection, active_batches(workspace), workspace.root / CORRECTIONS_FILE)
+    if latest := Store(workspace.releases).latest():
+        catalogue.create_release_views(connection, workspace.releases / latest)
+    return stale
+
+
+@contextmanager
+def warehouse(workspace: Workspace, release: Release | None = None) -> Iterator[catalogue.Connection]:
+    """A private connection to the records as they are now, or as they were for a release. It needs no lock."""
+    with catalogue.connect() as connection:
+        if release:
+            inputs = release_inputs(workspace, release)
+            create_corrected_views(connection, inputs.batches, inputs.settings.get(CORRECTIONS_FILE))
+        for problem in [] if release else _populate(connection, workspace):
+            say(f"Not applied: {problem}")
+        yield connection
+
+
+def rebuild_catalogue(workspace: Workspace) -> None:
+    try:
+        with catalogue.rebuilding(workspace.catalogue) as connection:
+            _populate(connection, workspace)
+    except PermissionError:  # Windows will not replace a file that is open
+        say(f"{workspace.catalogue.name} is open elsewhere and was not rebuilt; the next run will do it")

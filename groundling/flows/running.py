@@ -1,0 +1,26 @@
+"""How a flow runs its steps: as plain calls here, or as Prefect tasks in `orchestration`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+import pandas as pd
+
+from groundling.flows.progress import say
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Runner:
+    def step(self, name: str, function: Callable[P, T]) -> Callable[P, T]:
+        """A step with no name is not announced."""
+        if name:
+            say(name)
+        return function
+
+    def map(self, name: str, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Independent jobs that read no file."""
+        return [function(item) for item in items]
+
+    def show(self, key: str, title: str, table: pd.DataFrame) -> None:
+        """Offer a table to whoever watches the run."""

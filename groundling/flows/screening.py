@@ -1,0 +1,68 @@
+"""First estimates for one airport, or for many on every core."""
+
+import multiprocessing
+import os
+from collections.abc import Mapping
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from groundling.files.atomic import write_text
+from groundling.files.spreadsheet import spreadsheet_csv
+from groundling.flows.progress import say
+from groundling.flows.studies import write_results
+from groundling.risk.assessment import Assessment
+from groundling.risk.contours import hectares
+from groundling.risk.export import slug
+from groundling.risk.models import Models
+from groundling.risk.planning import Plan, plan
+from groundling.risk.scenario import evaluate
+from groundling.risk.screening import first_estimate
+from groundling.schemas.errors import GroundlingError
+
+
+def _screen(planned: Plan, out: Path) -> dict[str, Any]:
+    try:
+        assessment = Assessment(planned, [evaluate(case) for case in planned.cases])
+    except GroundlingError as error:
+        return {"problem": str(error)}
+    write_results(assessment, out)
+    return {f"area_above_{level:.0e}_ha": hectares(area) for level, area in assessment.results[0].contours.items()}
+
+
+def yearly_movements(models: Models, year: int, airports: list[str]) -> dict[str, float]:
+    table = models.table("airport_movements")
+    counts = table[table.year == year].groupby("airport").movements.sum()
+    counts = counts[counts > 0]
+    chosen = {code: models.airports.find(code) for code in airports} or dict(
+        zip(counts.index, counts.index, strict=True)
+    )
+    for code in [code for code, airport in chosen.items() if airport not in counts.index] or ["any airport"] * (
+        not chosen
+    ):
+        raise GroundlingError(f"--year: the release has no movements at {code} in {year}")
+    return {code: float(counts[airport]) for code, airport in chosen.items()}
+
+
+def screen_airports(
+    movements: Mapping[str, float], models: Models, out: Path, aircraft_type: str | None, cell_m: float, jobs: int
+) -> list[dict[str, Any]]:
+    """Each airport's results go in a folder of `out`, and a row for each in screening.csv. One that fails says why."""
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # for the workers: a core each
+    rows: dict[str, dict[str, Any]] = {code: {"airport": code, "movements": count} for code, count in movements.items()}
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        futures = {}
+        for code, count in movements.items():
+            try:
+                planned = plan(first_estimate(code, count, models, aircraft_type, cell_m), models)
+                futures[code] = pool.submit(_screen, planned, out / slug(code))
+            except GroundlingError as error:
+                rows[code]["problem"] = str(error)
+        for number, (code, future) in enumerate(futures.items(), 1):
+            rows[code] |= future.result()
+            if number % 25 == 0 or number == len(futures):
+                say(f"Screened {number} of {len(futures)} airports")
+    write_text(out / "screening.csv", spreadsheet_csv(pd.DataFrame(rows.values())))
+    return list(rows.values())

@@ -1,0 +1,139 @@
+"""A location model: mixtures of components by accident type, to and from the rows of `location_models`."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from groundling.maths.components import Bins, Component, Polar, Strip
+from groundling.maths.distributions import FUNCTIONS, Array, Sectors
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.vocabulary import ALL, phase_of
+
+Mixture = tuple[Component, ...]
+ROW = ("accident_type", "component", "distribution", "function", "parameter", "value")
+Row = tuple[str, str, str, str, str, float]
+_SIGNED = {"side", "exponent", "c"}
+_MAY_BE_ZERO = ("weight", "share", "growth", "p[")
+
+
+def outward(phase: str) -> int:
+    """The sign of `along` that leads away from the runway."""
+    return 1 if phase == "takeoff" else -1
+
+
+@dataclass(frozen=True)
+class LocationModel:
+    """`mixtures` is keyed by accident type, or by phase or `all` where the model does not tell types apart."""
+
+    name: str
+    mixtures: Mapping[str, Mixture]
+    shares: Mapping[str, float] = field(default_factory=dict)
+    scope: Mapping[str, float] = field(default_factory=dict)
+
+    def key(self, accident_type: str) -> str | None:
+        """The mixture that covers an accident type."""
+        keys = [accident_type, phase_of(accident_type), ALL]
+        if self.scope.get("overruns_include_veer_offs"):
+            keys.insert(1, accident_type.replace("veer_off", "overrun"))
+        return next((key for key in keys if key in self.mixtures), None)
+
+    def mixture(self, accident_type: str) -> Mixture:
+        key, side = self.key(accident_type), outward(phase_of(accident_type))
+        parts = self.mixtures[key] if key else ()
+        return tuple(replace(part, side=side) if isinstance(part, Polar) else part for part in parts)
+
+    def split(self, phase: str) -> dict[str, float]:
+        """How a phase's crashes divide between the mixtures. Empty if the model does not say."""
+        shares = {key: share for key, share in self.shares.items() if phase_of(key) == phase}
+        if shares:
+            return {key: share / sum(shares.values()) for key, share in shares.items()}
+        return {phase: 1.0} if self.key(phase) else {}
+
+    def sample(self, phase: str, count: int, random: np.random.Generator) -> tuple[Array, Array, list[str]]:
+        """Positions of a phase's crashes, each with its component's anchor."""
+        parts = [(share * part.weight, part) for key, share in self.split(phase).items() for part in self.mixture(key)]
+        weights = np.array([weight for weight, _ in parts])
+        counts = random.multinomial(count, weights / weights.sum())
+        along, across = np.hstack([part.sample(n, random) for n, (_, part) in zip(counts, parts, strict=True)])
+        return along, across, [part.anchor for n, (_, part) in zip(counts, parts, strict=True) for _ in range(n)]
+
+    def rows(self) -> Iterator[Row]:
+        for parameter, value in self.scope.items():
+            yield ALL, ALL, "scope", "limits", parameter, value
+        for key, share in self.shares.items():
+            yield key, ALL, "mixture", "share", "share", share
+        for key, mixture in self.mixtures.items():
+            for part in mixture:
+                for distribution, function, parameter, value in _terms(part):
+                    yield key, part.name, distribution, function, parameter, float(value)
+
+    @classmethod
+    def from_rows(cls, name: str, rows: Iterable[Row]) -> "LocationModel":
+        terms: dict[tuple[str, str], dict[str, tuple[str, dict[str, float]]]] = defaultdict(dict)
+        for key, component, distribution, function, parameter, value in sorted(rows):
+            if not (value > 0 or parameter in _SIGNED or (value == 0 and parameter.startswith(_MAY_BE_ZERO))):
+                raise GroundlingError(f"location model {name}, {key} {component}: {parameter} must be above 0")
+            terms[key, component].setdefault(distribution, (function, {}))[1][parameter] = float(value)
+        mixtures: dict[str, Mixture] = {}
+        shares, scope = {}, {}
+        for (key, component), given in terms.items():
+            try:
+                if component != ALL:
+                    mixtures[key] = (*mixtures.get(key, ()), _component(component, given))
+                elif "scope" in given:
+                    scope = given["scope"][1]
+                else:
+                    shares[key] = given["mixture"][1]["share"]
+            except (KeyError, TypeError, ValueError) as error:
+                raise GroundlingError(
+                    f"location model {name}, {key} {component}: a function or parameter is missing or unknown ({error})"
+                ) from None
+        for key, mixture in mixtures.items():
+            if abs((total := total_probability(mixture)) - 1) > 0.02:
+                raise GroundlingError(f"location model {name}, {key}: the weights add up to {total:.4g}, not 1")
+        return cls(name, mixtures, shares, scope)
+
+
+def total_probability(mixture: Mixture) -> float:
+    return sum(
+        part.weight * (sum(p for *_, p in part.probabilities) if isinstance(part, Bins) else 1) for part in mixture
+    )
+
+
+def _terms(part: Component) -> Iterator[tuple[str, str, str, float]]:
+    yield "mixture", part.anchor, "weight", part.weight
+    if isinstance(part, Bins):
+        yield "bins", "table", "bin_m", part.bin_m
+        yield from (("bins", "table", f"p[{i},{j}]", chance) for i, j, chance in part.probabilities)
+        return
+    if isinstance(part, Strip):
+        yield "mixture", part.anchor, "side", part.side
+    for distribution in ("longitudinal", "lateral") if isinstance(part, Strip) else ("radial", "angular"):
+        family = getattr(part, distribution)
+        if not isinstance(family, Sectors):
+            yield from ((distribution, family.function, *item) for item in asdict(family).items())
+
+
+def _component(name: str, terms: Mapping[str, tuple[str, dict[str, float]]]) -> Component:
+    def family(distribution: str) -> Any:
+        function, parameters = terms[distribution]
+        return FUNCTIONS[function](**parameters)
+
+    anchor, mixing = terms["mixture"]
+    if anchor not in ("runway", "route", "midpoint", "airport", "helipad") or abs(mixing.get("side", 1)) != 1:
+        raise ValueError(f"anchor {anchor}, or its side")
+    if "bins" in terms:
+        table = terms["bins"][1]
+        cells = [(re.fullmatch(r"p\[(-?\d\d?),(-?\d\d?)\]", key), p) for key, p in table.items() if key != "bin_m"]
+        if not cells or not all(match for match, _ in cells):
+            raise ValueError("bins are named p[i,j], with i and j from -99 to 99")
+        chances = tuple(sorted((int(match[1]), int(match[2]), p) for match, p in cells if match))
+        return Bins(name, mixing["weight"], table["bin_m"], chances, anchor)
+    if "radial" in terms:
+        angular = family("angular") if "angular" in terms else Sectors()
+        return Polar(name, mixing["weight"], 1, family("radial"), angular, anchor)
+    return Strip(name, mixing["weight"], int(mixing["side"]), family("longitudinal"), family("lateral"), anchor)

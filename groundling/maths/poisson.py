@@ -1,0 +1,130 @@
+"""Rates, tests and trends for counts of rare events."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+MIN_TREND_CRASHES = 10
+MIN_TREND_YEARS = 3
+
+
+def exact_bounds(count: ArrayLike, confidence: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+    """Garwood's bounds on a Poisson mean (HSL equations 5-8), as gamma quantiles so that a count may be a fraction."""
+    count, tail = np.asarray(count, dtype=float), (1 - confidence) / 2
+    lower = np.where(count == 0, 0.0, special.gammaincinv(np.where(count == 0, 1, count), tail))
+    return lower, special.gammaincinv(count + 1, 1 - tail)
+
+
+def gamma_posterior(
+    count: ArrayLike, exposure: ArrayLike, prior_count: float = 0.5, prior_exposure: float = 0, confidence: float = 0.95
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The posterior mean of a rate and its equal-tailed bounds. The default prior is Jeffreys's."""
+    shape, scale = np.asarray(count, float) + prior_count, 1 / (np.asarray(exposure, float) + prior_exposure)
+    tail = (1 - confidence) / 2
+    return shape * scale, special.gammaincinv(shape, tail) * scale, special.gammaincinv(shape, 1 - tail) * scale
+
+
+def binomial_bounds(hits: float, trials: float, confidence: float = 0.95) -> tuple[float, float]:
+    """Clopper and Pearson's bounds on a share."""
+    tail = (1 - confidence) / 2
+    lower = special.betaincinv(hits, trials - hits + 1, tail) if hits else 0.0
+    return float(lower), float(special.betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0)
+
+
+def same_rate_p_value(count: float, exposure: float, other_count: float, other_exposure: float) -> float:
+    """Exact two-sided test. Given their sum, the first count is binomial if the rates are equal."""
+    hits, total, share = round(count), round(count) + round(other_count), exposure / (exposure + other_exposure)
+    k = np.arange(total + 1)
+    ways = special.gammaln(total + 1) - special.gammaln(k + 1) - special.gammaln(total - k + 1)
+    log_chances = ways + special.xlogy(k, share) + special.xlog1py(total - k, -share)
+    return min(1.0, float(np.exp(log_chances[log_chances <= log_chances[hits] + 1e-7]).sum()))
+
+
+@dataclass(frozen=True)
+class Trend:
+    status: str
+    annual_change: float = np.nan
+    annual_change_lower: float = np.nan
+    annual_change_upper: float = np.nan
+    p_value: float = np.nan
+    dispersion: float = np.nan
+    dispersion_p_value: float = np.nan
+    quasi_change_lower: float = np.nan
+    quasi_change_upper: float = np.nan
+    reference_year: float = np.nan
+    reference_rate: float = np.nan
+    log_rate_error: float = np.nan
+    log_slope_error: float = np.nan
+
+
+def _root(decreasing: Callable[[float], float], start: float, step: float) -> float:
+    """Where a function that is positive at `start` falls to zero, searching in the direction of `step`."""
+    from scipy.optimize import brentq
+
+    while decreasing(start + step) > 0:
+        step *= 2
+    return float(brentq(decreasing, *sorted((start, start + step)), xtol=1e-13))
+
+
+def fit_trend(years: ArrayLike, counts: ArrayLike, exposure: ArrayLike, confidence: float = 0.95) -> Trend:
+    """Fit ln E[count] = ln exposure + a + b year (HSL equation 1, with an offset), with a profiled out."""
+    years, counts, exposure = (np.asarray(values, dtype=float) for values in (years, counts, exposure))
+    years, counts, exposure = years[exposure > 0], counts[exposure > 0], exposure[exposure > 0]
+    total = counts.sum()
+    if len(years) < MIN_TREND_YEARS:
+        return Trend("too_few_years")
+    if total < MIN_TREND_CRASHES:
+        return Trend("too_few_crashes")
+    centre = float((years * counts).sum() / total)
+    time, offset = years - centre, np.log(exposure)
+    if min(time.max(), -time.min()) < 1e-9:
+        return Trend("no_finite_estimate")  # every crash is in the first year, or in the last
+
+    def shares(slope: float) -> np.ndarray:
+        weights = np.exp(offset + slope * time - (offset + slope * time).max())
+        return weights / weights.sum()
+
+    def likelihood(slope: float) -> float:
+        return -total * float(np.logaddexp.reduce(offset + slope * time))
+
+    way = 1.0 if (shares(0) * time).sum() < 0 else -1.0
+    slope = _root(lambda b: -way * float((shares(b) * time).sum()), 0.0, way * 0.1)
+    peak, expected = likelihood(slope), total * shares(slope)
+
+    def bounds(dispersion: float) -> list[float]:
+        drop = dispersion * special.ndtri((1 + confidence) / 2) ** 2 / 2
+        return [float(np.expm1(_root(lambda b: likelihood(b) - peak + drop, slope, step))) for step in (-0.05, 0.05)]
+
+    pearson, freedom = float(((counts - expected) ** 2 / np.maximum(expected, 1e-300)).sum()), len(years) - 2
+    dispersion_p = float(special.chdtrc(freedom, pearson))
+    inflation = pearson / freedom if dispersion_p < 0.05 else 1.0
+    (lower, upper), (quasi_lower, quasi_upper) = bounds(1.0), bounds(max(1.0, pearson / freedom))
+    return Trend(
+        status="overdispersed" if dispersion_p < 0.05 else "ok",
+        annual_change=float(np.expm1(slope)),
+        annual_change_lower=lower,
+        annual_change_upper=upper,
+        p_value=float(special.chdtrc(1, max(0.0, 2 * (peak - likelihood(0))))),
+        dispersion=pearson / freedom,
+        dispersion_p_value=dispersion_p,
+        quasi_change_lower=quasi_lower,
+        quasi_change_upper=quasi_upper,
+        reference_year=centre,
+        reference_rate=float(total * np.exp(peak / total)),
+        log_rate_error=float(np.sqrt(inflation / total)),
+        log_slope_error=float(np.sqrt(inflation / (expected * time**2).sum())),
+    )
+
+
+def projected_log_error(trend: Trend, year: float) -> float:
+    return float(np.hypot(trend.log_rate_error, trend.log_slope_error * (year - trend.reference_year)))
+
+
+def project(trend: Trend, year: float, confidence: float = 0.95) -> tuple[float, float, float]:
+    """The trend's rate in a year, with Wald bounds on its logarithm."""
+    rate = trend.reference_rate * (1 + trend.annual_change) ** (year - trend.reference_year)
+    spread = float(np.exp(special.ndtri((1 + confidence) / 2) * projected_log_error(trend, year)))
+    return rate, rate / spread, rate * spread

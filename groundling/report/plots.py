@@ -1,0 +1,37 @@
+"""Plots, as images that a page can hold inside itself."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+
+def embedded(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def literal(text: str) -> str:
+    """A label that Matplotlib will neither read as mathematics nor hide."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def fn_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    for name, curve in curves.items():
+        steps = [step for step in curve if step["deaths"] >= 0.999]
+        axes.step(
+            [step["deaths"] for step in steps], [step["frequency"] for step in steps], where="pre", label=literal(name)
+        )
+    axes.set(xlabel="Deaths on the ground, N", ylabel="Crashes a year with N or more")
+    if any(len(line.get_xdata()) for line in axes.lines):  # type: ignore[arg-type]
+        axes.set(xscale="log", yscale="log")
+    else:
+        axes.text(0.5, 0.5, "No crash is expected to kill one person or more", ha="center", transform=axes.transAxes)
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return embedded(figure)

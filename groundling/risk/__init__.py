@@ -1,0 +1,1 @@
+"""A release and a study to grids, contours, zones and exposure."""

@@ -1,0 +1,77 @@
+"""The results of a study."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groundling.risk.planning import Plan
+from groundling.risk.scenario import Result
+
+
+@dataclass
+class Assessment:
+    plan: Plan
+    results: list[Result]
+
+    @property
+    def release(self) -> str:
+        return self.plan.release
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        study, base = self.plan.study, self.results[0].summary["contours"]
+        scenarios = [
+            result.summary
+            | {
+                "contours": [
+                    row | {"change_ha": row["area_ha"] - old["area_ha"]}
+                    for row, old in zip(result.summary["contours"], base, strict=True)
+                ]
+            }
+            for result in self.results
+        ]
+        return {
+            "name": study.name,
+            "description": study.description,
+            "airport": study.airport,
+            "release": self.release,
+            "crs": self.plan.projection.name,
+            "cell_m": study.grid.cell_m,
+            "scenarios": scenarios,
+            "assumptions": study.assumptions,
+            "notes": list(
+                dict.fromkeys(
+                    [*self.plan.notes, *(note for result in self.results for note in result.summary["notes"])]
+                )
+            ),
+            "sources": self.plan.sources,
+        }
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        """A row for each scenario and level."""
+        rows = [
+            {"scenario": scenario["name"], **row}
+            for scenario in self.summary["scenarios"]
+            for row in scenario["contours"]
+        ]
+        return pd.DataFrame(rows).drop(columns="ends")
+
+    @property
+    def grid(self) -> pd.DataFrame:
+        """What grid.parquet holds."""
+        columns = [
+            (
+                np.full(result.risk.size, index),
+                *(axis.ravel() for axis in np.meshgrid(result.grid.eastings, result.grid.northings)),
+                result.risk.ravel(),
+            )
+            for index, result in enumerate(self.results)
+        ]
+        scenario, east, north, risk = map(np.concatenate, zip(*columns, strict=True))
+        names = pd.Categorical.from_codes(scenario, [result.name for result in self.results])
+        return pd.DataFrame({"scenario": names, "easting_m": east, "northing_m": north, "individual_risk": risk})

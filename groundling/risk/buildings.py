@@ -1,0 +1,68 @@
+"""How often an aircraft hits a building: the four-factor formula of DOE-STD-3014-96."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from math import hypot
+from typing import Any
+
+import numpy as np
+
+from groundling.maths.components import Bins
+from groundling.maths.location import LocationModel, outward
+from groundling.risk.hazards import Stream, frame_of, mixture_at
+from groundling.risk.models import Models
+from groundling.risk.site import Site
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.study import Building
+from groundling.schemas.vocabulary import FOOT_M
+
+
+def effective_area_m2(length_m: float, width_m: float, height_m: float, aircraft: Mapping[str, float]) -> float:
+    """The building's footprint and shadow, widened by the wings, and the ground from which an aircraft skids into it."""
+    diagonal, span = hypot(length_m, width_m), aircraft["wingspan_ft"] * FOOT_M
+    flown_into = (span + diagonal) * height_m * aircraft["impact_cotangent"] + length_m * width_m * (
+        2 * span / diagonal + 1
+    )
+    return flown_into + (span + diagonal) * aircraft["skid_ft"] * FOOT_M
+
+
+def aircraft_rule(stream: Stream, models: Models) -> dict[str, float]:
+    name = "general_aviation" if (stream.doe_class or "").startswith("ga_") else stream.doe_class
+    for rule in (f"doe {name}_{stream.phase}", f"doe {name}"):
+        if models.rows("rule_parameters", "rule", rule):
+            return models.rule(rule)
+    raise GroundlingError(
+        f"buildings: traffic of class {stream.aircraft_class} needs doe_class: general_aviation, helicopter, air_carrier, "
+        "air_taxi, military_large or military_small"
+    )
+
+
+def impact_frequency(
+    building: Building,
+    at: complex,
+    streams: Sequence[Stream],
+    aircraft: Sequence[Mapping[str, float]],
+    locations: Mapping[str, LocationModel],
+    site: Site,
+) -> dict[str, Any]:
+    """F = sum of N P f(x, y) A. A table is read at the building's centre; a density is averaged over the building."""
+    by_class: dict[str, float] = defaultdict(float)
+    point = np.array([at])
+    for stream, rule in zip(streams, aircraft, strict=True):
+        area = effective_area_m2(building.length_m, building.width_m, building.height_m, rule)
+        for kind, rate in stream.frequencies.items():
+            for part in mixture_at(stream.place, locations[stream.location], kind):
+                routed = stream.track and part.anchor == "route"
+                local = (
+                    outward(stream.phase) * stream.track.local(point)
+                    if stream.track and routed
+                    else frame_of(part.anchor, stream.place, stream.phase, site).local(point)
+                )
+                half = hypot(building.length_m, building.width_m) / 2
+                averaged = (
+                    part.box(local.real - half, local.real + half, local.imag - half, local.imag + half)
+                    / (2 * half) ** 2
+                )
+                density = part.density(local.real, local.imag) if isinstance(part, Bins) else averaged
+                by_class[stream.aircraft_class] += rate.value * part.weight * float(density[0]) * area
+    return {"name": building.name, "impacts_per_year": sum(by_class.values()), "by_class": dict(by_class)}

@@ -1,0 +1,166 @@
+"""An assessment as files for a GIS. Each states its coordinate system."""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import shapely
+from shapely.geometry import MultiPolygon, mapping
+
+from groundling.files.spreadsheet import inert, plain_rows, spreadsheet_csv
+from groundling.risk.assessment import Assessment
+from groundling.risk.contours import hectares, polygons
+from groundling.risk.site import Projection
+
+# The names of every file that a run can write, so that a later run can clear those it does not.
+OUTPUTS = re.compile(
+    r"summary\.json|report\.html|map\.svg|grid\.(parquet|csv)|results\.gpkg|risk-\d+-[a-z0-9-]*\.tif|fn_curve\.csv|points\.csv"
+    r"|(contours|zones|uncertainty)\.(geojson|kml|csv|shp|shx|dbf|prj|cpg)"
+)
+
+
+def slug(name: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60]
+
+
+def on_globe(area: MultiPolygon, projection: Projection) -> MultiPolygon:
+    """In WGS 84, longitude first, and cut at 180 degrees as RFC 7946 asks."""
+    if area.is_empty:
+        return area
+
+    def degrees(coordinates: np.ndarray) -> np.ndarray:
+        latitude, longitude = projection.globe(coordinates @ np.array([1, 1j]))
+        return np.column_stack([longitude % 360 if np.ptp(longitude) > 180 else longitude, latitude]).round(8)
+
+    placed = polygons(shapely.transform(shapely.segmentize(area, 200), degrees))
+    if placed.bounds[2] <= 180:
+        return placed
+    western = shapely.transform(placed & shapely.box(180, -90, 360, 90), lambda coordinates: coordinates - [360, 0])
+    return polygons(shapely.GeometryCollection([placed & shapely.box(0, -90, 180, 90), western]))
+
+
+def vector_layers(assessment: Assessment) -> dict[str, pd.DataFrame]:
+    """Column names have at most ten characters, which is all that a Shapefile keeps."""
+    rows: dict[str, list[dict[str, Any]]] = {"contours": [], "zones": [], "uncertainty": []}
+    for result in assessment.results:
+        features = [("contours", {"level": level}, area) for level, area in result.contours.items()]
+        features += [
+            ("uncertainty", {"level": level, "quantile": q}, area)
+            for (q, level), area in result.quantile_contours.items()
+        ]
+        features += [("zones", {"rule": zone.rule, "zone": zone.name}, zone.geometry) for zone in result.zones]  # type: ignore[dict-item]
+        for layer, facts, area in features:
+            rows[layer].append(
+                {
+                    "scenario": result.name,
+                    **facts,
+                    "area_ha": hectares(area),
+                    "release": assessment.release,
+                    "geometry": area,
+                }
+            )
+    return {name: pd.DataFrame(features) for name, features in rows.items() if features}
+
+
+def write_data(assessment: Assessment, folder: Path, formats: Iterable[str]) -> None:
+    projection, formats = assessment.plan.projection, set(formats)
+    (folder / "summary.json").write_text(json.dumps(assessment.summary, indent=1, allow_nan=False) + "\n", "utf-8")
+    grid = pa.Table.from_pandas(assessment.grid, preserve_index=False).replace_schema_metadata()
+    with pq.ParquetWriter(
+        folder / "grid.parquet", grid.schema, store_schema=False, use_dictionary=grid.column_names[:3]
+    ) as writer:
+        writer.write_table(grid)
+        writer.add_key_value_metadata({"crs": projection.name, "release": assessment.release})
+    for name, layer in vector_layers(assessment).items():
+        world = layer.assign(geometry=[on_globe(area, projection) for area in layer.geometry])
+        _geojson(world, folder / f"{name}.geojson")
+        if "gpkg" in formats:
+            _vector(layer, folder / "results.gpkg", "GPKG", name, projection.crs.to_wkt())
+        if "shp" in formats:
+            _vector(layer, folder / f"{name}.shp", "ESRI Shapefile", name, projection.crs.to_wkt())
+        if "kml" in formats:
+            labels = world.scenario + ": " + (world.zone if name == "zones" else world.level.map("{:g}".format))
+            _vector(world.assign(Name=labels), folder / f"{name}.kml", "KML", name, "EPSG:4326")
+        if "csv" in formats:
+            _csv(
+                layer.drop(columns="geometry").assign(wkt=shapely.to_wkt(layer.geometry.to_numpy(), 2)),
+                folder / f"{name}.csv",
+                projection,
+            )
+    if "tif" in formats:
+        _rasters(assessment, folder)
+    if "csv" in formats:
+        _tables(assessment, folder)
+
+
+def _geojson(layer: pd.DataFrame, path: Path) -> None:
+    properties = plain_rows(layer.drop(columns="geometry"))
+    features = [
+        {"type": "Feature", "properties": facts, "geometry": mapping(area)}
+        for facts, area in zip(properties, layer.geometry, strict=True)
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
+
+
+def _vector(layer: pd.DataFrame, path: Path, driver: str, name: str, crs: str) -> None:
+    from pyogrio import raw
+
+    columns = [column for column in layer if column != "geometry"]
+    shapes = shapely.to_wkb([None if area.is_empty else area for area in layer.geometry])
+    values = [layer[column].to_numpy(dtype=float if layer[column].dtype == float else object) for column in columns]
+    raw.write(
+        path,
+        shapes,
+        values,
+        columns,
+        layer=name,
+        driver=driver,
+        geometry_type="MultiPolygon",
+        crs=crs,
+        encoding="UTF-8",
+    )
+
+
+def _csv(table: pd.DataFrame, path: Path, projection: Projection) -> None:
+    path.write_text(spreadsheet_csv(table.assign(crs=projection.name)), "utf-8-sig")
+
+
+def _tables(assessment: Assessment, folder: Path) -> None:
+    projection, scenarios = assessment.plan.projection, assessment.summary["scenarios"]
+    grid = assessment.grid
+    grid["scenario"] = grid.scenario.cat.rename_categories(inert)
+    grid.assign(crs=projection.name).to_csv(folder / "grid.csv", index=False, encoding="utf-8-sig")
+    if points := [{"scenario": scenario["name"], **point} for scenario in scenarios for point in scenario["points"]]:
+        _csv(pd.DataFrame(points), folder / "points.csv", projection)
+    if curves := [
+        {"scenario": s["name"], **step} for s in scenarios if s["societal"] for step in s["societal"]["fn_curve"]
+    ]:
+        (folder / "fn_curve.csv").write_text(spreadsheet_csv(pd.DataFrame(curves)), "utf-8-sig")
+
+
+def _rasters(assessment: Assessment, folder: Path) -> None:
+    import rasterio
+    from rasterio.transform import Affine
+
+    for number, result in enumerate(assessment.results, 1):
+        grid, cell = result.grid, result.grid.cell_m
+        corner = Affine(cell, 0, (grid.west - 0.5) * cell, 0, -cell, (grid.north + 0.5) * cell)
+        layout = {
+            "height": grid.shape[0],
+            "width": grid.shape[1],
+            "count": 1,
+            "dtype": "float32",
+            "compress": "deflate",
+        }
+        path = folder / f"risk-{number}-{slug(result.name)}.tif"
+        with rasterio.open(
+            path, "w", driver="GTiff", crs=assessment.plan.projection.crs.to_wkt(), transform=corner, **layout
+        ) as raster:
+            raster.write(result.risk[::-1].astype("float32"), 1)
+            raster.update_tags(scenario=result.name, release=assessment.release, quantity="individual risk a year")

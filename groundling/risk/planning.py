@@ -1,0 +1,142 @@
+"""A study and a release to cases: one for each scenario, checked, and holding all that a worker needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from groundling.maths.location import LocationModel
+from groundling.risk import traffic
+from groundling.risk.buildings import aircraft_rule
+from groundling.risk.frequencies import background_rate
+from groundling.risk.hazards import Stream, Streams, resolve_model
+from groundling.risk.impact import with_impact
+from groundling.risk.models import Models
+from groundling.risk.population import populated_cells
+from groundling.risk.site import Projection, Site, Surveyor
+from groundling.risk.zones import cost_benefit
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.settings import parse, read_toml
+from groundling.schemas.study import BASE, Model, Scenario, Study
+
+
+@dataclass
+class Case:
+    name: str
+    study: Study
+    model: Model
+    site: Site
+    streams: list[Stream]
+    locations: dict[str, LocationModel]
+    notes: list[str]
+    points: list[complex] = field(default_factory=list)
+    buildings: list[complex] = field(default_factory=list)
+    building_aircraft: list[dict[str, float]] = field(default_factory=list)
+    rules: dict[str, dict[str, float]] = field(default_factory=dict)
+    location_draws: list[dict[str, LocationModel]] = field(default_factory=list)
+    population: pd.DataFrame | None = None
+    background: dict[str, Any] | None = None
+    cost_benefit: dict[str, Any] | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.study.name}, {self.name}"
+
+
+@dataclass
+class Plan:
+    study: Study
+    release: str
+    projection: Projection
+    cases: list[Case]
+    notes: list[str]
+    sources: dict[str, list[str]]
+    inputs: list[Path]
+
+
+def load_study(study: Path | str | Mapping[str, Any]) -> tuple[Study, Path, str]:
+    """The study, the folder that its paths start from, and its name for messages."""
+    if isinstance(study, Mapping):
+        return parse(Study, study, "the study"), Path.cwd(), "the study"
+    path = Path(study)
+    return parse(Study, read_toml(path), path.name), path.parent, path.name
+
+
+def plan(source: Path | str | Mapping[str, Any], models: Models) -> Plan:
+    study, folder, where = load_study(source)
+    try:
+        return _plan(study, folder, models)
+    except GroundlingError as error:
+        raise GroundlingError(f"{where}: {error}") from None
+
+
+def _plan(study: Study, folder: Path, models: Models) -> Plan:
+    notes = (
+        [f"Release {models.release.version} was withdrawn: {models.release.withdrawn}"]
+        if models.release.withdrawn
+        else []
+    )
+    rows = traffic.listed(study.traffic, study.traffic_file, folder)
+    if study.impact:
+        study, operations = with_impact(study, study.impact, folder, notes)
+        rows += operations
+    surveyor = Surveyor(study, models.airports, notes)
+    if study.movements:
+        rows += traffic.ingested(study.movements, surveyor.airport or (study.airport or "").upper(), models, notes)
+    cases: list[Case] = []
+    for scenario in (Scenario(name=BASE), *study.scenarios):
+        try:
+            cases.append(_case(study, scenario, traffic.in_scenario(rows, scenario, folder), surveyor, models))
+        except GroundlingError as error:
+            raise GroundlingError(f"scenario {scenario.name}: {error}" if cases else str(error)) from None
+    people = study.population and populated_cells(
+        study.population, folder, surveyor.projection, cases[0].site.centre, study.grid.cell_m, notes
+    )
+    for case in cases:
+        case.population = people
+        case.background = study.background and background_rate(study.background, models, case.streams, cases[0].streams)
+        if people is not None and "people_day" in people and any(stream.night_share is None for stream in case.streams):
+            raise GroundlingError(
+                "traffic: every row needs night_share, since the population has people_day and people_night"
+            )
+    return Plan(
+        study,
+        models.release.version,
+        surveyor.projection,
+        cases,
+        notes,
+        _sources(cases, models),
+        [folder / name for name in study.files],
+    )
+
+
+def _case(study: Study, scenario: Scenario, rows: traffic.Labelled, surveyor: Surveyor, models: Models) -> Case:
+    notes: list[str] = []
+    model, site = resolve_model(study.model, scenario.model, models, notes), surveyor.site(scenario.runways)
+    resolver = Streams(models, model, site, surveyor, notes)
+    case = Case(scenario.name, study, model, site, resolver.of(rows), resolver.locations, notes)
+    case.points = [surveyor.place(point, f"points[{n}]") for n, point in enumerate(study.points, 1)]
+    case.buildings = [surveyor.place(point, f"buildings[{n}]") for n, point in enumerate(study.buildings, 1)]
+    case.building_aircraft = [aircraft_rule(stream, models) for stream in case.streams] if study.buildings else []
+    case.rules = {name: models.rule(name) for name in (*study.zones, *["nats-b"] * ("nats-d" in study.zones))}
+    case.cost_benefit = study.cost_benefit and cost_benefit(study.cost_benefit, models.rule("cost-benefit"))
+    if study.uncertainty:
+        draws = {name: models.location_draws(name, study.uncertainty.location_draws) for name in case.locations}
+        count = max(map(len, draws.values()))
+        case.location_draws = [
+            case.locations | {name: each[n % len(each)] for name, each in draws.items() if each} for n in range(count)
+        ]
+    return case
+
+
+def _sources(cases: list[Case], models: Models) -> dict[str, list[str]]:
+    """Where each model that was used comes from."""
+    used = {("crash_rates", "rate_set", case.model.rates or "", "Rates") for case in cases}
+    used |= {("location_models", "model", name, "Location") for case in cases for name in case.locations}
+    used |= {("consequence_models", "model", case.model.consequence or "", "Consequence") for case in cases}
+    return {
+        f"{kind} {name}": sorted({f"{row['source']} ({row['origin']})" for row in models.rows(table, column, name)})
+        for table, column, name, kind in sorted(used)
+    }

@@ -1,0 +1,135 @@
+"""People near the airport, from points or a GeoTIFF, gathered into the cells of the grid."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from groundling.files.reading import read_table
+from groundling.files.unpack import first_bytes
+from groundling.maths.geometry import offsets
+from groundling.risk.site import Projection
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.fields import Field
+from groundling.schemas.study import Population
+from groundling.schemas.tables import Table
+
+COARSE_M = 250.0
+MAX_POINTS = 20_000_000
+COUNTS = ["people", "households", "people_day", "people_night"]
+POINTS = Table(
+    "population points",
+    "People at points, by latitude and longitude or in the study's CRS.",
+    "latitude longitude easting_m northing_m people* households people_day people_night",
+    extra=(Field("easting_m", "number", ""), Field("northing_m", "number", "")),
+)
+_ALIASES = {
+    "people": ["population", "pop"],
+    "latitude": ["lat"],
+    "longitude": ["lon", "lng"],
+    "easting_m": ["easting"],
+    "northing_m": ["northing"],
+}
+
+
+def populated_cells(
+    spec: Population, folder: Path, projection: Projection, centre: complex, cell_m: float, notes: list[str]
+) -> pd.DataFrame:
+    """The counts that the file has, for each cell `i` to the east and `j` to the north."""
+    path = folder / spec.path
+    is_tiff = path.is_file() and first_bytes(path, 4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    points, counts, spacing = (
+        _raster(path, projection, centre, spec.radius_m, cell_m)
+        if is_tiff
+        else _points(path, projection, centre, spec.radius_m)
+    )
+    near = np.abs(points - centre) <= spec.radius_m
+    if not near.any():
+        raise GroundlingError(
+            f"population.path: {path.name} has nobody within {spec.radius_m / 1000:g} km; check its coordinates"
+        )
+    if spacing > COARSE_M:
+        notes.append(
+            f"The population data are about {spacing:,.0f} m apart, which is too coarse for contours a few hundred metres "
+            "wide: the people in each band, and the FN curve, can be far out."
+        )
+    i, j = (np.floor(values[near] / cell_m + 0.5).astype(np.int64) for values in (points.real, points.imag))
+    return counts[near].assign(i=i, j=j).groupby(["i", "j"]).sum().reset_index()
+
+
+def _points(
+    path: Path, projection: Projection, centre: complex, radius_m: float
+) -> tuple[np.ndarray, pd.DataFrame, float]:
+    from scipy.spatial import KDTree
+
+    table = read_table(path, POINTS, _ALIASES)
+    pair = ["easting_m", "northing_m"] if table.easting_m.notna().any() else ["latitude", "longitude"]
+    counts = [name for name in COUNTS if table[name].notna().any()]
+    if ("people_day" in counts) != ("people_night" in counts):
+        raise GroundlingError(f"{path.name}: give both people_day and people_night, or neither")
+    for name in [*pair, *counts]:
+        if table[name].isna().any():
+            raise GroundlingError(f"{path.name} line {table[name].isna().idxmax()}: {name} is blank")
+    if pair[0] == "easting_m":
+        points = table.easting_m.to_numpy() + 1j * table.northing_m.to_numpy()
+    else:
+        table = table[np.abs(offsets(*projection.globe(centre), table.latitude, table.longitude)) < 1.1 * radius_m]
+        points = projection.plan(table.latitude, table.longitude)
+    places = np.unique(points)
+    places = np.column_stack([places.real, places.imag])[np.argsort(np.abs(places - centre))]
+    nearest = KDTree(places).query(places[:200], k=[2])[0] if len(places) > 1 else [0]
+    return points, table[counts or ["people"]], float(np.median(nearest))
+
+
+def _raster(
+    path: Path, projection: Projection, centre: complex, radius_m: float, cell_m: float
+) -> tuple[np.ndarray, pd.DataFrame, float]:
+    """Each pixel holds a count of people, which is spread evenly over it."""
+    import rasterio
+    from pyproj import Transformer
+    from rasterio.windows import Window
+
+    try:
+        with rasterio.open(path, driver="GTiff") as raster:
+            if raster.crs is None:
+                raise GroundlingError(f"{path.name} states no coordinate system")
+            transformer, affine = (
+                Transformer.from_crs(projection.crs, raster.crs.to_wkt(), always_xy=True),
+                raster.transform,
+            )
+            ring = centre + radius_m * np.exp(2j * np.pi * np.arange(64) / 64)
+            columns, rows = _apply(~affine, *transformer.transform(ring.real, ring.imag))
+            (left, right), (top, bottom) = (
+                np.clip([v.min(), v.max() + 1], 0, size).astype(int)
+                for v, size in ((columns, raster.width), (rows, raster.height))
+            )
+            if (right - left) * (bottom - top) > 5 * MAX_POINTS:
+                raise GroundlingError(
+                    f"population.radius_m covers over {5 * MAX_POINTS:,} pixels of {path.name}; make it smaller"
+                )
+            values = (
+                raster.read(1, window=Window(left, top, right - left, bottom - top), masked=True)
+                .astype(float)
+                .filled(0)
+            )
+    except rasterio.errors.RasterioError as error:
+        raise GroundlingError(f"{path.name} is not a readable GeoTIFF ({error})") from None
+    if (values < 0).any():
+        raise GroundlingError(f"{path.name} has negative counts; declare its no-data value")
+
+    def plan(column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        east, north = transformer.transform(*_apply(affine, column + left, row + top), direction="INVERSE")
+        return east + 1j * north
+
+    rows, columns = np.nonzero(values > 0)
+    corners = plan(np.array([0.0, 1, 0]), np.array([0.0, 0, 1]))
+    size = float(np.abs(corners[1:] - corners[0]).max())
+    parts = int(np.clip(np.ceil(2 * size / cell_m - 1e-6), 1, max(1, np.sqrt(MAX_POINTS / 4 / max(len(rows), 1)))))
+    across, down = ((axis.ravel() + 0.5) / parts for axis in np.indices((parts, parts)))
+    points = plan((columns[:, None] + across).ravel(), (rows[:, None] + down).ravel())
+    return points, pd.DataFrame({"people": np.repeat(values[rows, columns] / parts**2, parts**2)}), size
+
+
+def _apply(affine: tuple[float, ...], x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    a, b, c, d, e, f = affine[:6]
+    return a * x + b * y + c, d * x + e * y + f

@@ -1,0 +1,185 @@
+"""The crash rates of one class of aircraft in one phase, as a study's model asks for them."""
+
+from dataclasses import fields
+from typing import NamedTuple
+
+from groundling.maths import poisson
+from groundling.risk.models import Models, Row
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.study import Model
+from groundling.schemas.vocabulary import ALL, DIMENSIONS, NATIVE
+
+_FILTERS = [name for name in DIMENSIONS if name != "accident_type"]
+
+
+class Uncovered(GroundlingError):
+    """The chosen model says nothing of this class or type of accident. A study may omit it, and says so."""
+
+
+class Rate(NamedTuple):
+    """Per movement of the phase, or per year once scaled. A draw is `per_crash` times a gamma variate of `shape`."""
+
+    value: float
+    lower: float | None = None
+    upper: float | None = None
+    basis: str | None = None
+    shape: float = 0.0
+    per_crash: float = 0.0
+
+    def times(self, factor: float) -> "Rate":
+        lower, upper = (None if bound is None else bound * factor for bound in (self.lower, self.upper))
+        return Rate(self.value * factor, lower, upper, self.basis, self.shape, self.per_crash * factor)
+
+
+def _rate(row: Row) -> Rate:
+    rate, count = Rate(row["rate"], row["rate_lower"], row["rate_upper"], row["basis"]), row["basis_crashes"]
+    if count is None:
+        return rate
+    if row["method"].startswith("exact"):  # drawn from the Jeffreys posterior
+        return rate._replace(
+            shape=count + 0.5, per_crash=row["rate_upper"] / float(poisson.exact_bounds(count, row["confidence"])[1])
+        )
+    return rate._replace(shape=count, per_crash=row["rate"] / count)
+
+
+class RateSet:
+    def __init__(self, models: Models, name: str, model: Model, notes: list[str]) -> None:
+        self.models, self.name, self.model, self.notes = models, name, model, notes
+        self.rows = [
+            row for row in models.named("crash_rates", "rate_set", name, "rates") if row["exposure_unit"] == "movement"
+        ]
+        if not self.rows:
+            raise GroundlingError(f"rates is {name!r}, which has no rates per movement")
+        for column, value in model.rate_filter.items():
+            if column not in _FILTERS or value not in {row[column] for row in self.rows}:
+                known = {row[column] for row in self.rows} if column in _FILTERS else _FILTERS
+                raise GroundlingError(
+                    f"model.rate_filter.{column} = {value!r} is not in {name}; {suggest(value, known)}"
+                )
+        wanted = {column: model.rate_filter.get(column, ALL) for column in _FILTERS if column != "operation"}
+        self.rows = [row for row in self.rows if all(row[column] == value for column, value in wanted.items())]
+        self.classes = {row["aircraft_class"].lower(): row["aircraft_class"] for row in self.rows}
+        self._found: dict[tuple[str, str | None, str], dict[str, Rate]] = {}
+
+    def class_of(self, stated: str | None, aircraft_type: Row | None, commercial: bool | None) -> str:
+        if stated and stated.lower() in self.classes:
+            return self.classes[stated.lower()]
+        scheme = self.rows[0]["class_scheme"].removesuffix("_rule") if self.rows else NATIVE
+        if aircraft_type and scheme != NATIVE:
+            private = aircraft_type["doe_class"] not in ("air_carrier", "air_taxi")
+            found = aircraft_type["faa_class" if commercial and scheme == "doe" else f"{scheme}_class"]
+            found = "general_aviation" if scheme == "faa" and private and not commercial else found
+            if found in self.classes.values():
+                if stated:
+                    self.notes.append(
+                        f"{self.name} has no class {stated}, so {aircraft_type['aircraft_type']} is classed by its type."
+                    )
+                return found
+            raise Uncovered(
+                f"aircraft_type {aircraft_type['aircraft_type']} has no class that {self.name} covers; give aircraft_class or rates"
+            )
+        if list(self.classes) == [ALL]:
+            return ALL
+        if stated:
+            raise Uncovered(
+                f"aircraft_class is {stated!r}, which {self.name} does not cover; {suggest(stated, self.classes.values())}"
+            )
+        raise GroundlingError(f"give aircraft_class or rates; for {self.name}, {suggest('', self.classes.values())}")
+
+    def _operation(self, rows: list[Row], aircraft_class: str, stated: str | None, executive: bool) -> str:
+        offered = {row["operation"] for row in rows}
+        stated = (stated or self.model.rate_filter.get("operation") or "").lower()
+        if stated:
+            choices = [stated, ALL, "passenger" if stated in ("passenger", "business") else "non_passenger"]
+        else:
+            choices = [ALL, *["business"] * executive, "passenger"]
+        by_lower = {name.lower(): name for name in offered}
+        chosen = next((by_lower[name] for name in choices if name in by_lower), None)
+        if chosen is None:
+            raise Uncovered(
+                f"operation is {stated!r}, which {self.name} does not cover for {aircraft_class}; {suggest(stated, offered)}"
+            )
+        if chosen.lower() != (stated or ALL) and offered != {ALL}:
+            self.notes.append(
+                f"{stated.capitalize() or 'Unspecified'} flights of class {aircraft_class} take the {chosen} rate of {self.name}."
+            )
+        return chosen
+
+    def rates(self, aircraft_class: str, operation: str | None, executive: bool, phase: str) -> dict[str, Rate]:
+        """By accident type. What the set does not split by type is under the phase's own name."""
+        key = aircraft_class, operation or ("" if executive else None), phase
+        if key not in self._found:
+            rows = [row for row in self.rows if row["aircraft_class"] == aircraft_class]
+            chosen = self._operation(rows, aircraft_class, operation, executive)
+            rates = self._by_type([row for row in rows if row["operation"] == chosen], aircraft_class, phase)
+            if self.model.year:
+                rates = self._projected(rates, aircraft_class, phase)
+            self._found[key] = {kind: self._chosen(rate, aircraft_class) for kind, rate in rates.items()}
+            if not any(rate.value for rate in self._found[key].values()):
+                self.notes.append(
+                    f"{self.name} has no {phase} crash of class {aircraft_class}, so its rate is zero; its upper bound is not."
+                )
+        return self._found[key]
+
+    def _by_type(self, rows: list[Row], aircraft_class: str, phase: str) -> dict[str, Rate]:
+        typed = {row["accident_type"]: row for row in rows if row["phase"] == phase}
+        whole = typed.pop(ALL, None)
+        if whole is None:
+            if {row["phase"] for row in rows} != {ALL}:
+                raise Uncovered(f"{self.name} has no {phase} rate for {aircraft_class}")
+            self.notes.append(
+                f"{self.name} does not split {aircraft_class} by phase, so take-offs and landings have the same rate."
+            )
+            return {phase: _rate(rows[0])}
+        told = sum(row["crashes"] or 0 for row in typed.values())
+        if typed and (
+            whole["crashes"] is None or (told > 0 and abs(told - whole["crashes"]) < 1e-6 and whole["basis"] is None)
+        ):
+            return {kind: _rate(row) for kind, row in typed.items()}
+        if not told:
+            return {phase: _rate(whole)}
+        shares = {kind: row["crashes"] / whole["crashes"] for kind, row in typed.items()}
+        shares[phase] = 1 - sum(shares.values())
+        return {kind: _rate(whole).times(share) for kind, share in shares.items() if share > 1e-9}
+
+    def _projected(self, rates: dict[str, Rate], aircraft_class: str, phase: str) -> dict[str, Rate]:
+        assert self.model.year
+        wanted = {
+            "aircraft_class": aircraft_class,
+            "region": self.model.rate_filter.get("region", ALL),
+            "exposure_unit": "movement",
+        }
+        trends = {
+            row["phase"]: row
+            for row in self.models.rows("rate_trends", "rate_set", self.name)
+            if wanted.items() <= row.items()
+        }
+        row = trends.get(phase) or trends.get(ALL)
+        if row is None or row["annual_change"] is None:
+            raise GroundlingError(
+                f"model.year: {self.name} has no trend for {aircraft_class} {phase}"
+                + (f" ({row['status']})" if row else "")
+            )
+        trend = poisson.Trend(**{field.name: row[field.name] for field in fields(poisson.Trend)})
+        value, lower, upper = poisson.project(trend, self.model.year, row["confidence"])
+        shape = poisson.projected_log_error(trend, self.model.year) ** -2  # a gamma of the same relative spread
+        then = Rate(value, lower, upper, f"{self.name}|{aircraft_class}|{row['phase']}|trend", shape, value / shape)
+        cell = (
+            wanted
+            | {"phase": row["phase"], "accident_type": ALL}
+            | {name: ALL for name in _FILTERS if name != "region"}
+        )
+        now = next(
+            each["rate"]
+            for each in self.models.rows("crash_rates", "rate_set", self.name)
+            if cell.items() <= each.items()
+        )
+        return {kind: then.times(rate.value / now) for kind, rate in rates.items()}
+
+    def _chosen(self, rate: Rate, aircraft_class: str) -> Rate:
+        if self.model.estimate == "central":
+            return rate
+        bound = rate.lower if self.model.estimate == "lower" else rate.upper
+        if bound is None:
+            self.notes.append(f"{self.name} has no bounds for {aircraft_class}, which stays at its estimate.")
+        return rate if bound is None else rate._replace(value=bound)

@@ -1,0 +1,236 @@
+"""An airport in the plane: its projection, runways, helipads and routes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS, Transformer, network
+from pyproj.exceptions import ProjError
+
+from groundling.airports import Airports, KnownRunway
+from groundling.maths.distributions import Sectors
+from groundling.maths.geometry import Direction, Frame, Track, geodesic, lengths_disagree, offsets, runway_key
+from groundling.maths.location import outward
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.study import Helipad, Point, Route, Runway, Study
+
+MAX_SCALE_ERROR = 0.005
+AIRPORT_RADIUS_M = 30_000
+MIN_RUNWAY_M = 50
+
+
+class Projection:
+    def __init__(self, crs: str) -> None:
+        network.set_network_enabled(False)
+        try:
+            self.crs = CRS.from_user_input(crs)
+            self._transformer = Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+        except ProjError:
+            raise GroundlingError(
+                f"crs is {crs!r}, which is not a known coordinate system; give one such as EPSG:27700"
+            ) from None
+        units = {axis.unit_name for axis in self.crs.axis_info[:2]}
+        if not self.crs.is_projected or units != {"metre"}:
+            raise GroundlingError(
+                f"crs is {crs}, whose unit is the {units.pop()}; give one in metres, or leave it out for UTM"
+            )
+        self.name = self.crs.to_string()
+
+    def plan(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
+        east, north = self._transformer.transform(np.ravel(longitude).tolist(), np.ravel(latitude).tolist())
+        return np.nan_to_num(east, posinf=1e30) + 1j * np.nan_to_num(north, posinf=1e30)
+
+    def globe(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Latitudes and longitudes."""
+        points = np.ravel(points)
+        longitude, latitude = self._transformer.transform(
+            points.real.tolist(), points.imag.tolist(), direction="INVERSE"
+        )
+        return np.array(latitude), np.array(longitude)
+
+    def point(self, point: Point) -> complex:
+        if point.lat is None or point.lon is None:
+            return complex(point.easting_m or 0, point.northing_m or 0)
+        return complex(self.plan(point.lat, point.lon)[0])
+
+    def _steps(self, latitude: float, longitude: float) -> np.ndarray:
+        """Where a metre to the north, and one to the east, lead in the plane."""
+        lons, lats, _ = geodesic().fwd([longitude] * 2, [latitude] * 2, [0, 90], [100, 100])
+        return (self.plan(lats, lons) - self.plan(latitude, longitude)) / 100
+
+    def north(self, at: complex) -> complex:
+        latitude, longitude = self.globe(at)
+        step = self._steps(latitude[0], longitude[0])[0]
+        return complex(step / abs(step))
+
+    def check(self, latitude: float, longitude: float) -> None:
+        """Areas must be true here, and the system meant for this part of the world."""
+        north, east = self._steps(latitude, longitude)
+        area = self.crs.area_of_use
+        outside = area and not (
+            area.south - 3 <= latitude <= area.north + 3
+            and (longitude - area.west + 6) % 360 <= (area.east - area.west) % 360.001 + 12
+        )
+        if outside or not max(abs(abs(north) - 1), abs(abs(east) - 1)) < MAX_SCALE_ERROR or (north / east).imag < 0:
+            raise GroundlingError(
+                f"crs {self.name} is not true to scale, or not meant for use, at lat {latitude:.3f}, lon {longitude:.3f}; "
+                "check that lat and lon are not swapped, or leave crs out for UTM"
+            )
+
+
+@dataclass(frozen=True)
+class Pad:
+    name: str
+    frame: Frame
+    sectors: Sectors
+
+
+@dataclass
+class Site:
+    """One scenario's layout. `directions` and `pads` are keyed by `runway_key`."""
+
+    directions: dict[str, Direction] = field(default_factory=dict)
+    pads: dict[str, Pad] = field(default_factory=dict)
+    minor: set[str] = field(default_factory=set)
+    unusable: dict[str, str] = field(default_factory=dict)
+    north: complex = 1j
+
+    @property
+    def centre(self) -> complex:
+        places = [d.midpoint for d in self.directions.values()] or [pad.frame.origin for pad in self.pads.values()]
+        return complex(np.mean(places))
+
+    def find(self, name: str) -> Direction | Pad:
+        key = runway_key(name)
+        if found := self.directions.get(key) or self.pads.get(key):
+            return found
+        if key in self.unusable:
+            raise GroundlingError(f"runway {name} cannot be used: {self.unusable[key]}; give it under [[runways]]")
+        names = [place.name for place in (*self.directions.values(), *self.pads.values())]
+        raise GroundlingError(f"runway is {name!r}, which this airport does not have; {suggest(name, names)}")
+
+
+class Surveyor:
+    """Turns a study's positions into the plane, and refuses those that cannot be right."""
+
+    def __init__(self, study: Study, airports: Airports, notes: list[str]) -> None:
+        self.study, self.notes = study, notes
+        self.known: list[KnownRunway] = []
+        own = [*(point for runway in study.runways for point in runway.thresholds), *study.helipads]
+        self.airport = airports.find(study.airport) if study.airport else None
+        if not own:
+            if self.airport is None:
+                what = (
+                    f"airport is {study.airport!r}, which is not a known code"
+                    if study.airport
+                    else "airport is missing"
+                )
+                raise GroundlingError(f"{what}; give an ICAO code, or [[runways]]")
+            self.known = airports.runways([self.airport])[self.airport]
+        places = [(p.lat, p.lon) for p in own if p.lat is not None and p.lon is not None]
+        places += [(r.latitudes[0], r.longitudes[0]) for r in self.known if not r.fault]
+        if not places and not own:
+            why = "; ".join(f"{'/'.join(r.ids)}: {r.fault}" for r in self.known) or "none is listed"
+            raise GroundlingError(f"airport {study.airport} has no usable runway ({why}); give [[runways]]")
+        if not places and not study.crs:
+            raise GroundlingError("crs is missing: positions given as easting_m and northing_m need one")
+        self.projection = Projection(study.crs or _utm(*places[0]))
+        latitude, longitude = (
+            places[0] if places else (float(v[0]) for v in self.projection.globe(self.projection.point(own[0])))
+        )
+        if self.airport in airports.table.index if self.airport else False:
+            self._near_airport(airports, latitude, longitude)
+        self.projection.check(latitude, longitude)
+        self.origin = complex(self.projection.plan(latitude, longitude)[0])
+
+    def _near_airport(self, airports: Airports, latitude: float, longitude: float) -> None:
+        airport = airports.table.loc[self.airport]
+        away, swapped = np.abs(
+            offsets(airport.latitude, airport.longitude, [latitude, longitude], [longitude, latitude])
+        )
+        if away > AIRPORT_RADIUS_M > swapped:
+            raise GroundlingError(
+                f"runways: lat and lon are swapped; {self.airport} is at lat {airport.latitude:.3f}, lon {airport.longitude:.3f}"
+            )
+        if away > AIRPORT_RADIUS_M:
+            self.notes.append(f"The runways lie {away / 1000:,.0f} km from {self.airport}; check their coordinates.")
+
+    def place(self, point: Point, key: str, reach_m: float = 500_000) -> complex:
+        found = self.projection.point(point)
+        if not abs(found - self.origin) < reach_m:
+            raise GroundlingError(
+                f"{key} is over {reach_m / 1000:,.0f} km from the first runway; check its signs, and that lat and lon are not swapped"
+            )
+        return found
+
+    def site(self, changes: Sequence[Runway] = ()) -> Site:
+        site = Site(north=self.projection.north(self.origin))
+        for known in self.known:
+            if known.fault:
+                site.unusable |= dict.fromkeys(map(runway_key, known.ids), known.fault)
+            else:
+                site.directions |= {
+                    runway_key(d.name): d
+                    for d in known.directions(self.projection.plan(known.latitudes, known.longitudes))
+                }
+        for runways in (self.study.runways, changes):
+            names = [runway_key(name) for runway in runways for name in runway.ids]
+            if len(set(names)) < len(names):
+                raise GroundlingError("runways: two runway ends have the same id")
+            for number, runway in enumerate(runways, 1):
+                self._add(site, runway, f"runways[{number}].thresholds")
+        for number, helipad in enumerate(self.study.helipads, 1):
+            if runway_key(helipad.name) in site.directions | site.pads:
+                raise GroundlingError(f"helipads[{number}].name is {helipad.name!r}, which is taken")
+            site.pads[runway_key(helipad.name)] = self._pad(helipad, f"helipads[{number}]")
+        return site
+
+    def _add(self, site: Site, runway: Runway, key: str) -> None:
+        first, second = (self.place(point, key, AIRPORT_RADIUS_M) for point in runway.thresholds)
+        length = abs(second - first) + sum(runway.displaced_m)
+        if abs(second - first) < MIN_RUNWAY_M or lengths_disagree(length, runway.length_m or np.nan):
+            stated = f"not the stated {runway.length_m:,.0f} m" if runway.length_m else "which is no runway's length"
+            raise GroundlingError(f"{key}: the ends are {length:,.0f} m apart, {stated}; check their signs and digits")
+        heading = (second - first) / abs(second - first)
+        ends = first - runway.displaced_m[0] * heading, second + runway.displaced_m[1] * heading
+        for i, name in enumerate(runway.ids):
+            site.directions[runway_key(name)] = Direction(name, ends[i], ends[1 - i], runway.displaced_m[i])
+            site.minor = site.minor - {runway_key(name)} if runway.main else site.minor | {runway_key(name)}
+        number, bearing = runway_key(runway.ids[0]).rstrip("LRC"), np.degrees(np.angle(site.north / heading)) % 360
+        if number.isdigit() and abs((bearing - 10 * int(number) + 180) % 360 - 180) > 45:
+            self.notes.append(
+                f"Runway {runway.ids[0]} points {bearing:.0f} degrees from true north, which does not fit its number; "
+                "check that its thresholds are in the order of its ids, and that lat and lon are not swapped."
+            )
+
+    def _pad(self, helipad: Helipad, key: str) -> Pad:
+        centre = self.place(helipad, key, AIRPORT_RADIUS_M)
+        sectors = [
+            (-np.radians(s.to_deg), np.radians((s.to_deg - s.from_deg) % 360 or 360), s.share) for s in helipad.sectors
+        ]
+        return Pad(helipad.name, Frame(centre, self.projection.north(centre)), Sectors(tuple(sectors)))
+
+    def track(self, name: str, direction: Direction, phase: str) -> Track:
+        routes: dict[str, Route] = {route.name: route for route in self.study.routes}
+        if name not in routes:
+            raise GroundlingError(f"{phase}_route is {name!r}, which is not among the routes; {suggest(name, routes)}")
+        frame = direction.frame(phase)
+        start = Frame(frame.origin, outward(phase) * frame.direction)
+        if legs := routes[name].legs:
+            turns = [-np.radians(leg.turn_deg or 0) for leg in legs]
+            return Track.of_legs(
+                start,
+                [
+                    (leg.straight_m or abs(turn) * (leg.radius_m or 0), turn)
+                    for leg, turn in zip(legs, turns, strict=True)
+                ],
+            )
+        try:
+            return Track.through(start, [self.place(point, f"route {name}") for point in routes[name].points])
+        except ValueError as error:
+            raise GroundlingError(f"route {name} does not suit a {phase} on runway {direction.name}: {error}") from None
+
+
+def _utm(latitude: float, longitude: float) -> str:
+    return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"

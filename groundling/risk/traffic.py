@@ -1,0 +1,93 @@
+"""A study's traffic from each of its sources, and a scenario's changes to it."""
+
+from pathlib import Path
+from typing import Any
+
+from groundling.files.reading import read_table
+from groundling.files.spreadsheet import plain_rows
+from groundling.risk.models import Models
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.fields import Field
+from groundling.schemas.settings import parse
+from groundling.schemas.study import IngestedMovements, Scenario, Traffic
+from groundling.schemas.tables import Table
+from groundling.schemas.vocabulary import ACCIDENT_TYPES
+
+Labelled = list[tuple[str, Traffic]]  # each row with where it came from, for messages
+_AMOUNTS = ("landings", "takeoffs", "night_share", *ACCIDENT_TYPES)
+TRAFFIC = Table(
+    "traffic",
+    "The keys of [[traffic]] as columns, with a column for each accident type in place of `rates`.",
+    "runway* aircraft_type aircraft_class operation mtow_kg size doe_class crash_area_m2 lethality rate_set location "
+    f"consequence commercial landing_route takeoff_route source note {' '.join(_AMOUNTS)}",
+    extra=(
+        *(Field(name, "number", "", minimum=0, remedy="give a number, 0 or more") for name in _AMOUNTS),
+        *(Field(name, "text", "") for name in ("landing_route", "takeoff_route")),
+        Field("commercial", "boolean", ""),
+    ),
+)
+
+
+def listed(rows: list[Traffic], file: str | None, folder: Path, key: str = "traffic") -> Labelled:
+    traffic = [(f"{key}[{number}]", row) for number, row in enumerate(rows, 1)]
+    if file:
+        table = read_table(folder / file, TRAFFIC, closed=True).drop(columns=["source", "note"])
+        if table.empty:
+            raise GroundlingError(f"{Path(file).name} has a header and no rows")
+        for line, row in zip(table.index, plain_rows(table), strict=True):
+            given = {name: value for name, value in row.items() if value is not None}
+            rates = {kind: given.pop(kind) for kind in ACCIDENT_TYPES if kind in given}
+            where = f"{Path(file).name} line {line}"
+            traffic.append((where, parse(Traffic, given | {"rates": rates or None}, where)))
+    return traffic
+
+
+def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes: list[str]) -> Labelled:
+    """A year of the release's movements, shared between the runways."""
+    rows = models.rows("airport_movements", "airport", airport or "")
+    year = [row for row in rows if row["year"] == spec.year]
+    if not year:
+        raise GroundlingError(
+            f"movements.year: the release has no movements at {airport} in {spec.year}; {suggest(str(spec.year), {str(r['year']) for r in rows})}"
+        )
+    days = sum({row["source"]: row["days_reported"] for row in year}.values())
+    scale = 365 / days if days < 360 else 1
+    if scale != 1:
+        notes.append(f"The movements of {spec.year} cover {days} days, and are scaled to 365.")
+    traffic = []
+    for row in year:
+        name = row["aircraft_class"] or row["aircraft_type"] or "unknown"
+        if name in spec.omit:
+            notes.append(f"Omitted: movements of {name}.")
+            continue
+        aircraft: dict[str, Any] = {key: row[key] for key in ("aircraft_class", "aircraft_type", "operation")}
+        aircraft |= spec.classes[name].model_dump(exclude_none=True) if name in spec.classes else {}
+        landing = {"landing": 1, "takeoff": 0}.get(row["phase"], 0.5)
+        for runway, share in spec.runways.items():
+            count = row["movements"] * scale * share
+            traffic.append(
+                (
+                    f"movements.classes.{name}",
+                    Traffic(runway=runway, landings=count * landing, takeoffs=count * (1 - landing), **aircraft),
+                )
+            )
+    return traffic
+
+
+def in_scenario(base: Labelled, scenario: Scenario, folder: Path) -> Labelled:
+    traffic = listed(scenario.traffic, scenario.traffic_file, folder) or base
+    traffic = traffic + listed(scenario.extra_traffic, None, folder, "extra_traffic")
+    swaps = {old.upper(): new for old, new in scenario.replace_types.items()}
+    flown = {row.aircraft_type.upper() for _, row in traffic if row.aircraft_type}
+    for old in set(swaps) - flown:
+        raise GroundlingError(f"replace_types.{old} is not in the traffic; {suggest(old, flown)}")
+    changed = []
+    for where, row in traffic:
+        update: dict[str, Any] = {
+            "landings": row.landings * scenario.growth,
+            "takeoffs": row.takeoffs * scenario.growth,
+        }
+        if new := swaps.get((row.aircraft_type or "").upper()):
+            update |= {"aircraft_type": new, "mtow_kg": None}
+        changed.append((where, row.model_copy(update=update)))
+    return changed

@@ -1,0 +1,1 @@
+"""Each table, vocabulary and configuration model, declared once."""

@@ -1,0 +1,243 @@
+"""The model of groundling.toml."""
+
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from groundling.schemas.errors import suggest
+from groundling.schemas.profile import ReadOptions
+from groundling.schemas.settings import Amount, Name, Number, Positive, Settings, Year, read_toml
+from groundling.schemas.study import Point
+from groundling.schemas.vocabulary import BUNDLED, DEFAULT, DIMENSIONS, FORMAT_VERSION, MILE_M, NATIVE
+
+Scheme = Literal["native", "hsl", "nats", "nlr", "doe", "faa", "faa_rule", "threeprisk"]
+Text = Annotated[str, Field(min_length=1)]
+
+
+def _ordered(years: tuple[int, int]) -> tuple[int, int]:
+    if years[0] > years[1]:
+        raise ValueError("give the first year first")
+    return years
+
+
+Years = Annotated[tuple[Year, Year], AfterValidator(_ordered)]
+
+
+def preset(kind: str, name: str) -> Any:
+    presets = read_toml(BUNDLED / "presets.toml")[kind]
+    if name not in presets:
+        raise ValueError(f"no preset {name!r}; {suggest(name, presets)}")
+    return presets[name]
+
+
+class Condition(Settings):
+    column: str | None = None
+    keep: list[str | bool] | None = None
+    drop: list[str | bool] | None = None
+    minimum: Number | None = None
+    maximum: Number | None = None
+
+
+class Rule(Condition):
+    """A record passes if it meets the condition, or any of `any_of`. With neither, no source has the field."""
+
+    name: Text
+    any_of: list[Condition] = []
+    unknown: Literal["keep", "drop"] = "keep"
+
+
+class AirportSelection(Settings):
+    include: list[str] = []
+    exclude: list[str] = []
+    rules: list[Rule] = []  # on the columns of `airports`, `longest_runway_m` and `peak_annual_movements`
+
+
+class Selection(Settings):
+    """Which accidents something is made from."""
+
+    name: Name
+    sources: list[str] = [NATIVE]
+    years: Years | None = None
+    screening: str | None = None
+    rules: list[Rule] = []
+
+    @property
+    def all_rules(self) -> list[Rule]:
+        named = preset("screening", self.screening) if self.screening else []
+        return [*map(Rule.model_validate, named), *self.rules]
+
+    @model_validator(mode="after")
+    def _known_screening(self) -> Self:
+        _ = self.all_rules
+        return self
+
+
+class GammaPrior(Settings):
+    crashes: Positive
+    exposure: Amount
+
+
+class RateSet(Selection):
+    movement_sources: list[str] | None = None  # default: `sources`
+    claims_native: bool = True  # native records that it counts stay out of `default`
+    class_scheme: Scheme = "native"
+    classes: list[str] = []
+    dimensions: list[str] = []
+    airports: AirportSelection | None = None
+    min_days_reported: int = Field(default=0, ge=0, le=366)
+    prefer: Literal["totals", "rows"] = "totals"
+    count: Literal["aircraft", "events", "reported"] = "aircraft"
+    unknown_phase: Literal["apportion", "leave_out"] = "apportion"
+    unknown_class: Literal["apportion", "leave_out"] = "leave_out"
+    unknown_airport: Literal["count", "leave_out"] = "count"
+    phase_shares: dict[Literal["takeoff", "landing"], Positive] | None = None
+    land_area_km2: dict[str, Positive] | None = None  # by region; makes this a background rate
+    estimator: Literal["exact", "jeffreys", "gamma"] = "exact"
+    prior: GammaPrior | None = None
+    pool: list[list[str]] = []
+    confidence: float = Field(default=0.95, gt=0.5, lt=1)
+    project_to: list[Year] = []
+    source: str = ""
+
+    @property
+    def exposure_unit(self) -> str:
+        return "km2_year" if self.land_area_km2 else "movement"
+
+    @property
+    def exposure_sources(self) -> list[str]:
+        return self.sources if self.movement_sources is None else self.movement_sources
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in set(self.dimensions) - {*DIMENSIONS, "phase", "aircraft_class"}:
+            raise ValueError(f"dimensions: {name!r} is unknown; {suggest(name, DIMENSIONS)}")
+        self.dimensions = [name for name in DIMENSIONS if name in self.dimensions]
+        if self.land_area_km2 and not (self.years and self.classes):
+            raise ValueError("a background rate needs years and classes")
+        if self.land_area_km2 and set(self.dimensions) - {"region"}:
+            raise ValueError("dimensions: a background rate can be split by region only")
+        if (self.estimator == "gamma") != (self.prior is not None):
+            raise ValueError('estimator = "gamma" and prior go together')
+        if self.phase_shares is not None and (len(self.phase_shares) != 2 or "accident_type" in self.dimensions):
+            raise ValueError("phase_shares needs takeoff and landing, and no accident_type dimension")
+        return self
+
+
+class FitRoute(Settings):
+    airport: str
+    runway: str
+    phase: Literal["takeoff", "landing"]
+    points: list[Point] = Field(min_length=1)  # outwards from the runway
+
+
+class Fit(Selection):
+    form: Literal["nats", "nlr", "polar", "bins", "distance"] = "nats"
+    published_model: str = "nats-1997"
+    cutoff_m: Positive = 10_000
+    position_error_m: Positive = 10
+    bin_m: Positive = MILE_M
+    routes: list[FitRoute] = []
+    draws: int = Field(default=100, ge=10, le=5000)
+    seed: int = Field(default=1, ge=0)
+
+    @model_validator(mode="after")
+    def _few_bins(self) -> Self:
+        if self.form == "bins" and self.cutoff_m / self.bin_m > 30:
+            raise ValueError("bin_m must be at least a thirtieth of cutoff_m")
+        return self
+
+
+class Groundlings(Selection):
+    movement_sources: list[str] | None = None
+    class_scheme: Scheme = "native"
+    classes: list[str] = []
+    people: Positive | None = None  # default: the total of the ingested population
+    airports: list[str] = []  # default: every airport with movements
+    bands_m: list[Positive] = [1_000, 2_000, 4_000, 8_000, 16_000]
+
+
+def _no_password(url: str) -> str:
+    if "@" in urlsplit(url).netloc and "${" not in urlsplit(url).netloc:
+        raise ValueError("keep passwords out of this file: write ${NAME} for an environment variable")
+    return url
+
+
+class Source(ReadOptions):
+    """A folder, a pattern or a URL. `${NAME}` in a URL or header is read from the environment."""
+
+    name: Name
+    path: str | None = None
+    url: str | None = None
+    headers: dict[str, str] = {}
+    timeout_s: Positive = 30
+    deadline_s: Positive = 1800
+    retries: int = Field(default=2, ge=0, le=10)
+    max_bytes: int = Field(default=2_000_000_000, gt=0)
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.path is None) == (self.url is None):
+            raise ValueError("give either path or url")
+        _no_password(self.url or "")
+        return self
+
+
+class Acceptance(Settings):
+    finding: Text
+    reason: Text
+
+
+class Config(Settings):
+    format_version: int = FORMAT_VERSION
+    precedence: list[str] = [
+        *(NATIVE, "cenipa", "ntsb-avall", "ntsb-carol", "ntsb-classic"),
+        *("faa-tower-years", "faa-opsnet", "faa-taf"),
+    ]
+    rate_sets: list[RateSet] = []
+    fits: list[Fit] = []
+    groundlings: list[Groundlings] = []
+    accept: list[Acceptance] = []
+    sources: list[Source] = []
+    publish_to: list[str] = []
+    webhook: str | None = None
+    dask_scheduler: str | None = None
+    settle_s: Amount = 2
+    lock_wait_s: Amount = 120
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_presets(cls, data: Any) -> Any:
+        data = dict(data)
+        for kind in ("rate_sets", "fits"):
+            if isinstance(data.get(kind), list):
+                data[kind] = [_expanded(kind, entry) for entry in data[kind]]
+        return data
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        groups: dict[str, list[Any]] = {
+            "rate_sets": [(entry.name, entry.exposure_unit) for entry in self.rate_sets],
+            "fits": [entry.name for entry in self.fits],
+            "groundlings": [entry.name for entry in self.groundlings],
+            "sources": [entry.name for entry in self.sources],
+        }
+        for kind, names in groups.items():
+            if len(set(names)) < len(names):
+                raise ValueError(f"{kind}: two have the same name")
+        return self
+
+    @property
+    def default_rate_set(self) -> RateSet | None:
+        return None if any(entry.name == DEFAULT for entry in self.rate_sets) else RateSet(name=DEFAULT)
+
+    def provenance(self) -> dict[str, Any]:
+        """What decides the tables. Addresses stay out, since they may hold secrets."""
+        return self.model_dump(mode="json", include={"precedence", "rate_sets", "fits", "groundlings", "accept"})
+
+
+def _expanded(kind: str, entry: Any) -> Any:
+    if not isinstance(entry, dict) or "preset" not in entry:
+        return entry
+    own = {key: value for key, value in entry.items() if key != "preset"}
+    return {"name": entry["preset"], **preset(kind, str(entry["preset"])), **own}

@@ -1,0 +1,86 @@
+"""The base of every TOML model, and loading with errors that name the key."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from groundling.schemas.errors import GroundlingError
+
+MAX_TOML_BYTES = 20_000_000
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError("give a number, without quotes")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+Amount = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Year = Annotated[int, Field(ge=1900, le=2200)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def from_environment(text: str) -> str:
+    """Text with each ${NAME} replaced, so that secrets stay out of files."""
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise GroundlingError(f"the environment variable {match[1]} is not set")
+        return os.environ[match[1]]
+
+    return re.sub(r"\$\{(\w+)\}", value, text)
+
+
+def toml_text(path: Path) -> str:
+    data = path.read_bytes()
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_toml(path: Path, name: str | None = None) -> dict[str, Any]:
+    name = name or path.name
+    if not path.is_file():
+        raise GroundlingError(f"{path}: no such file")
+    if path.stat().st_size > MAX_TOML_BYTES:
+        raise GroundlingError(f"{name} is over the limit of {MAX_TOML_BYTES:,} bytes")
+    try:
+        return tomllib.loads(toml_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise GroundlingError(f"{name} is not valid TOML: {error}") from None
+
+
+def parse(model: type[S], data: Mapping[str, Any], where: str) -> S:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise GroundlingError(f"{where}: " + "; ".join(map(_describe, problems[:3]))) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        return f"{key} is not a known key"
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    if isinstance(problem["input"], dict | list):
+        return f"{key}: {message}" if key else message
+    return f"{key} is {problem['input']!r}: {message[0].lower()}{message[1:]}"

@@ -1,0 +1,266 @@
+"""The model of a study file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from groundling.schemas.errors import suggest
+from groundling.schemas.settings import Amount, Name, Number, Positive, Settings, Share, Year
+from groundling.schemas.vocabulary import ACCIDENT_TYPES
+
+BASE = "base"
+RunwayId = Annotated[str, BeforeValidator(lambda value: f"{value:02d}" if type(value) is int else value)]
+Level = Annotated[Number, Field(ge=1e-10, lt=1)]
+Movements = Annotated[Number, Field(ge=0, le=1e8)]
+Shape = Literal["square", "disc"]
+Zone = Literal["nats-a", "nats-b", "nats-c", "nats-d", "uk-2021", "dutch", "enac"]
+
+
+class Point(Settings):
+    """Latitude and longitude, or a position in the study's CRS."""
+
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    easting_m: Number | None = None
+    northing_m: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        given = [value is not None for value in (self.lat, self.lon, self.easting_m, self.northing_m)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise ValueError("give lat and lon, or easting_m and northing_m")
+        return self
+
+
+class NamedPoint(Point):
+    name: Name
+
+
+class Building(NamedPoint):
+    length_m: Positive
+    width_m: Positive
+    height_m: Amount
+
+
+class Sector(Settings):
+    """Clockwise from true north."""
+
+    from_deg: Annotated[Number, Field(ge=0, le=360)]
+    to_deg: Annotated[Number, Field(ge=0, le=360)]
+    share: Share
+
+
+class Helipad(NamedPoint):
+    sectors: list[Sector] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if abs(sum(sector.share for sector in self.sectors) - 1) > 1e-6:
+            raise ValueError("sectors: the shares must add up to 1")
+        return self
+
+
+class Runway(Settings):
+    ids: tuple[RunwayId, RunwayId]
+    thresholds: tuple[Point, Point]
+    displaced_m: tuple[Amount, Amount] = (0, 0)  # pavement before each threshold
+    length_m: Positive | None = None  # checked against the coordinates
+    main: bool = True  # gets triangles in the zoning rules
+
+
+class Leg(Settings):
+    """A straight piece, or a turn (positive to the right, seen going away from the runway)."""
+
+    straight_m: Positive | None = None
+    turn_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    radius_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.turn_deg is None) != (self.radius_m is None) or (self.straight_m is None) == (self.turn_deg is None):
+            raise ValueError("give straight_m, or turn_deg and radius_m")
+        return self
+
+
+class Route(Settings):
+    """A ground track, listed outwards from the runway for arrivals too."""
+
+    name: Name
+    points: list[Point] = Field(default=[], max_length=5000)
+    legs: list[Leg] = Field(default=[], max_length=100)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.points) == bool(self.legs):
+            raise ValueError("give points or legs")
+        return self
+
+
+class Aircraft(Settings):
+    """What flies, and any values that replace the release's."""
+
+    aircraft_type: str | None = None
+    aircraft_class: str | None = None
+    operation: str | None = None
+    mtow_kg: Annotated[Number, Field(ge=20, le=700_000)] | None = None
+    size: str | None = None
+    doe_class: str | None = None
+    rates: dict[str, Annotated[Number, Field(ge=0, le=0.01)]] | None = None
+    crash_area_m2: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    lethality: Share | None = None
+    rate_set: str | None = None
+    location: str | None = None
+    consequence: str | None = None
+    night_share: Share | None = None
+    commercial: bool | None = None
+
+    @model_validator(mode="after")
+    def _known_accident_types(self) -> Self:
+        for name in set(self.rates or {}) - set(ACCIDENT_TYPES):
+            raise ValueError(f"rates.{name} is not an accident type; {suggest(name, ACCIDENT_TYPES)}")
+        return self
+
+
+class Traffic(Aircraft):
+    runway: RunwayId  # or the name of a helipad
+    landings: Movements = 0
+    takeoffs: Movements = 0
+    landing_route: str | None = None
+    takeoff_route: str | None = None
+
+
+class IngestedMovements(Settings):
+    year: Year
+    runways: dict[str, Share]
+    classes: dict[str, Aircraft] = {}
+    omit: list[str] = []
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if abs(sum(self.runways.values()) - 1) > 1e-6:
+            raise ValueError("runways: the shares must add up to 1")
+        return self
+
+
+class Impact(Settings):
+    path: str
+    period_days: Positive  # what the counts in the operations file cover
+    unit: Literal["m", "ft", "nm"] = "m"  # of Cartesian columns whose names state none
+    types: dict[str, Aircraft] = {}
+
+
+class Model(Settings):
+    preset: str | None = None
+    rates: str | None = None
+    location: str | None = None
+    consequence: str | None = None
+    light_location: str = "aea-1987"
+    shape: Shape | None = None
+    estimate: Literal["central", "lower", "upper"] = "central"
+    year: Year | None = None
+    rate_filter: dict[str, str] = {}
+    uncovered: Literal["error", "omit"] = "error"
+
+
+class Grid(Settings):
+    cell_m: Annotated[Number, Field(ge=1, le=2000)] = 100
+    levels: list[Level] = Field(default=[1e-4, 1e-5, 1e-6], min_length=1, max_length=20)
+    margin_m: Amount = 200
+
+
+class Population(Settings):
+    path: str
+    radius_m: Annotated[Number, Field(gt=0, le=100_000)] = 30_000
+
+
+class Uncertainty(Settings):
+    draws: int = Field(default=1000, ge=20, le=20_000)
+    location_draws: int = Field(default=30, ge=0, le=500)
+    seed: int = Field(default=1, ge=0)
+
+
+class Background(Settings):
+    rates: str = "hsl-2015"
+    region: str = "all"
+    grow_class: str | None = None  # its rate grows with its movements, as in HSL Table 4
+
+
+class CostBenefit(Settings):
+    opportunity_cost: Positive  # of one dwelling or plot, in the money of `value_of_life`
+    value_of_life: Positive | None = None
+    occupants: Positive | None = None
+    discount_rate: Share | None = None
+    years: Annotated[int, Field(ge=1, le=1000)] | None = None
+
+
+class Output(Settings):
+    formats: list[Literal["gpkg", "shp", "kml", "tif", "csv"]] = []
+    basemap: Annotated[str, Field(pattern=r"^https?://.*\{z\}")] | None = None
+    basemap_credit: str = ""
+
+
+def _traffic_file(data: Any) -> Any:
+    """`traffic = "file.csv"` is short for `traffic_file`."""
+    if isinstance(data, dict) and isinstance(data.get("traffic"), str):
+        return {key: value for key, value in data.items() if key != "traffic"} | {"traffic_file": data["traffic"]}
+    return data
+
+
+class Scenario(Settings):
+    name: Name
+    growth: Annotated[Number, Field(gt=0, le=1000)] = 1
+    replace_types: dict[str, str] = {}
+    runways: list[Runway] = []  # new ones, or in place of those with the same ids
+    traffic: list[Traffic] = []  # in place of the study's
+    traffic_file: str | None = None
+    extra_traffic: list[Traffic] = []
+    model: Model = Model()
+
+    _short_form = model_validator(mode="before")(_traffic_file)
+
+
+class Study(Settings):
+    name: Name
+    description: str = ""
+    airport: str | None = None
+    crs: str | None = None
+    model: Model = Model()
+    grid: Grid = Grid()
+    runways: list[Runway] = []
+    helipads: list[Helipad] = []
+    routes: list[Route] = []
+    traffic: list[Traffic] = []
+    traffic_file: str | None = None
+    movements: IngestedMovements | None = None
+    impact: Impact | None = None
+    scenarios: list[Scenario] = Field(default=[], max_length=100)
+    points: list[NamedPoint] = []
+    buildings: list[Building] = []
+    population: Population | None = None
+    zones: list[Zone] = []
+    cost_benefit: CostBenefit | None = None
+    background: Background | None = None
+    uncertainty: Uncertainty | None = None
+    output: Output = Output()
+    assumptions: list[str] = []
+
+    _short_form = model_validator(mode="before")(_traffic_file)
+
+    @property
+    def files(self) -> list[str]:
+        """The other files that the study reads."""
+        names = [self.traffic_file, *(scenario.traffic_file for scenario in self.scenarios)]
+        return [*filter(None, names), *(part.path for part in (self.impact, self.population) if part)]
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.traffic or self.traffic_file or self.movements or self.impact):
+            raise ValueError("traffic is missing: give [[traffic]], traffic_file, [movements] or [impact]")
+        groups = {
+            "scenarios": [BASE, *(scenario.name for scenario in self.scenarios)],
+            "routes": [route.name for route in self.routes],
+        }
+        for key, names in groups.items():
+            for name in {name for name in names if names.count(name) > 1}:
+                raise ValueError(f"{key}: the name {name!r} is taken")
+        return self

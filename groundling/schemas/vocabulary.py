@@ -1,0 +1,32 @@
+"""The words and unit conversions that every stage shares."""
+
+from pathlib import Path
+
+FORMAT_VERSION = 1
+BUNDLED = Path(__file__).parent.parent / "data"
+
+ALL = "all"
+UNKNOWN = "unknown"
+NATIVE = "native"
+DEFAULT = "default"
+COUNTED = "counted"
+
+AIRFIELD_PHASES = ("takeoff", "landing")
+PHASES = (*AIRFIELD_PHASES, "en_route", "ground", UNKNOWN)
+ACCIDENT_TYPES = tuple(f"{phase}_{kind}" for phase in AIRFIELD_PHASES for kind in ("flight", "overrun", "veer_off"))
+ORIGINS = ("published", "derived", "fitted", "assumed")
+
+# The dimensions of EUROCONTROL Table 37 beside phase and class, and the two of place.
+DIMENSIONS = ("accident_type", "region", "country", "airport", "operation", "engine_type", "generation", "mtow_class")
+
+LIGHT_KG = 5_700.0  # NLR's boundary between light and heavy aircraft
+SMALL_TRANSPORT_KG = 20_000.0  # HSL's boundary between small and large transport aircraft
+
+FOOT_M = 0.3048
+MILE_M = 1609.344
+NAUTICAL_MILE_M = 1852.0
+HECTARE_M2 = 10_000.0
+
+
+def phase_of(accident_type: str) -> str:
+    return accident_type.partition("_")[0]

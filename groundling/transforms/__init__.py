@@ -1,0 +1,1 @@
+"""Records to reference tables: read, clean, classify, screen, rates, trends, fits."""

@@ -1,0 +1,88 @@
+"""Corrections and exclusions: data with a reason, applied on top of the records."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from groundling.files.columns import Cells, Conventions, complaint
+from groundling.files.spreadsheet import plain_rows
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.fields import Field
+from groundling.schemas.tables import Table
+from groundling.schemas.validation import failures
+from groundling.schemas.vocabulary import NATIVE
+
+_LINEAGE = ("source", "batch", "file", "sha256", "line")
+
+
+@dataclass
+class Corrected:
+    records: pd.DataFrame
+    released: list[str] = field(default_factory=list)  # quarantine ids
+    stale: list[str] = field(default_factory=list)
+
+
+def _typed(column: Field, text: Any) -> tuple[Any, bool]:
+    """The plain value of some text, and whether it could be read."""
+    cells = Cells.constant("" if pd.isna(text) else text, 1)
+    values, unreadable = Conventions("corrections.csv", decimal=".").parse(column, cells, np.array([0]))
+    return plain_rows(pd.DataFrame({"value": values}))[0]["value"], not unreadable[0]
+
+
+def _holds(column: Field, value: Any, text: Any) -> bool:
+    try:
+        return _typed(column, text) == (value, True)
+    except GroundlingError:
+        return False
+
+
+def apply_corrections(table: Table, corrections: pd.DataFrame, records: pd.DataFrame, held: pd.DataFrame) -> Corrected:
+    """The records that the corrections name, as corrected. A quarantined one is released once every fault is mended."""
+    found = {(row["source"], row["record_id"]): row for row in plain_rows(records)}
+    faults: dict[tuple[str, str], dict[str, str]] = {}
+    ids = {}
+    for row in plain_rows(held):
+        key = row["source"], row["record_id"]
+        if key not in found or key in faults:
+            found.setdefault(key, json.loads(row["record"]) | {name: row[name] for name in _LINEAGE})
+            faults.setdefault(key, {})[row["column"]] = row["value"]
+            ids[key] = row["quarantine_id"]
+    stale, touched = [], {}
+    for line, correction in zip(corrections.index, plain_rows(corrections), strict=True):
+        key = correction["source"] or NATIVE, correction["record_id"]
+        if key not in found:
+            problem: str | None = f"source {key[0]} has no record {key[1]}"
+        else:
+            problem = _apply(table, correction, found[key], faults.get(key, {}))
+            touched[key] = found[key]
+        if problem:
+            stale.append(f"corrections.csv line {line}: {problem}; update or remove the correction")
+    released = [
+        ids[key] for key, record in touched.items() if key in ids and (not faults[key] or record.get("excluded"))
+    ]
+    kept = [record for key, record in touched.items() if not faults.get(key)]
+    frame = pd.DataFrame(kept).reindex(columns=records.columns)
+    return Corrected(frame.assign(**table.conform(frame)), released, stale)
+
+
+def _apply(table: Table, correction: dict[str, Any], record: dict[str, Any], faults: dict[str, str]) -> str | None:
+    name = correction["column"]
+    if name or correction["action"] == "set":
+        if name not in table.fields or name == "record_id":
+            return f"column is {name!r}; {suggest(name or '', set(table.fields) - {'record_id'})}"
+        column, old = table.fields[name], correction["old"]
+        if not (faults[name] == (old or "") if name in faults else _holds(column, record.get(name), old)):
+            return f'{name} of {record["record_id"]} is now "{faults.get(name, record.get(name))}", not "{old or ""}"'
+    if correction["action"] == "exclude":
+        record["excluded"] = correction["reason"]
+        return None
+    value, readable = _typed(column, correction["new"])
+    if not readable or name in failures(table, table.conform(pd.DataFrame([record | {name: value}]))):
+        return "new " + complaint(column, correction["new"] or "")
+    record[name] = value
+    record["corrected"] = "; ".join(filter(None, [record.get("corrected"), f"{name}: {correction['reason']}"]))
+    faults.pop(name, None)
+    return None

@@ -1,0 +1,91 @@
+"""The numerator of a rate: the accidents that a rate set counts."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from groundling.schemas.config import RateSet
+from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
+from groundling.transforms.aircraft import classes_of
+from groundling.transforms.exposure import covering_year, respelled
+from groundling.transforms.matching import event_keys
+from groundling.transforms.screening import Funnel, screen
+
+
+@dataclass
+class Crashes:
+    counted: pd.DataFrame  # with `weight` and the exposure's `year`; an apportioned record has several rows
+    candidates: pd.DataFrame  # inside the exposure, whatever their phase
+    accidents: pd.DataFrame  # every record of the sources, with its `outcome`
+    funnel: Funnel
+
+
+def count_crashes(accidents: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet, airports: set[str] | None) -> Crashes:
+    known = [*spec.classes, *exposure.aircraft_class.unique()]
+    classes = respelled(classes_of(accidents, spec.class_scheme), known).fillna(UNKNOWN)
+    labels = {
+        name: respelled(accidents[name], exposure[name].dropna().unique())
+        for name in spec.dimensions
+        if name in exposure
+    }
+    accidents = accidents.assign(
+        aircraft_class=ALL if set(known) == {ALL} else classes, phase=accidents.phase.fillna(UNKNOWN), **labels
+    )
+    funnel = screen(accidents, spec)
+    if spec.unknown_class == "leave_out":
+        funnel.keep(funnel.kept.aircraft_class != UNKNOWN, "Class is known")
+    funnel.keep(funnel.kept.aircraft_class.isin([*known, UNKNOWN]), "In a class that has exposure")
+    if airports is not None:
+        funnel.keep(funnel.kept.airport.isin(airports), "At a selected airport")
+    years = covering_year(funnel.kept, exposure, spec.unknown_airport == "count" and not spec.land_area_km2)
+    funnel.keep(years.notna(), "At a place and time that has exposure")
+    if spec.count == "events":
+        heaviest_first = funnel.kept.sort_values("mtow_kg", ascending=False, kind="stable")
+        funnel.keep(
+            ~event_keys(heaviest_first).duplicated().loc[funnel.kept.index], "The heaviest aircraft of its event"
+        )
+    candidates = funnel.kept.assign(year=years.loc[funnel.kept.index].astype(int), weight=1.0)
+
+    phases = list(exposure.phase.unique()) or list(AIRFIELD_PHASES)
+    shared_out = spec.unknown_phase == "apportion" and not spec.land_area_km2
+    unknown = int((funnel.kept.phase == UNKNOWN).sum())
+    if not shared_out:
+        funnel.keep(funnel.kept.phase != UNKNOWN, "Phase is known")
+    note = f"{unknown:,} of unknown phase are apportioned" if shared_out and unknown else ""
+    funnel.keep(funnel.kept.phase.isin([*phases, UNKNOWN]), f"Phase is {' or '.join(sorted(phases))}", note)
+
+    counted = candidates
+    if spec.unknown_class == "apportion":
+        counted = _apportioned(counted, "aircraft_class", "phase", exposure.groupby("aircraft_class").exposure.sum())
+    if shared_out and not spec.phase_shares:
+        counted = _apportioned(counted, "phase", "aircraft_class", pd.Series(1.0, index=phases))
+    counted = counted[counted.index.isin(funnel.kept.index) & counted.phase.isin([*phases, UNKNOWN])]
+    return Crashes(counted, candidates, accidents.assign(outcome=funnel.outcomes), funnel)
+
+
+def _apportioned(crashes: pd.DataFrame, column: str, within: str, otherwise: pd.Series) -> pd.DataFrame:
+    """Share out the unknowns as the known ones of their group fall, or as all known ones do, or as `otherwise`."""
+    known = crashes[crashes[column] != UNKNOWN]
+    parts = [known]
+    for group, unknown in crashes[crashes[column] == UNKNOWN].groupby(within):
+        choices = (
+            known[known[within] == group].groupby(column).weight.sum(),
+            known.groupby(column).weight.sum(),
+            otherwise,
+        )
+        shares = next((choice for choice in choices if choice.sum() > 0), otherwise)
+        parts += [
+            unknown.assign(**{column: value}, weight=unknown.weight * share / shares.sum())
+            for value, share in shares.items()
+        ]
+    return pd.concat(parts)
+
+
+def reported_crashes(exposure: pd.DataFrame) -> Crashes:
+    """The source's own counts in place of records. Each is led back to its row of movements."""
+    rows = exposure.groupby(["source", "record_id"], as_index=False).first()
+    weights = exposure.groupby(["source", "record_id"]).reported_crashes.sum().to_numpy()
+    rows = rows.assign(weight=weights, phase=UNKNOWN, date=rows.period_start, outcome=COUNTED, accident_type=None)
+    funnel = Funnel(rows)
+    funnel.keep(rows.weight > 0, "Rows of movements that report crashes")
+    return Crashes(funnel.kept, funnel.kept.iloc[:0], funnel.kept, funnel)

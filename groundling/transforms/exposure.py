@@ -1,0 +1,131 @@
+"""The denominator of a rate, and which accidents it covers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from groundling.schemas.config import RateSet
+from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
+from groundling.transforms.aircraft import classes_of
+from groundling.transforms.overlaps import resolve_overlaps
+from groundling.transforms.screening import Funnel
+
+SEVERAL_YEARS = 0
+_PLACE = ["airport", "country", "region"]
+
+
+@dataclass
+class Exposure:
+    rows: pd.DataFrame  # by phase, with `exposure`, `year` and `outcome`
+    comparisons: pd.DataFrame  # totals beside their parts
+
+    @property
+    def counted(self) -> pd.DataFrame:
+        return self.rows[self.rows.outcome == COUNTED]
+
+
+def respelled(values: pd.Series, spellings: Sequence[str] | pd.Series) -> pd.Series:
+    """Labels that differ only in case become one."""
+    names = [*spellings, *sorted(values.dropna().unique())]
+    usual = {name.lower(): name for name in reversed(names)}
+    return values.map({name: usual[name.lower()] for name in values.dropna().unique()}).astype("str")
+
+
+def movement_exposure(
+    movements: pd.DataFrame, spec: RateSet, precedence: Sequence[str], airports: set[str] | None
+) -> Exposure:
+    classes = respelled(classes_of(movements, spec.class_scheme), spec.classes).replace({UNKNOWN: None, ALL: None})
+    classless = classes.isna().all() and not spec.classes
+    movements = movements.assign(aircraft_class=classes.fillna(ALL if classless else UNKNOWN))
+    funnel = Funnel(movements)
+    funnel.keep(funnel.kept.excluded.isna(), "Not excluded by a correction")
+    if spec.years:
+        first, last = spec.years
+        funnel.keep(
+            (funnel.kept.period_start.dt.year >= first) & (funnel.kept.period_end.dt.year <= last), f"In {first}-{last}"
+        )
+    funnel.keep(funnel.kept.aircraft_class != UNKNOWN, "Class is known")
+    if spec.classes:
+        funnel.keep(funnel.kept.aircraft_class.isin(spec.classes), "In a class of this set")
+    if airports is not None:
+        funnel.keep(funnel.kept.airport.isin(airports), "At a selected airport")
+    funnel.keep(
+        ~(funnel.kept.days_reported < spec.min_days_reported).fillna(False),
+        f"At least {spec.min_days_reported} days reported",
+    )
+    dropped, comparisons = resolve_overlaps(funnel.kept, precedence, spec.prefer)
+    funnel.keep(~dropped, "Not within another count")
+
+    length = (movements.period_end - movements.period_start).dt.days
+    rows = movements.assign(
+        outcome=funnel.outcomes, year=movements.period_end.dt.year.where(length <= 366, SEVERAL_YEARS)
+    )
+    halves = rows[rows.phase.isna()]
+    halves = halves.assign(movements=halves.movements / 2, reported_crashes=halves.reported_crashes.astype(float) / 2)
+    phased = [
+        rows[rows.phase.notna()].astype({"reported_crashes": float}),
+        *(halves.assign(phase=phase) for phase in AIRFIELD_PHASES),
+    ]
+    return Exposure(pd.concat(phased, ignore_index=True).rename(columns={"movements": "exposure"}), comparisons)
+
+
+def land_exposure(spec: RateSet) -> Exposure:
+    """A year of each region's area, for each class."""
+    assert spec.years and spec.land_area_km2
+    years = range(spec.years[0], spec.years[1] + 1)
+    rows = pd.MultiIndex.from_product(
+        [spec.classes, list(spec.land_area_km2), years], names=["aircraft_class", "region", "year"]
+    ).to_frame(index=False)
+    blank = pd.Series(index=rows.index, dtype="str")
+    rows = rows.assign(
+        exposure=rows.region.map(spec.land_area_km2),
+        period_start=pd.to_datetime(rows.year.astype("str") + "-01-01"),
+        period_end=pd.to_datetime(rows.year.astype("str") + "-12-31"),
+        phase="en_route",
+        source="land area",
+        outcome=COUNTED,
+        airport=blank,
+        country=blank,
+    )
+    return Exposure(rows, pd.DataFrame())
+
+
+def _runs(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The periods of each key, with those that touch in one year joined."""
+    keys = [*keys, "year"]
+    rows = rows[[*keys, "period_start", "period_end"]].drop_duplicates().sort_values([*keys, "period_start"])
+    group = rows.groupby(keys, sort=False).ngroup()
+    reached = rows.period_end.groupby(group).cummax().groupby(group).shift()
+    run = (~(rows.period_start <= reached + pd.Timedelta(days=1))).cumsum()
+    return rows[~run.duplicated()].assign(period_end=rows.period_end.groupby(run).max().to_numpy())
+
+
+def covering_year(accidents: pd.DataFrame, exposure: pd.DataFrame, unplaced_count: bool) -> pd.Series:
+    """The year of the exposure that has each accident's day, place, class and phase; blank where there is none.
+
+    An unknown class or phase matches any. So does an unknown place, if `unplaced_count`.
+    """
+    labels = [*_PLACE, "aircraft_class", "phase"]
+    ours, theirs = (
+        frame.assign(**{name: frame[name].str.lower().mask(frame[name].isin([UNKNOWN, ALL])) for name in labels})
+        for frame in (accidents[[*labels, "date"]], exposure[[*labels, "period_start", "period_end", "year"]])
+    )
+    ours["phase"] = ours.phase.where(ours.phase.isin(theirs.phase))
+    years = pd.Series(np.nan, index=accidents.index)
+    for _, rows in theirs.groupby([theirs[name].notna() for name in labels]):
+        stated = [name for name in labels if pd.notna(rows[name].iat[0])]
+        for _, group in ours.groupby([ours[name].notna() for name in stated]):
+            keys = [name for name in stated if pd.notna(group[name].iat[0])]
+            narrowest = next((name for name in _PLACE if name in stated), None)
+            if narrowest and narrowest not in keys and not unplaced_count:
+                continue
+            if "airport" in keys:
+                keys = [name for name in keys if name not in ("country", "region")]
+            runs = _runs(rows, keys)
+            group = group[[*keys, "date"]].assign(row=group.index)
+            pairs = group.merge(runs, on=keys) if keys else group.merge(runs, how="cross")
+            found = pairs[pairs.date.between(pairs.period_start, pairs.period_end)].drop_duplicates("row")
+            years = years.fillna(pd.Series(found.year.to_numpy(float), index=found.row))
+    return years

@@ -1,0 +1,110 @@
+"""The same accident in more than one record."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from groundling.maths.geometry import offsets
+
+NEAR_DAYS = 2
+NEAR_M = 5_000
+_FILLED = (
+    *("aircraft_class", "phase", "accident_type", "airport", "runway", "aircraft_type", "make", "model", "category"),
+    *("engine_type", "engines", "mtow_kg", "operation", "operating_rule", "damage", "fatalities", "ground_fatalities"),
+    *("latitude", "longitude", "along_m", "across_m", "crash_area_m2", "people_exposed"),
+)
+
+
+def ranks(sources: pd.Series, precedence: Sequence[str]) -> pd.Series:
+    """0 for the most trusted source. Those that are not listed follow, by name."""
+    order = [*precedence, *sorted(set(sources.unique()) - set(precedence))]
+    return sources.map({name: rank for rank, name in reversed(list(enumerate(order)))}).astype("int64")
+
+
+def event_keys(accidents: pd.DataFrame) -> pd.Series:
+    """Event ids are compared within an agency: the part of the source's name before any hyphen."""
+    agency = accidents.source.str.replace("-.*", "", regex=True)
+    return (agency + " " + accidents.event_id).fillna(accidents.source + "/" + accidents.record_id)
+
+
+def _keys(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    tail = accidents.registration.str.upper().str.replace("[^A-Z0-9]", "", regex=True)
+    keys = accidents[["source", "record_id", "date", "latitude", "longitude", "aircraft_class", "place"]].assign(
+        row=accidents.index,
+        rank=ranks(accidents.source, precedence),
+        event=event_keys(accidents),
+        tail=tail.where(tail.str.len() > 2),
+    )
+    return keys[accidents.excluded.isna()]
+
+
+def _pairs(keys: pd.DataFrame, on: list[str], others: pd.DataFrame | None = None) -> pd.DataFrame:
+    return keys.dropna(subset=on).merge(
+        (keys if others is None else others).dropna(subset=on), on=on, suffixes=("", "_other")
+    )
+
+
+def twins(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    """Each record that a more trusted source also has (`row`), with that source's record (`row_other`)."""
+    if accidents.source.nunique() < 2:
+        return pd.DataFrame({"row": [], "row_other": []}, dtype=int).assign(reason="", same_aircraft=False)
+    keys = _keys(accidents, precedence)
+    keys["aircraft"] = keys.groupby(["source", "event"]).row.transform("size")
+    by_event = _pairs(keys, ["event"])
+    same = (by_event["tail"] == by_event.tail_other) | (by_event.aircraft + by_event.aircraft_other == 2)
+    # Where the trusted source lists fewer of a collision's aircraft, the others still count.
+    by_event = by_event.assign(same_aircraft=same, reason="same event id")[
+        same | (by_event.aircraft <= by_event.aircraft_other)
+    ]
+    by_tail = _pairs(keys, ["date", "tail"]).assign(same_aircraft=True, reason="same day and registration")
+    pairs = pd.concat([by_event, by_tail])
+    pairs = pairs[pairs["rank"] > pairs.rank_other].sort_values(
+        ["rank_other", "same_aircraft", "row_other"], ascending=[True, False, True]
+    )
+    return pairs.drop_duplicates("row")[["row", "row_other", "reason", "same_aircraft"]]
+
+
+def counted_once(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    """Marks each `duplicate`, and fills the blanks of the record that stands from it."""
+    pairs = twins(accidents, precedence)
+    result = accidents.assign(duplicate=accidents.index.isin(pairs.row))
+    pairs = pairs[pairs.same_aircraft]
+    if len(pairs):
+        donors = (
+            accidents.loc[pairs.row]
+            .assign(rank=lambda frame: ranks(frame.source, precedence))
+            .set_axis(pairs.row_other)
+        )
+        donors["phase"] = donors.phase.mask(donors.phase == "unknown")
+        donors = donors.sort_values("rank", kind="stable")[list(_FILLED)].groupby(level=0).first()
+        result["phase"] = result.phase.mask(result.phase == "unknown")
+        result = result.assign(**{name: result[name].fillna(donors[name]) for name in _FILLED})
+    return result
+
+
+def record_matches(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    """Twins, and near matches for a steward to review."""
+    merged = twins(accidents, precedence)
+    keys = _keys(accidents.drop(index=merged.row), precedence)
+    tails = _pairs(keys[keys["tail"].duplicated(keep=False)], ["tail"])
+    tails = tails[(tails.date - tails.date_other).abs() <= pd.Timedelta(days=NEAR_DAYS)]
+    near = [tails.assign(reason=f"same registration within {NEAR_DAYS} days")]
+    places = _pairs(keys, ["date"], keys[keys["tail"].isna()])  # with no registration, the place must decide
+    places = places[places.event != places.event_other]
+    located = places.dropna(subset=["latitude", "latitude_other"])
+    apart = np.abs(offsets(located.latitude, located.longitude, located.latitude_other, located.longitude_other))
+    near.append(located[apart < NEAR_M].assign(reason=f"same day, within {NEAR_M // 1000} km"))
+    near.append(places[(places.place == places.place_other)].assign(reason="same day and place"))
+    review = pd.concat(near)
+    review = review[review.event != review.event_other]
+    ordered = np.sort(review[["row", "row_other"]].to_numpy(int), axis=1)
+    review = review.assign(row=ordered[:, 0], row_other=ordered[:, 1]).drop_duplicates(["row", "row_other"])
+    pairs = pd.concat(
+        [merged.assign(status="counted_once"), review[["row", "row_other", "reason"]].assign(status="review")],
+        ignore_index=True,
+    )
+    ours, theirs = (
+        accidents.loc[pairs[side], ["source", "record_id"]].reset_index(drop=True) for side in ("row", "row_other")
+    )
+    return pd.concat([ours, theirs.add_prefix("other_"), pairs[["status", "reason"]]], axis=1)

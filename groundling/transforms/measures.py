@@ -1,0 +1,107 @@
+"""Measures of whole tables, for the quality gate to judge. Each has a check, a subject, a value and a sentence."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from groundling.schemas.config import RateSet
+from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
+from groundling.transforms.cleaning import TOTAL_DISAGREES
+from groundling.transforms.crashes import Crashes
+from groundling.transforms.exposure import SEVERAL_YEARS, Exposure
+
+ENOUGH = 30  # records in a year, for its shares to mean something
+
+
+class Measure(NamedTuple):
+    check: str
+    subject: str
+    value: float
+    detail: str
+
+
+def _completeness(check: str, subject: str, records: pd.DataFrame, column: str) -> Iterator[Measure]:
+    """Each year's share of known values, over that of the median year."""
+    years = (records[column].fillna(UNKNOWN) != UNKNOWN).groupby(records.year).agg(["mean", "size"])
+    shares = years["mean"][years["size"] >= ENOUGH]
+    if len(shares) >= 3 and (usual := shares.median()) > 0.5:
+        for year, share in shares.items():
+            detail = (
+                f"{column} is known for {share:.0%} of the accidents of {year}, against {usual:.0%} in the median year"
+            )
+            yield Measure(check, f"{subject}:{column} {year}", share / usual, detail)
+
+
+def source_measures(accidents: pd.DataFrame, movements: pd.DataFrame, quarantined: pd.Series) -> Iterator[Measure]:
+    for source, records in accidents[accidents.event_type != "incident"].groupby("source"):
+        yield from _completeness("source_completeness", source, records, "phase")
+    for source, rows in movements.groupby("source"):
+        wrong = rows[rows["flags"].str.contains(TOTAL_DISAGREES)].drop_duplicates(["batch", "line"])
+        years = ", ".join(map(str, sorted(wrong.period_end.dt.year.unique())))
+        yield Measure(
+            "row_totals",
+            source,
+            len(wrong),
+            f"{len(wrong):,} rows in {years} have a total that is not the sum of its parts; the parts are used",
+        )
+    for source, count in quarantined.items():
+        yield Measure("quarantine", str(source), count, f"{count:,} rows are in quarantine, and count in no rate")
+
+
+def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> Iterator[Measure]:
+    name = spec.name + " background" * bool(spec.land_area_km2)
+    counted = exposure.counted
+    for row in exposure.comparisons.itertuples():
+        gap = abs(row.parts - row.total) / max(row.total, 1)
+        detail = f"{row.source} gives {row.total:,.0f} movements, and the rows of {row.other_source} add up to {row.parts:,.0f}"
+        yield Measure(
+            "totals" if row.source == row.other_source else "sources_agree", f"{spec.name}:{row.label}", gap, detail
+        )
+    if "reported_crashes" in counted and spec.count != "reported":
+        stated = counted.dropna(subset="reported_crashes").groupby("aircraft_class").reported_crashes.sum()
+        for aircraft_class, count in stated.items():
+            listed = crashes.counted.weight[crashes.counted.aircraft_class == aircraft_class].sum()
+            detail = f"the movements report {count:.0f} crashes, and {listed:.0f} records are counted"
+            yield Measure("reported_crashes", f"{name}:{aircraft_class}", abs(count - listed), detail)
+
+    steps = crashes.funnel.table().set_index("rule").removed
+    lost = int(steps[steps.index.str.contains("has exposure|Class is known")].sum()) if spec.name == DEFAULT else 0
+    if counted.empty or lost:
+        detail = f"{lost:,} accidents have no class, or no movements of their class, place and time, and are in none of its rates"
+        yield Measure("unmatched", name, max(lost, 1), detail if lost else "it has no movements, and so no rates")
+    if counted.empty:
+        return
+    yield from _completeness("completeness", name, crashes.candidates, "phase")
+    if counted.aircraft_class.iat[0] != ALL and spec.count != "reported":
+        in_years = crashes.accidents[crashes.accidents.year.isin(counted.year)]
+        yield from _completeness("completeness", name, in_years, "aircraft_class")
+    years = sorted(set(counted.year) - {SEVERAL_YEARS})
+    if years and not spec.land_area_km2 and SEVERAL_YEARS not in counted.year.array:
+        first, last = spec.years or (years[0], years[-1])
+        gaps = sorted(set(range(first, last + 1)) - set(years))
+        yield Measure(
+            "exposure_gaps",
+            name,
+            len(gaps),
+            f"no movements in {', '.join(map(str, gaps))}; accidents of those years are left out",
+        )
+    if spec.count != "reported":
+        yield from _record_gaps(name, crashes, counted, years, named=spec.name != DEFAULT)
+
+
+def _record_gaps(
+    name: str, crashes: Crashes, exposure: pd.DataFrame, years: list[int], named: bool
+) -> Iterator[Measure]:
+    """Years that have movements and far too few accidents: the accident file does not cover them."""
+    if named and crashes.accidents.empty:
+        yield Measure(
+            "record_gaps", name, 0, "its sources have no accident records at all, so every rate would be zero"
+        )
+    counts = crashes.candidates.groupby("year").size().reindex(years, fill_value=0)
+    amounts = exposure.groupby("year").exposure.sum().reindex(years)
+    rates = (counts / amounts)[counts > 0]
+    for year, expected in (amounts * rates.median()).items() if len(rates) else ():
+        if expected >= ENOUGH:
+            detail = f"{year} has {counts[year]:,} accidents where its exposure suggests {expected:,.0f}; do the records cover the whole year?"
+            yield Measure("record_gaps", f"{name}:{year}", counts[year] / expected, detail)

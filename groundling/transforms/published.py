@@ -1,0 +1,73 @@
+"""The reports' counts and rates as rows of `crash_rates`."""
+
+import pandas as pd
+
+from groundling.maths.poisson import exact_bounds
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.vocabulary import ALL, DIMENSIONS, phase_of
+from groundling.transforms.rates import compare_classes, split_by_shares
+
+_CLASS = ["rate_set", "class_scheme", "aircraft_class", "operation"]
+
+
+def published_rates(published: pd.DataFrame, rules: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of `crash_rates` and `rate_comparisons`. A rate that borrows another class's also borrows its count."""
+    rows = published.assign(**{name: published[name].fillna(ALL) if name in published else ALL for name in DIMENSIONS})
+    rows = rows.assign(exposure_unit="movement", rate=rows.rate.fillna(rows.crashes / rows.exposure)).reset_index(
+        drop=True
+    )
+    for row in rows[~rows.rate.between(0, 1)].itertuples():
+        raise GroundlingError(
+            f"published_rates, {row.rate_set} {row.aircraft_class}: give a rate per movement, or crashes and exposure"
+        )
+    tail = "|" + rows.phase + "|" + rows.accident_type + "|" + rows.operation
+    own, basis = (
+        rows.rate_set + "|" + name + tail for name in (rows.aircraft_class, rows.basis.fillna(rows.aircraft_class))
+    )
+    counts = basis.map(dict(zip(own, rows.crashes, strict=True))).astype(float)
+    lower, upper = exact_bounds(counts)
+    per_crash = (rows.rate / counts).fillna(1 / rows.exposure)
+    rows = rows.assign(
+        rate_lower=lower * per_crash,
+        rate_upper=upper * per_crash,
+        confidence=counts * 0 + 0.95,
+        method=counts.notna().map({True: "exact Poisson", False: "as printed"}),
+        basis=basis.str.replace(r"(\|all)+$", "", regex=True).where(counts.notna()),
+        basis_crashes=counts,
+    )
+    unshared = rows[~basis.isin(basis[basis != own]) | rows.phase.eq(ALL)]
+    comparisons = [
+        compare_classes(group).assign(rate_set=name, exposure_unit="movement")
+        for name, group in unshared.groupby("rate_set")
+    ]
+    rows = pd.concat([rows, *_split(rows, rules)], ignore_index=True)
+    rows = _with_totals(rows, rows.accident_type != ALL, ["phase"], "sum", accident_type=ALL)
+    rows = _with_totals(
+        rows, (rows.accident_type == ALL) & (rows.phase != ALL), [], "mean", phase=ALL, accident_type=ALL
+    )
+    return rows, pd.concat(comparisons)
+
+
+def _split(rows: pd.DataFrame, rules: pd.DataFrame) -> list[pd.DataFrame]:
+    parts = []
+    for name, whole in rows[rows.phase == ALL].groupby("rate_set"):
+        shares = rules[rules.rule == f"{name} shares"].set_index("parameter").value
+        parts += [
+            split_by_shares(whole, share, phase=phase_of(kind), accident_type=kind) for kind, share in shares.items()
+        ]
+        parts += [split_by_shares(whole, share, phase=phase) for phase, share in shares.groupby(phase_of).sum().items()]
+    return parts
+
+
+def _with_totals(rows: pd.DataFrame, parts: pd.Series, keys: list[str], how: str, **labels: str) -> pd.DataFrame:
+    """Add the total of some rows, where the report gives none. It has no count of its own, and so no bounds."""
+    grouped = rows[parts].groupby([*_CLASS, *keys])
+    totals = grouped.agg(rate=("rate", how), source=("source", "first"), parts=("rate", "size")).reset_index()
+    totals = totals[totals.parts == 2] if how == "mean" else totals
+    blanks = {name: ALL for name in DIMENSIONS if name not in _CLASS}
+    totals = totals.assign(
+        **(blanks | labels), exposure_unit="movement", origin="derived", method=f"{how} of the parts"
+    )
+    keys = [*_CLASS, "phase", "accident_type"]
+    given = pd.MultiIndex.from_frame(totals[keys]).isin(pd.MultiIndex.from_frame(rows[keys]))
+    return pd.concat([rows, totals[~given].drop(columns="parts")], ignore_index=True)

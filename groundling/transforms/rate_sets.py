@@ -1,0 +1,154 @@
+"""A rate set from its configuration: every table that it adds to a release."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from groundling.schemas.config import Config, RateSet
+from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, NATIVE, UNKNOWN
+from groundling.transforms.aircraft import classes_of
+from groundling.transforms.crashes import Crashes, count_crashes, reported_crashes
+from groundling.transforms.exposure import SEVERAL_YEARS, land_exposure, movement_exposure
+from groundling.transforms.measures import Measure, rate_set_measures
+from groundling.transforms.overlaps import resolve_overlaps
+from groundling.transforms.rates import rate_table, trend_tables
+from groundling.transforms.sources import Sources
+
+
+@dataclass
+class Derived:
+    """Pieces of release tables, and measures for the gate."""
+
+    tables: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    measures: list[Measure] = field(default_factory=list)
+
+    def add(self, tables: dict[str, pd.DataFrame], **labels: object) -> None:
+        for name, table in tables.items():
+            if len(table):
+                self.tables[name].append(table.assign(**labels))
+
+
+def derive_rates(sources: Sources, config: Config, derived: Derived) -> None:
+    for spec in config.rate_sets:
+        movements = sources.movements[sources.movements.source.isin(spec.exposure_sources)]
+        _derive(spec, sources.accidents(spec), movements, sources, derived)
+    if default := config.default_rate_set:
+        accidents, movements = sources.accidents(default), sources.movements[sources.movements.source == NATIVE]
+        for spec in config.rate_sets:
+            if spec.claims_native and NATIVE in spec.sources:
+                accidents = accidents[~_claimed(accidents, accidents.year, spec)]
+            if spec.claims_native and NATIVE in spec.exposure_sources and not spec.land_area_km2:
+                movements = movements[~_claimed(movements, movements.period_end.dt.year, spec)]
+        if len(accidents) or len(movements):
+            # Rows that give a type and no class take NATS's, so that a list of flights gives rates by class.
+            by_type = len(movements) and movements.aircraft_class.isna().all() and movements.mapped.any()
+            by_type = by_type and not (accidents.aircraft_class.notna() | ~accidents.mapped).any()
+            _derive(
+                default.model_copy(update={"class_scheme": "nats"}) if by_type else default,
+                accidents,
+                movements,
+                sources,
+                derived,
+            )
+
+
+def _claimed(records: pd.DataFrame, years: pd.Series, spec: RateSet) -> pd.Series:
+    claimed = years.between(*spec.years) if spec.years else pd.Series(True, index=records.index)
+    if spec.classes:
+        claimed &= classes_of(records, spec.class_scheme).str.lower().isin([name.lower() for name in spec.classes])
+    if spec.land_area_km2:
+        claimed &= records.phase == "en_route"
+    return claimed
+
+
+def _derive(
+    spec: RateSet, accidents: pd.DataFrame, movements: pd.DataFrame, sources: Sources, derived: Derived
+) -> None:
+    airports, unapplied = sources.select_airports(spec.airports, movements)
+    exposure = (
+        land_exposure(spec) if spec.land_area_km2 else movement_exposure(movements, spec, sources.precedence, airports)
+    )
+    counted = exposure.counted[list(dict.fromkeys([*_EXPOSURE, *spec.dimensions]).keys() & set(exposure.rows))]
+    crashes = (
+        reported_crashes(exposure.counted)
+        if spec.count == "reported"
+        else count_crashes(accidents, counted, spec, airports)
+    )
+    for name in unapplied:
+        crashes.funnel.keep(crashes.funnel.kept.index.notna(), name, "not applied: no such field for airports")
+    labels = {"rate_set": spec.name, "exposure_unit": spec.exposure_unit}
+    derived.add(
+        {
+            "rate_funnel": crashes.funnel.table(),
+            "rate_records": _records(crashes, spec),
+            "rate_exposure": _exposure(exposure.rows, spec),
+        },
+        **labels,
+    )
+    derived.measures += rate_set_measures(spec, crashes, exposure)
+    if len(counted):
+        numerator = crashes.counted[["aircraft_class", "phase", "year", "weight", *spec.dimensions]]
+        rates, comparisons = rate_table(numerator, counted, spec)
+        trends, projections = trend_tables(numerator, counted, spec)
+        source = spec.source or "Records of " + ", ".join(
+            sorted({*accidents.source.unique(), *counted.source.unique()})
+        )
+        rates = rates.assign(origin="derived", source=source, class_scheme=spec.class_scheme)
+        derived.add(
+            {
+                "crash_rates": rates,
+                "rate_comparisons": comparisons,
+                "rate_trends": trends,
+                "rate_projections": projections,
+            },
+            **labels,
+        )
+
+
+_EXPOSURE = [
+    "source",
+    "aircraft_class",
+    "phase",
+    "airport",
+    "country",
+    "region",
+    "period_start",
+    "period_end",
+    "year",
+    "exposure",
+]
+
+
+def _unsplit(spec: RateSet) -> dict[str, str]:
+    return {name: ALL for name in DIMENSIONS if name not in spec.dimensions}
+
+
+def _records(crashes: Crashes, spec: RateSet) -> pd.DataFrame:
+    columns = ["source", "record_id", "date", "aircraft_class", "phase", *spec.dimensions]
+    left_out = crashes.accidents[crashes.accidents.outcome != COUNTED]
+    rows = [
+        crashes.counted[[*columns, "weight"]].assign(outcome=COUNTED),
+        left_out[[*columns, "outcome"]].assign(weight=0.0),
+    ]
+    return pd.concat(rows).assign(**_unsplit(spec))
+
+
+def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
+    keys = ["source", "year", "aircraft_class", "phase", *(name for name in spec.dimensions if name in rows), "outcome"]
+    table = rows.groupby(keys, dropna=False).exposure.sum().reset_index()
+    return table.assign(year=table.year.mask(table.year == SEVERAL_YEARS), **(_unsplit(spec) | {"accident_type": ALL}))
+
+
+def airport_movements(sources: Sources) -> pd.DataFrame:
+    rows = sources.movements
+    rows = rows[rows.airport.notna() & rows.excluded.isna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
+    rows = rows[~resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), sources.precedence)[0]]
+    days = rows.days_reported.fillna((rows.period_end - rows.period_start).dt.days + 1)
+    rows = rows.assign(year=rows.period_end.dt.year, days_reported=days)
+    keys = ["airport", "year", "source"]
+    covered = rows.drop_duplicates([*keys, "period"]).groupby(keys).days_reported.sum().reset_index()
+    totals = rows.groupby(
+        [*keys, "aircraft_class", "aircraft_type", "phase", "operation"], dropna=False
+    ).movements.sum()
+    return totals.reset_index().merge(covered)

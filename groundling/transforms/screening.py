@@ -1,0 +1,98 @@
+"""Screening rules, and the funnel that accounts for every record."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from groundling.schemas.config import Condition, Rule, Selection
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.vocabulary import COUNTED
+
+
+class Funnel:
+    def __init__(self, records: pd.DataFrame) -> None:
+        self.kept = records
+        self._outcomes = np.full(len(records), COUNTED, dtype=object)
+        self._index = records.index
+        self._steps = [{"rule": "Records read", "removed": 0, "remaining": len(records), "note": ""}]
+
+    def keep(self, passes: pd.Series | np.ndarray, rule: str, note: str = "") -> None:
+        passes = np.asarray(passes, dtype=bool)
+        if not passes.all():
+            self._outcomes[self._index.get_indexer(self.kept.index[~passes])] = f"Left out by: {rule}"
+            self.kept = self.kept[passes]
+        self._steps.append({"rule": rule, "removed": int((~passes).sum()), "remaining": len(self.kept), "note": note})
+
+    @property
+    def outcomes(self) -> pd.Series:
+        return pd.Series(self._outcomes, index=self._index, dtype="str")
+
+    def table(self) -> pd.DataFrame:
+        steps = pd.DataFrame(self._steps).rename_axis("step").reset_index()
+        return steps.assign(note=steps.note.replace("", None))
+
+
+def _values(records: pd.DataFrame, rule: Rule, column: str) -> pd.Series:
+    if column not in records:
+        raise GroundlingError(f"rule {rule.name!r}: no column {column!r}; {suggest(column, records.columns)}")
+    return (
+        records[column].mask(records[column].astype("str").str.lower() == "unknown")
+        if records[column].dtype == "str"
+        else records[column]
+    )
+
+
+def _meets(values: pd.Series, condition: Condition, rule: Rule) -> pd.Series:
+    meets = values.notna()
+    for listed, wanted in ((condition.keep, True), (condition.drop, False)):
+        if listed is not None:
+            meets &= values.astype("str").str.lower().isin([str(item).lower() for item in listed]) == wanted
+    if (condition.minimum, condition.maximum) != (None, None):
+        if not pd.api.types.is_numeric_dtype(values):
+            raise GroundlingError(
+                f"rule {rule.name!r}: {condition.column} is not a number, so it has no minimum or maximum"
+            )
+        low, high = (
+            (-np.inf if condition.minimum is None else condition.minimum),
+            (np.inf if condition.maximum is None else condition.maximum),
+        )
+        meets &= values.astype(float).between(low, high)
+    return meets
+
+
+def evaluate(records: pd.DataFrame, rule: Rule) -> tuple[pd.Series, pd.Series]:
+    """Which records pass a rule, and which have a value for it to judge."""
+    passes, judged = pd.Series(False, index=records.index), pd.Series(False, index=records.index)
+    for condition in (rule, *rule.any_of):
+        if condition.column:
+            values = _values(records, rule, condition.column)
+            passes, judged = passes | _meets(values, condition, rule), judged | values.notna()
+    return passes | (~judged & (rule.unknown == "keep")), judged
+
+
+def _apply(funnel: Funnel, records: pd.DataFrame, rule: Rule, optional: bool) -> None:
+    """A preset's rule is not applied to a source that never has its field. A steward's own rule always is."""
+    passes, judged = evaluate(records, rule)
+    blind = sorted(set(records.source.unique()) - set(records.source[judged].unique()))
+    if not optional and rule.unknown == "drop" and (rule.column or rule.any_of):
+        blind = []
+    note = f"not applied to {', '.join(blind)}: no such field" if blind else ""
+    funnel.keep((passes | records.source.isin(blind)).loc[funnel.kept.index], rule.name, note)
+
+
+def screen(accidents: pd.DataFrame, selection: Selection) -> Funnel:
+    """The steps that every use of the accidents begins with."""
+    funnel = Funnel(accidents)
+    funnel.keep(funnel.kept.excluded.isna(), "Not excluded by a correction")
+    funnel.keep(~funnel.kept.duplicate, "Not also in a more trusted source")
+    funnel.keep(funnel.kept.event_type != "incident", "An accident, not an incident")
+    if selection.years:
+        funnel.keep(funnel.kept.year.between(*selection.years), f"In {selection.years[0]}-{selection.years[1]}")
+    for rule in selection.all_rules:
+        _apply(funnel, accidents, rule, optional=rule not in selection.rules)
+    return funnel
+
+
+def columns_used(rules: Iterable[Rule]) -> set[str]:
+    return {condition.column for rule in rules for condition in (rule, *rule.any_of) if condition.column}

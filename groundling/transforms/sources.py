@@ -1,0 +1,90 @@
+"""The records of a workspace, made ready for use: airports resolved, aircraft described, twins marked."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from groundling.airports import Airports
+from groundling.files.dates import period_days
+from groundling.maths.geometry import offsets
+from groundling.schemas.config import AirportSelection, Selection
+from groundling.schemas.vocabulary import AIRFIELD_PHASES
+from groundling.transforms import aircraft
+from groundling.transforms.matching import counted_once
+from groundling.transforms.screening import columns_used, evaluate
+
+
+class Sources:
+    """The frames must come in the order of source and record id, so that results do not depend on the order of loading."""
+
+    def __init__(
+        self,
+        accidents: pd.DataFrame,
+        movements: pd.DataFrame,
+        types: pd.DataFrame,
+        airports: Airports,
+        precedence: Sequence[str],
+    ) -> None:
+        self.loaded, self._movements, self.types, self.airports, self.precedence = (
+            accidents,
+            movements,
+            types,
+            airports,
+            precedence,
+        )
+        self._by_sources: dict[frozenset[str], pd.DataFrame] = {}
+
+    def accidents(self, selection: Selection | None = None) -> pd.DataFrame:
+        """The accidents of a selection's sources. Twins are looked for among those sources only."""
+        present = frozenset(self.loaded.source.unique())
+        sources = present if selection is None else present.intersection(selection.sources)
+        if sources not in self._by_sources:
+            rows = counted_once(self.loaded[self.loaded.source.isin(sources)], self.precedence)
+            rows = rows.assign(airport=self.airports.resolve(rows.airport, rows.country), year=rows.date.dt.year)
+            self._by_sources[sources] = aircraft.describe(rows, self.types)
+        rows = self._by_sources[sources]
+        if selection and "airport_distance_m" in columns_used(selection.all_rules):
+            return rows.assign(airport_distance_m=self._airport_distance(rows))
+        return rows
+
+    def _airport_distance(self, accidents: pd.DataFrame) -> np.ndarray:
+        airports = self.airports.table.reindex(accidents.airport)
+        return np.abs(offsets(airports.latitude, airports.longitude, accidents.latitude, accidents.longitude))
+
+    @cached_property
+    def movements(self) -> pd.DataFrame:
+        rows = self._movements
+        codes, periods = pd.factorize(rows.period)
+        days = np.array([period_days(text) for text in periods], dtype="datetime64[s]").reshape(-1, 2)[codes]
+        rows = rows.assign(
+            period_start=days[:, 0],
+            period_end=days[:, 1],
+            phase=rows.phase.where(rows.phase.isin(AIRFIELD_PHASES)),
+            airport=self.airports.resolve(rows.airport, rows.country),
+        )
+        return aircraft.describe(rows, self.types)
+
+    def select_airports(
+        self, selection: AirportSelection | None, movements: pd.DataFrame
+    ) -> tuple[set[str] | None, list[str]]:
+        """The airports that meet every rule or are listed (NLR section 2), and the rules that could not be applied."""
+        if selection is None:
+            return None, []
+        include, exclude = (
+            set(self.airports.resolve(pd.Series(codes, dtype="str")))
+            for codes in (selection.include, selection.exclude)
+        )
+        if include and not selection.rules:
+            return include - exclude, []
+        yearly = movements.groupby(["airport", "source", movements.period_end.dt.year]).movements.sum()
+        peaks = yearly.groupby("airport").max()
+        table = self.airports.table.reindex(peaks.index).assign(peak_annual_movements=peaks)
+        table = table.assign(longest_runway_m=self.airports.longest_runway_m().reindex(peaks.index)).reset_index()
+        passes = pd.Series(True, index=table.index)
+        for rule in selection.rules:
+            if rule.column or rule.any_of:
+                passes &= evaluate(table, rule)[0]
+        unapplied = [rule.name for rule in selection.rules if not (rule.column or rule.any_of)]
+        return (set(table.airport[passes]) | include) - exclude, unapplied

@@ -1,0 +1,1 @@
+"""What a workspace stores: raw files, batches of records, the DuckDB catalogue, releases."""

@@ -1,0 +1,43 @@
+"""What a new batch changes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from groundling.schemas.tables import MOVEMENTS, RECORD_TABLES
+from groundling.warehouse import catalogue
+from groundling.warehouse.batches import Batch
+
+
+@dataclass(frozen=True)
+class Effect:
+    changed_lines: int  # lines with a record that is new or revised
+    revised: int = 0  # records that replace another version
+    outdated: int = 0  # records that differ from the version that stands, and are older
+
+
+def effect(batch: Batch, earlier: Sequence[Batch], rows: Path, valid_lines: int) -> Effect:
+    """`rows` has the batch's records line by line, before movements are added up."""
+    table = RECORD_TABLES[batch.table]
+    earlier = [other for other in earlier if (other.table, other.source) == (batch.table, batch.source)]
+    if not earlier or not valid_lines:
+        return Effect(valid_lines)
+    with catalogue.connect() as connection:
+        catalogue.create_batches(connection, [*earlier, batch])
+        lines = f"select {catalogue.MOVEMENT_ID if table is MOVEMENTS else 'record_id'} record_id, line from {catalogue.typed_rows(table, [rows])}"
+        connection.execute(f"create table ids as select distinct record_id from ({lines})")
+        for name, batches in (("before", earlier), ("after", [*earlier, batch])):
+            catalogue.create_records(connection, table, batches)
+            connection.execute(f"""create table {name} as select record_id, digest
+                from (from {table.name}_as_loaded semi join ids using (record_id))
+                join {table.name}_history using (record_id, batch)""")
+        counts = connection.execute(
+            f"""with changed as (select record_id, before.digest is not null revised from after left join before using (record_id)
+                                 where after.digest is distinct from before.digest)
+                select (select count(distinct line) from ({lines}) semi join changed using (record_id)),
+                       (select count(*) from changed where revised),
+                       (select count(*) from {table.name}_history offered join after using (record_id)
+                        where batch = ? and offered.digest <> after.digest)""",
+            [batch.name],
+        ).fetchall()[0]
+    return Effect(*counts)

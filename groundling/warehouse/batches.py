@@ -1,0 +1,104 @@
+"""A batch: the records and quarantined rows from one file, or from files that are joined. It never changes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from groundling.files.atomic import move_into_place, read_json, sha256_file, write_json
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.tables import Table
+from groundling.warehouse.workspace import Workspace, now
+
+TOTALS = ("rows_read", "accepted", "unchanged", "quarantined", "skipped")
+QUARANTINE = pa.schema(
+    [
+        ("line", pa.int64()),
+        *((name, pa.string()) for name in ("file", "record_id", "column", "value", "reason", "cells", "record")),
+    ]
+)
+
+
+@dataclass
+class Batch:
+    folder: Path
+    id: str  # the same for the same files, profile and options
+    sequence: int
+    table: str
+    source: str
+    profile: str
+    files: list[dict[str, Any]]  # name, sha256 and rows; the first is the one that lines refer to
+    licence: str = ""
+    credit: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    as_of: str | None = None  # the date of the export
+    edition: int = 0  # the sequence of the batch that it mends, or its own
+    closes: list[str] = field(default_factory=list)  # quarantine ids
+    totals: dict[str, int] = field(default_factory=dict)
+    hashes: dict[str, str] = field(default_factory=dict)  # of the Parquet files in the folder
+    loaded: str = field(default_factory=now)
+    withdrawn: str | None = None  # the reason
+
+    @property
+    def name(self) -> str:
+        return f"{self.sequence:06d}-{self.id}"
+
+    def commit(self, workspace: Workspace) -> None:
+        self.hashes = {path.name: sha256_file(path) for path in sorted(self.folder.glob("*.parquet"))}
+        facts = {key: value for key, value in asdict(self).items() if key not in ("folder", "withdrawn")}
+        write_json(self.folder / "batch.json", facts)
+        move_into_place(self.folder, workspace.batches / self.name)
+        self.folder = workspace.batches / self.name
+
+
+def all_batches(workspace: Workspace) -> list[Batch]:
+    batches = []
+    for path in sorted(workspace.batches.glob("[0-9]*/batch.json")):
+        notice = path.with_name("withdrawn.json")
+        batches.append(
+            Batch(path.parent, **read_json(path), withdrawn=read_json(notice)["reason"] if notice.exists() else None)
+        )
+    return batches
+
+
+def active_batches(workspace: Workspace) -> list[Batch]:
+    return [batch for batch in all_batches(workspace) if batch.withdrawn is None]
+
+
+def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
+    batches = active_batches(workspace)
+    for batch in batches:
+        if wanted in (batch.name, batch.id) or wanted.lstrip("0") == str(batch.sequence):
+            write_json(batch.folder / "withdrawn.json", {"reason": reason, "time": now()})
+            return batch
+    raise GroundlingError(f"no batch {wanted} is in use; {suggest(wanted, [batch.name for batch in batches])}")
+
+
+def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None:
+    """Stream records to Parquet. Columns that the file did not have are left out."""
+    declared = table.arrow_schema().append(pa.field("line", pa.int64())).append(pa.field("flags", pa.string()))
+    writer = None
+    try:
+        for frame in frames:
+            if writer is None:
+                schema = pa.schema([_stored(field, frame[field.name]) for field in declared if field.name in frame])
+                writer = pq.ParquetWriter(
+                    path, schema, store_schema=False, use_dictionary=[n for n in schema.names if n != "line"]
+                )
+            writer.write_table(pa.table([pa.array(frame[field.name]).cast(field.type) for field in schema], schema))
+    finally:
+        if writer is not None:
+            writer.close()
+
+
+def _stored(field: pa.Field, column: pd.Series) -> pa.Field:
+    return field.with_type(pa.dictionary(pa.int32(), pa.string())) if column.dtype == "category" else field
+
+
+def write_quarantine(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
+    if rows:
+        pq.write_table(pa.Table.from_pylist(rows, QUARANTINE), folder / "quarantine.parquet")

@@ -1,0 +1,146 @@
+"""Writing releases. The folder appears first, then the index, and `latest` moves last."""
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+import pyarrow.parquet as pq
+
+from groundling.files.atomic import fingerprint, move_into_place, sha256_file, write_json
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.tables import RELEASE_TABLES
+from groundling.schemas.vocabulary import FORMAT_VERSION
+from groundling.warehouse.places import place
+from groundling.warehouse.releases import INDEX, LATEST, MANIFEST, PLAIN_NAME, Release, Store, sha256
+from groundling.warehouse.workspace import now
+
+_STAMP = "%Y%m%dT%H%M%SZ"
+_MEDIA = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet", "json": "application/json"}
+
+
+def to_arrow(name: str, frame: pd.DataFrame) -> pa.Table:
+    schema = RELEASE_TABLES[name].arrow_schema()
+    return pa.table([pa.array(frame[field.name]).cast(field.type) for field in schema], schema).combine_chunks()
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    for name, frame in tables.items():
+        table = to_arrow(name, frame)
+        pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
+        arrow_csv.write_csv(table, folder / f"{name}.csv", arrow_csv.WriteOptions(quoting_header="none"))
+
+
+def content_hash(folder: Path) -> str:
+    """Of the CSV files, whose bytes do not depend on the version of the Parquet writer."""
+    return fingerprint({path.name: sha256_file(path) for path in folder.glob("*.csv")})
+
+
+def next_version(store: Store, content: str) -> str:
+    """The time and the start of the content's hash. It sorts last, even if the clock has been put back."""
+    moment = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+    if versions := store.index()["releases"]:
+        moment = max(moment, dt.datetime.strptime(max(versions)[:16], _STAMP) + dt.timedelta(seconds=1))
+    return f"{moment.strftime(_STAMP)}-{content[:8]}"
+
+
+def _resource(path: Path) -> dict[str, Any]:
+    kind = path.suffix[1:]
+    resource: dict[str, Any] = {"name": path.stem if kind == "csv" else f"{path.stem}-{kind}", "path": path.name}
+    resource |= {
+        "format": kind,
+        "mediatype": _MEDIA[kind],
+        "bytes": path.stat().st_size,
+        "hash": f"sha256:{sha256_file(path)}",
+    }
+    if kind == "csv":
+        table = RELEASE_TABLES[path.stem]
+        dialect = {"delimiter": ",", "skipInitialSpace": False}
+        return resource | {
+            "description": table.description,
+            "encoding": "utf-8",
+            "dialect": dialect,
+            "schema": table.package_schema(),
+        }
+    return resource | {"type": "file"}
+
+
+def seal(folder: Path, version: str, provenance: Mapping[str, Any]) -> Release:
+    """Write the manifest of a staged release."""
+    manifest = {
+        "name": "groundling-reference-tables",
+        "title": "Reference tables for aircraft crash risk to people on the ground",
+        "version": version,
+        "created": now(),
+        "format_version": FORMAT_VERSION,
+        **provenance,
+        "resources": [_resource(path) for path in sorted(folder.iterdir()) if path.name != MANIFEST],
+    }
+    write_json(folder / MANIFEST, manifest)
+    return Release(place(folder), (folder / MANIFEST).read_bytes())
+
+
+def _save_index(store: Store, index: dict[str, Any]) -> None:
+    """`latest` is the newest release that is not withdrawn."""
+    if store.index() != index or store.place.read(INDEX) is None:
+        store.place.write(INDEX, (json.dumps(index, indent=1, sort_keys=True) + "\n").encode())
+    newest = max((version for version, entry in index["releases"].items() if not entry.get("withdrawn")), default=None)
+    if store.latest() != newest:
+        store.place.write(LATEST, f"{newest or ''}\n".encode())
+
+
+def recover(releases: Path) -> None:
+    """Enter every whole release in the index. This finishes a publication that was cut short."""
+    store = Store(releases)
+    index = store.index()
+    for path in sorted(releases.glob(f"[0-9]*/{MANIFEST}")):
+        if path.parent.name not in index["releases"]:
+            data = path.read_bytes()
+            release = Release(place(path.parent), data)
+            if release.version == path.parent.name:
+                index["releases"][release.version] = {"created": release.manifest["created"], "sha256": sha256(data)}
+    if index["releases"]:
+        _save_index(store, index)
+
+
+def publish(folder: Path, releases: Path, version: str) -> None:
+    move_into_place(folder, releases / version)
+    recover(releases)
+
+
+def tag_release(store: Store, version: str, tag: str) -> str:
+    if not PLAIN_NAME.fullmatch(tag) or tag == LATEST or tag[0].isdigit():
+        raise GroundlingError(
+            f"{tag!r} cannot be a tag: start with a letter, use letters, digits, dots and hyphens, and avoid {LATEST}"
+        )
+    release, index = store.open(version, warn=False), store.index()
+    if release.withdrawn:
+        raise GroundlingError(f"release {release.version} was withdrawn: {release.withdrawn}")
+    index["tags"][tag] = release.version
+    _save_index(store, index)
+    return release.version
+
+
+def withdraw_release(store: Store, version: str, reason: str) -> str:
+    version, index = store.open(version, warn=False).version, store.index()
+    index["releases"][version]["withdrawn"] = reason
+    _save_index(store, index)
+    return version
+
+
+def push(source: Store, target: Store) -> list[str]:
+    """Copy the releases that the target lacks, with the tags and withdrawals. Returns their versions."""
+    ours, theirs = source.index(), target.index()
+    copied = []
+    for version, entry in sorted(ours["releases"].items()):
+        if version not in theirs["releases"]:
+            source.open(version, warn=False).write_files(target.place / version)
+            copied.append(version)
+        elif theirs["releases"][version]["sha256"] != entry["sha256"]:
+            raise GroundlingError(f"{target.place} already has another release named {version}")
+    _save_index(target, ours | {key: theirs[key] | ours[key] for key in ("releases", "tags")})
+    return copied

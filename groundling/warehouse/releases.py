@@ -1,0 +1,162 @@
+"""Reading releases from a store: a folder, an S3 bucket or an HTTP address. Every file is checked against its hash."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from groundling.files.atomic import replacing
+from groundling.schemas.errors import GroundlingError, WithdrawnReleaseWarning, suggest
+from groundling.schemas.tables import RELEASE_TABLES
+from groundling.schemas.vocabulary import FORMAT_VERSION
+from groundling.warehouse.places import Place, place
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+MANIFEST = "datapackage.json"
+INDEX = "index.json"
+LATEST = "latest"
+PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    return table.to_pandas(date_as_object=False)
+
+
+class Release:
+    """One version of the reference tables."""
+
+    def __init__(self, folder: Place, manifest: bytes, withdrawn: str | None = None) -> None:
+        self.folder, self.withdrawn, self._manifest_bytes = folder, withdrawn, manifest
+        try:
+            self.manifest: dict[str, Any] = json.loads(manifest)
+            if self.manifest["format_version"] > FORMAT_VERSION:
+                raise GroundlingError(
+                    f"the release at {folder} has format {self.manifest['format_version']} and this groundling knows "
+                    f"{FORMAT_VERSION}; upgrade it"
+                )
+            self.version: str = self.manifest["version"]
+            self.hashes: dict[str, str] = {
+                r["path"]: r["hash"].removeprefix("sha256:") for r in self.manifest["resources"]
+            }
+            for path in (self.version, *self.hashes):
+                if not PLAIN_NAME.fullmatch(path):
+                    raise GroundlingError(f"the manifest at {folder} names {path!r}, which is outside the release")
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise GroundlingError(f"the manifest at {folder} is damaged ({error!r})") from None
+
+    @property
+    def tables(self) -> list[str]:
+        return sorted(path.removesuffix(".parquet") for path in self.hashes if path.endswith(".parquet"))
+
+    def file(self, name: str) -> bytes:
+        data = self.folder.read(name)
+        if data is None:
+            raise GroundlingError(f"release {self.version}: {name} is missing")
+        if sha256(data) != self.hashes[name]:
+            raise GroundlingError(f"release {self.version}: {name} has changed: its hash is not the manifest's")
+        return data
+
+    def table(self, name: str) -> pd.DataFrame:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        if name in self.tables:
+            return to_frame(pq.ParquetFile(pa.BufferReader(self.file(f"{name}.parquet"))).read())
+        if name in RELEASE_TABLES:  # declared after this release was made
+            return to_frame(RELEASE_TABLES[name].arrow_schema().empty_table())
+        raise GroundlingError(f"release {self.version} has no table {name!r}; {suggest(name, self.tables)}")
+
+    def problems(self) -> list[str]:
+        """Files that are changed, missing or extra. An HTTP store cannot be listed, so extra files there go unseen."""
+        found = []
+        for name in self.hashes:
+            try:
+                self.file(name)
+            except GroundlingError as error:
+                found.append(str(error))
+        extra = set(self.folder.names()) - {MANIFEST, *self.hashes}
+        return found + [
+            f"release {self.version}: {name} is extra: the manifest does not list it" for name in sorted(extra)
+        ]
+
+    def copy_to(self, target: Path) -> None:
+        """A verified copy, which appears whole or not at all."""
+        target = target.resolve()
+        if target.exists() and any(target.iterdir()):
+            there = place(target)
+            if there.read(MANIFEST) == self._manifest_bytes and not Release(there, self._manifest_bytes).problems():
+                return
+            raise GroundlingError(f"{target} is not empty; give a new folder")
+        with replacing(target) as partial:
+            partial.mkdir()
+            self.write_files(place(partial))
+            if target.exists():
+                target.rmdir()
+
+    def write_files(self, target: Place) -> None:
+        for name in self.hashes:
+            target.write(name, self.file(name))
+        target.write(MANIFEST, self._manifest_bytes)
+
+
+class Store:
+    """A folder of releases with `index.json` and `latest`."""
+
+    def __init__(self, location: Place | Path | str) -> None:
+        self.place = location if isinstance(location, Place) else place(location)
+
+    @classmethod
+    def find(cls, location: Path | str) -> Store:
+        """The store at an address, or in its `releases` folder."""
+        here = cls(location)
+        inner = cls(here.place / "releases")
+        return here if here.place.read(INDEX) or here.place.read(MANIFEST) or not inner.place.read(INDEX) else inner
+
+    def index(self) -> dict[str, Any]:
+        data = self.place.read(INDEX)
+        try:
+            index = json.loads(data) if data else {"format_version": FORMAT_VERSION, "releases": {}, "tags": {}}
+            if not all(PLAIN_NAME.fullmatch(name) for name in (*index["releases"], *index["tags"].values())):
+                raise ValueError("a version names a place outside the store")
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise GroundlingError(f"{INDEX} at {self.place} is damaged ({error!r})") from None
+        return index
+
+    def latest(self) -> str | None:
+        return (self.place.read(LATEST) or b"").decode(errors="replace").strip() or None
+
+    def open(self, version: str = LATEST, warn: bool = True) -> Release:
+        if manifest := self.place.read(MANIFEST):  # a single release, as `pull` leaves it
+            release = Release(self.place, manifest)
+            if version not in (LATEST, release.version):
+                raise GroundlingError(f"{self.place} holds release {release.version}, not {version}")
+            return release
+        latest = self.latest()  # read first: the index is always at least as new
+        index = self.index()
+        name = latest if version == LATEST else index["tags"].get(version, version)
+        if name is None:
+            raise GroundlingError(
+                f"there is no release at {self.place}; a workspace makes one with `groundling refresh`"
+            )
+        if name not in index["releases"]:
+            raise GroundlingError(f"no release {name!r}; {suggest(name, [*index['releases'], *index['tags']])}")
+        entry, manifest = index["releases"][name], (self.place / name).read(MANIFEST)
+        if manifest is None:
+            raise GroundlingError(f"release {name}: {MANIFEST} is missing")
+        release = Release(self.place / name, manifest, entry.get("withdrawn"))
+        if sha256(manifest) != entry.get("sha256"):
+            raise GroundlingError(f"release {name}: {MANIFEST} has changed: its hash is not the one in {INDEX}")
+        if release.withdrawn and warn:
+            warnings.warn(f"release {name} was withdrawn: {release.withdrawn}", WithdrawnReleaseWarning, stacklevel=3)
+        return release

@@ -1,0 +1,130 @@
+"""A workspace folder: its layout, its configuration and its one writer."""
+
+import datetime as dt
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from groundling.files.atomic import move_into_place, remove, replacing, sha256_file, write_text
+from groundling.schemas.errors import GroundlingError
+from groundling.schemas.vocabulary import BUNDLED, FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from groundling.schemas.config import Config
+
+CONFIG = "groundling.toml"
+CORRECTIONS = "corrections.csv"
+CORRECTIONS_HEADER = "action,table,source,record_id,column,old,new,reason\n"
+
+
+def now() -> str:
+    return dt.datetime.now(dt.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def load_config(path: Path) -> "Config":
+    from groundling.schemas.config import Config
+    from groundling.schemas.settings import parse, read_toml
+
+    data = read_toml(path, CONFIG)
+    if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
+        raise GroundlingError(
+            f"this workspace has format {version} and this groundling knows {FORMAT_VERSION}; upgrade it"
+        )
+    return parse(Config, data, CONFIG)
+
+
+class Workspace:
+    def __init__(self, root: Path | str) -> None:
+        self.root = Path(root).resolve()
+        if not (self.root / CONFIG).is_file():
+            raise GroundlingError(
+                f"{root} is not a workspace: it has no {CONFIG}; make one with `groundling init`, or give -w"
+            )
+        self.inbox, self.studies, self.profiles, self.models = (
+            self.root / n for n in ("inbox", "studies", "profiles", "models")
+        )
+        self.batches, self.releases, self.results, self.runs = (
+            self.root / n for n in ("batches", "releases", "results", "runs")
+        )
+        self.cache, self.catalogue = self.root / "cache", self.root / "warehouse.duckdb"
+
+    @classmethod
+    def create(cls, root: Path, empty: bool) -> "Workspace":
+        if (root / CONFIG).exists():
+            raise GroundlingError(f"{root} is already a workspace")
+        if (root / CORRECTIONS).exists():
+            raise GroundlingError(f"{root} already has a {CORRECTIONS}; move it, or choose another folder")
+        for name in ("inbox", "studies", "profiles", "models"):
+            (root / name).mkdir(parents=True, exist_ok=True)
+        config = (BUNDLED / "workspace" / CONFIG).read_text("utf-8")
+        if empty:
+            write_text(root / CORRECTIONS, CORRECTIONS_HEADER)
+        else:
+            config += (BUNDLED / "workspace" / "britain.toml").read_text("utf-8")
+            shutil.copyfile(BUNDLED / "workspace" / CORRECTIONS, root / CORRECTIONS)
+            for kind, folder in (("records", "inbox"), ("studies", "studies")):
+                for path in (BUNDLED / kind).iterdir():
+                    if not (root / folder / path.name).exists():
+                        shutil.copyfile(path, root / folder / path.name)
+                        os.utime(root / folder / path.name, (0, 0))  # whole already, so a refresh need not wait for it
+        write_text(root / CONFIG, config)
+        return cls(root)
+
+    @cached_property
+    def config(self) -> "Config":
+        return load_config(self.root / CONFIG)
+
+    @contextmanager
+    def writing(self, say: Callable[[str], None] = lambda message: None) -> Iterator[None]:
+        """Be the only writer. The operating system frees the lock if the process dies."""
+        from filelock import FileLock, Timeout
+
+        lock, holder, wait = FileLock(self.root / ".lock"), self.root / ".lock-holder", self.config.lock_wait_s
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            who = (holder.read_text() if holder.exists() else "") or "another process"
+            say(f"Waiting for {who}, which is writing to this workspace")
+            try:
+                lock.acquire(timeout=wait)
+            except Timeout:
+                raise GroundlingError(f"the workspace is locked by {who}; try again when it has finished") from None
+        try:
+            for leftover in (self.root / ".staging", *self.root.glob(".*.partial"), *self.root.glob("*/.*.partial")):
+                remove(leftover)
+            holder.write_text(f"process {os.getpid()} (since {now()})")
+            yield
+        finally:
+            remove(self.root / ".staging")
+            lock.release()
+
+    def staging(self) -> Path:
+        """A new folder on the workspace's own disk, which lasts as long as the lock."""
+        folder = self.root / ".staging" / uuid.uuid4().hex[:12]
+        folder.mkdir(parents=True)
+        return folder
+
+    def raw(self, sha256: str) -> Path:
+        return self.root / "raw" / sha256
+
+    def keep_raw(self, copy: Path, sha256: str) -> None:
+        if not self.raw(sha256).exists():
+            move_into_place(copy, self.raw(sha256))
+
+    def snapshot_settings(self) -> dict[str, str]:
+        """Keep the files that decide the tables, so that a release can be rebuilt. Returns their hashes."""
+        hashes = {}
+        for path in (self.root / CONFIG, self.root / CORRECTIONS, *sorted(self.models.glob("[!.~]*.*"))):
+            if path.is_file():
+                hashes[path.relative_to(self.root).as_posix()] = sha256 = sha256_file(path)
+                if not self.raw(sha256).exists():
+                    with replacing(self.raw(sha256)) as copy:
+                        shutil.copyfile(path, copy)
+                        if sha256_file(copy) != sha256:
+                            raise GroundlingError(f"{path.name} changed while it was being read; try again")
+        return hashes
