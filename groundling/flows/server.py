@@ -123,6 +123,7 @@ def _serve(port: int, home: str) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
     from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
 
     async def run() -> None:
         database = provide_database_interface()
@@ -131,7 +132,10 @@ def _serve(port: int, home: str) -> None:
             ready.touch()
         else:  # a database that will be thrown away needs the tables, not the years of migrations that led to them
             async with (await database.engine()).begin() as connection:
-                await connection.run_sync(database.Base.metadata.create_all)
+                for table in database.Base.metadata.tables.values():
+                    await connection.execute(CreateTable(table))
+                    for index in table.indexes:  # some are declared twice
+                        await connection.execute(CreateIndex(index, if_not_exists=True))
         await uvicorn.Server(uvicorn.Config(create_app(ephemeral=not home), log_level="error")).serve([listener])
 
     asyncio.run(run())
