@@ -7,9 +7,10 @@ import pandas as pd
 
 from groundling.airports import Airports
 from groundling.files.reading import read_table
+from groundling.flows.fits import derive_fits, derive_groundlings
 from groundling.flows.records import Inputs, create_corrected_views
 from groundling.flows.running import Runner
-from groundling.maths.location import ROW, LocationModel
+from groundling.maths.location import models_in
 from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
@@ -52,8 +53,7 @@ def model_tables(settings: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
                 raise GroundlingError(f"{name} is not named after a table of models; {suggest(stem, parts)}")
             parts[stem].append(read_table(path, _MODEL_TABLES[stem], closed=True, name=name))
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    for name, rows in tables["location_models"].groupby("model"):
-        LocationModel.from_rows(name, rows[list(ROW)].itertuples(index=False, name=None))
+    models_in(tables["location_models"])
     for (name, *_), rows in tables["consequence_models"].groupby(
         ["model", "size", "phase", "min_mtow_kg"], dropna=False
     ):
@@ -108,7 +108,8 @@ def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFram
         }
     )
     derive_rates(sources, config, derived)
-    # FITS
+    derive_fits(sources, config, models, derived, runner, inputs.cache)
+    derive_groundlings(sources, config, records["population"], models["rule_parameters"], derived)
     derived.add(
         {
             "records": records["digests"],

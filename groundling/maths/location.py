@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from groundling.maths.components import Bins, Component, Polar, Strip
 from groundling.maths.distributions import FUNCTIONS, Array, Sectors
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL, phase_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Mixture = tuple[Component, ...]
 ROW = ("accident_type", "component", "distribution", "function", "parameter", "value")
@@ -53,13 +56,27 @@ class LocationModel:
             return {key: share / sum(shares.values()) for key, share in shares.items()}
         return {phase: 1.0} if self.key(phase) else {}
 
-    def sample(self, phase: str, count: int, random: np.random.Generator) -> tuple[Array, Array, list[str]]:
-        """Positions of a phase's crashes, each with its component's anchor."""
+    def simulate(
+        self,
+        phase: str,
+        midpoints: Array,
+        centres: Array,
+        errors_m: Array | None = None,
+        cutoff_m: float = np.inf,
+        count: int = 60_000,
+    ) -> Array:
+        """Seeded crashes as along + i across, at runways with these midpoints and middles of the airport."""
+        random = np.random.default_rng(0)
         parts = [(share * part.weight, part) for key, share in self.split(phase).items() for part in self.mixture(key)]
-        weights = np.array([weight for weight, _ in parts])
-        counts = random.multinomial(count, weights / weights.sum())
-        along, across = np.hstack([part.sample(n, random) for n, (_, part) in zip(counts, parts, strict=True)])
-        return along, across, [part.anchor for n, (_, part) in zip(counts, parts, strict=True) for _ in range(n)]
+        weights, found = np.array([weight for weight, _ in parts]), []
+        for size, (_, part) in zip(random.multinomial(count, weights / weights.sum()), parts, strict=True):
+            along, across = part.sample(size, random)
+            at = random.integers(len(centres), size=size)
+            points = along + 1j * across + {"midpoint": midpoints[at], "airport": centres[at]}.get(part.anchor, 0)
+            if errors_m is not None:
+                points += errors_m[at] * (random.uniform(-1, 1, size) + 1j * random.uniform(-1, 1, size))
+            found.append(points[np.abs(points - centres[at]) <= cutoff_m])
+        return np.concatenate(found)
 
     def rows(self) -> Iterator[Row]:
         for parameter, value in self.scope.items():
@@ -96,6 +113,14 @@ class LocationModel:
             if abs((total := total_probability(mixture)) - 1) > 0.02:
                 raise GroundlingError(f"location model {name}, {key}: the weights add up to {total:.4g}, not 1")
         return cls(name, mixtures, shares, scope)
+
+
+def models_in(table: "pd.DataFrame") -> dict[str, LocationModel]:
+    """Each model of a `location_models` table, checked."""
+    return {
+        name: LocationModel.from_rows(name, rows[list(ROW)].itertuples(index=False, name=None))
+        for name, rows in table.groupby("model")
+    }
 
 
 def total_probability(mixture: Mixture) -> float:

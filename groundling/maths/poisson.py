@@ -18,6 +18,14 @@ def exact_bounds(count: ArrayLike, confidence: float = 0.95) -> tuple[np.ndarray
     return lower, special.gammaincinv(count + 1, 1 - tail)
 
 
+def weighted_bounds(weights: np.ndarray, one_more: float, confidence: float = 0.95) -> tuple[float, float]:
+    """Fay and Feuer's gamma bounds on a sum of weighted events. The upper one allows for one more, of this weight."""
+    tail, total, variance = (1 - confidence) / 2, weights.sum(), (weights**2).sum()
+    lower = variance / total * special.gammaincinv(total**2 / variance, tail) if total else 0.0
+    total, variance = total + one_more, variance + one_more**2
+    return float(lower), float(variance / total * special.gammaincinv(total**2 / variance, 1 - tail))
+
+
 def gamma_posterior(
     count: ArrayLike, exposure: ArrayLike, prior_count: float = 0.5, prior_exposure: float = 0, confidence: float = 0.95
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -130,10 +130,20 @@ class FitRoute(Settings):
     phase: Literal["takeoff", "landing"]
     points: list[Point] = Field(min_length=1)  # outwards from the runway
 
+    def coordinates(self) -> tuple[list[float], list[float]]:
+        if any(point.lat is None for point in self.points):
+            raise ValueError("give its points as lat and lon")
+        return [point.lat or 0 for point in self.points], [point.lon or 0 for point in self.points]
 
-class Fit(Selection):
+
+class Located(Selection):
+    # For sources whose names start so: before this year, a position is that of the nearest town.
+    geocoded_before: dict[str, Year] = {"ntsb": 2002}
+
+
+class Fit(Located):
     form: Literal["nats", "nlr", "polar", "bins", "distance"] = "nats"
-    published_model: str = "nats-1997"
+    published_model: str | None = None  # default: aea-1987 for light aircraft, else nats-1997
     cutoff_m: Positive = 10_000
     position_error_m: Positive = 10
     bin_m: Positive = MILE_M
@@ -148,7 +158,7 @@ class Fit(Selection):
         return self
 
 
-class Groundlings(Selection):
+class Groundlings(Located):
     movement_sources: list[str] | None = None
     class_scheme: Scheme = "native"
     classes: list[str] = []

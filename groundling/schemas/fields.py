@@ -242,6 +242,7 @@ _RESULTS = [
         held_out_published="The same score for `published_model`.",
         held_out_nats="The same score for nats-1997.",
         held_out_aea="The same score for aea-1987.",
+        midpoint_along_m="The middle of the runway, on the axis of `along_m`.",
         centre_along_m="The middle of the airport, on the axis of `along_m`.",
     ),
     *_counts(

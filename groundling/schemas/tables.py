@@ -232,7 +232,8 @@ _RELEASE = (
     Table(
         "location_points",
         "The fitted positions, once for each likely runway direction.",
-        "model* phase* source* record_id* runway along_m across_m centre_along_m length_m weight*",
+        "model* phase* source* record_id* runway along_m across_m centre_along_m midpoint_along_m "
+        "position_error_m weight*",
         "model phase source record_id runway along_m",
     ),
     Table(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from groundling.schemas.config import Condition, Rule, Selection
+from groundling.schemas.config import Condition, Located, Rule, Selection
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import COUNTED
 
@@ -92,6 +92,14 @@ def screen(accidents: pd.DataFrame, selection: Selection) -> Funnel:
     for rule in selection.all_rules:
         _apply(funnel, accidents, rule, optional=rule not in selection.rules)
     return funnel
+
+
+def geocoded(accidents: pd.DataFrame, selection: Located) -> pd.Series:
+    """Whether each position is that of a place name, by its source and year."""
+    found = pd.Series(False, index=accidents.index)
+    for prefix, year in selection.geocoded_before.items():
+        found |= accidents.source.str.startswith(prefix) & (accidents.year < year)
+    return found
 
 
 def columns_used(rules: Iterable[Rule]) -> set[str]:

@@ -1,0 +1,1 @@
+"""Fits of crash location and consequence models to accident records."""

@@ -1,0 +1,138 @@
+"""Maximum likelihood, drawn towards the starting values where records are few.
+
+Every function takes a weight for each record: 0 leaves it out, as in a held-out fold, and 2 counts it twice, as in a
+bootstrap draw.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, special
+
+from groundling.maths.components import Bins, Strip
+from groundling.maths.distributions import Gamma, Weibull
+from groundling.maths.location import LocationModel
+from groundling.transforms.fits.forms import Parameter, Start, from_vector, to_vector
+from groundling.transforms.fits.likelihood import Likelihood
+
+AMPLE_RECORDS = 300  # with fewer, the fit is shrunk towards its start
+PRIOR_RECORDS = 10.0  # what the published model is worth in a table of bins
+_UNIDENTIFIED_ERROR = 2.0  # of a logarithm, log odds or exponent
+_CLEAR_GAIN = 2.0  # in log-likelihood
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    model: LocationModel
+    start: LocationModel  # the centre of the prior
+    free: tuple[Parameter, ...]
+    converged: bool
+    objective: float = 0.0
+    unidentified: tuple[Parameter, ...] = ()
+
+
+def _scores(likelihood: Likelihood, model: LocationModel, free: tuple[Parameter, ...], vector: np.ndarray) -> tuple:
+    """Each record's log-likelihood, and its derivative by each parameter."""
+    logs = likelihood.logs(from_vector(model, free, vector))
+    moved = [likelihood.logs(from_vector(model, free, vector + step)) for step in np.eye(len(free)) * _STEP]
+    return logs, (np.reshape(moved, (len(free), len(logs))) - logs) / _STEP
+
+
+def _information(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.einsum("in,jn->ij", scores * weights, scores)  # no BLAS, whose sums depend on the number of threads
+
+
+def _maximise(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estimate:
+    """BFGS, in coordinates whose unit is about one standard error."""
+    free, start = guess.free, guess.start
+    centre, vector = to_vector(start, free), to_vector(guess.model, free)
+    precision = 1.0 if likelihood.count < AMPLE_RECORDS else 0.01
+    for _ in range(5):
+        information = _information(_scores(likelihood, start, free, vector)[1], weights)
+        axes = np.linalg.inv(np.linalg.cholesky(information + np.eye(len(free)) * max(precision, 0.25))).T
+
+        def loss(z: np.ndarray, origin: np.ndarray = vector, axes: np.ndarray = axes) -> tuple[float, np.ndarray]:
+            at = origin + axes @ z
+            logs, scores = _scores(likelihood, start, free, at)
+            slope = precision * (at - centre) - (scores * weights).sum(axis=1)
+            return precision * ((at - centre) ** 2).sum() / 2 - (logs * weights).sum(), axes.T @ slope
+
+        result = optimize.minimize(loss, 0 * vector, jac=True, method="BFGS", options={"gtol": 0.03, "maxiter": 40})
+        vector = vector + axes @ result.x
+        if converged := bool(np.abs(result.jac).max() < 0.1):
+            break
+    return replace(guess, model=from_vector(start, free, vector), converged=converged, objective=-float(result.fun))
+
+
+def _other_family(model: LocationModel, key: str, name: str) -> LocationModel:
+    """With a gamma in place of one component's Weibull, or the reverse, of the same mean."""
+
+    def swapped(old: Weibull | Gamma) -> Weibull | Gamma:
+        if isinstance(old, Weibull):
+            shape = old.shape**1.8
+            return Gamma(shape, old.scale_m * special.gamma(1 + 1 / old.shape) / shape)
+        shape = old.shape ** (1 / 1.8)
+        return Weibull(shape, old.shape * old.scale_m / special.gamma(1 + 1 / shape))
+
+    parts = tuple(
+        replace(part, longitudinal=swapped(part.longitudinal)) if isinstance(part, Strip) and part.name == name else part
+        for part in model.mixtures[key]
+    )
+    return replace(model, mixtures={**model.mixtures, key: parts})
+
+
+def _holding_unidentified(likelihood: Likelihood, best: Estimate, weights: np.ndarray) -> Estimate:
+    """Hold the parameters that the records say nothing of, unless that fits them clearly worse."""
+    scores = _scores(likelihood, best.start, best.free, to_vector(best.model, best.free))[1]
+    information, kept = _information(scores, weights), list(range(len(best.free)))
+    while len(kept) > 1:
+        errors = np.diag(np.linalg.inv(information[np.ix_(kept, kept)] + np.eye(len(kept)) * 1e-6))
+        if errors.max() < _UNIDENTIFIED_ERROR**2:
+            break
+        kept.pop(int(errors.argmax()))
+    for parameter in [parameter for index, parameter in enumerate(best.free) if index not in kept]:
+        free = tuple(other for other in best.free if other != parameter)
+        trial = _maximise(likelihood, replace(best, free=free), weights)
+        if trial.converged and trial.objective > best.objective - _CLEAR_GAIN:
+            best = replace(trial, unidentified=(*best.unidentified, parameter))
+    return best
+
+
+def _fill_bins(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estimate:
+    """Expectation-maximisation, with left and right alike and the cut-off allowed for."""
+    (prior,) = guess.start.mixtures[likelihood.phase]
+    assert isinstance(prior, Bins)
+    points, error = likelihood.points[prior.anchor], likelihood.error_m
+    along, across = (prior.overlaps(values - error, values + error) for values in (points.real, points.imag))
+    centres, which = likelihood.centres[prior.anchor]
+    seen = np.bincount(which, likelihood.prior * weights[likelihood.record], len(centres)) / weights.sum()
+    visible = np.einsum("c,cij->ij", seen, prior.shares_within(likelihood.cutoff_m, centres))
+    shares = published = np.reshape([p for *_, p in prior.probabilities], visible.shape)
+    for _ in range(2000):
+        each = (np.einsum("ci,ij->cj", along, shares) * across).sum(axis=1)
+        pull = (weights / (np.bincount(likelihood.record, each) + 1e-300))[likelihood.record]
+        counts = shares * np.einsum("ci,cj->ij", along * pull[:, None], across)
+        counts = (counts + counts[:, ::-1]) / 2 + PRIOR_RECORDS * published
+        updated = counts / (weights.sum() * visible / (visible * shares).sum() + PRIOR_RECORDS)
+        change, shares = np.abs(updated / updated.sum() - shares).max(), updated / updated.sum()
+        if change < 1e-6:
+            break
+    cells = tuple((i, j, float(p)) for (i, j, _), p in zip(prior.probabilities, shares.ravel(), strict=True))
+    model = replace(guess.start, mixtures={likelihood.phase: (replace(prior, probabilities=cells),)})
+    return replace(guess, model=model, converged=bool(change < 1e-6))
+
+
+def refit(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estimate:
+    """The same families and free parameters, for other weights."""
+    return (_maximise if guess.free else _fill_bins)(likelihood, guess, weights)
+
+
+def estimate(likelihood: Likelihood, start: Start, weights: np.ndarray, choose_families: bool) -> Estimate:
+    best = refit(likelihood, Estimate(start.model, start.model, start.free, False), weights)
+    for key, name in dict.fromkeys(parameter[:2] for parameter in start.free if choose_families):
+        guess = replace(best, model=_other_family(best.model, key, name), start=_other_family(best.start, key, name))
+        trial = _maximise(likelihood, guess, weights)
+        if trial.converged and trial.objective > best.objective + _CLEAR_GAIN:
+            best = trial
+    return _holding_unidentified(likelihood, best, weights) if best.free else best

@@ -1,0 +1,130 @@
+"""A configured location fit: its group of aircraft, and the tables that it adds to a release."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from groundling.airports import Airports
+from groundling.maths.location import ROW, LocationModel
+from groundling.schemas.config import Fit
+from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_KG, SMALL_TRANSPORT_KG, phase_of
+from groundling.transforms.fits.positions import Positions, graded_positions
+from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
+from groundling.transforms.screening import screen
+
+DEFAULT_CUTOFF_M = 50_000
+_LEAST_WEIGHT = 1e-3  # of a candidate that is published
+_PARAMETERS = [*ROW, "value_lower", "value_upper", "origin"]
+
+
+def with_sizes(accidents: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
+    """Adds `size_kg`: the mass, or what the class or a piston engine says of it, and the class's category."""
+    facts = classes.set_index("aircraft_class").reindex(accidents.aircraft_class.str.lower()).set_axis(accidents.index)
+    size = accidents.mtow_kg.fillna(facts.max_mtow_kg - 1).fillna(facts.min_mtow_kg)
+    size = size.mask(size.isna() & (accidents.engine_type == "piston"), LIGHT_KG - 1)
+    return accidents.assign(size_kg=size, category=accidents.category.fillna(facts.category))
+
+
+def default_fits(native: pd.DataFrame) -> Iterator[tuple[Fit, pd.DataFrame]]:
+    """The model `default`, from native records with a position. Among heavier aircraft, light ones get their own."""
+    placed = native.phase.isin(AIRFIELD_PHASES) & (native.along_m.notna() | native.latitude.notna())
+    light = native.size_kg < LIGHT_KG
+    mixed = (placed & light).any() and (placed & ~light).any()
+    groups = {DEFAULT: native[~light], f"{DEFAULT}-light": native[light]} if mixed else {DEFAULT: native}
+    for name, records in groups.items() if placed.any() else ():
+        yield Fit(name=name, cutoff_m=DEFAULT_CUTOFF_M), records
+
+
+def _heaviest_covered(sizes: pd.Series) -> float | None:
+    """Where light aircraft are a real part of the records and airliners are not most, the model is not for airliners."""
+    sizes = sizes.dropna()
+    if len(sizes) and (sizes < LIGHT_KG).mean() >= 0.1 and (sizes > SMALL_TRANSPORT_KG).mean() < 0.5:
+        return float(np.clip(np.ceil(sizes.quantile(0.9) / 100) * 100, LIGHT_KG, SMALL_TRANSPORT_KG))
+    return None
+
+
+def location_tables(
+    spec: Fit,
+    accidents: pd.DataFrame,
+    airports: Airports,
+    published_rows: pd.DataFrame,
+    models: Mapping[str, LocationModel],
+    fit: Callable[[Positions, str], PhaseFit],
+) -> dict[str, pd.DataFrame]:
+    if spec.name in models:
+        raise GroundlingError(f"fits: {spec.name} is the name of a published location model; choose another")
+    funnel = screen(accidents, spec)
+    funnel.keep(funnel.kept.phase.isin(AIRFIELD_PHASES), "In take-off or landing")
+    funnel.keep(funnel.kept.category != "helicopter", "Not a helicopter")
+    located = funnel.kept[funnel.kept.latitude.notna() | funnel.kept.along_m.notna()]
+    if (limit := _heaviest_covered(located.size_kg)) is None:
+        light = funnel.kept.index.isin(located.index[located.size_kg < LIGHT_KG])
+        funnel.keep(~light, "Not a light aircraft among heavier ones")
+    published = spec.published_model or (AEA if limit == LIGHT_KG else NATS)
+    usable = [name for name, model in models.items() if not model.scope.get("helicopters")]
+    usable = [name for name in usable if all(map(models[name].split, AIRFIELD_PHASES))]
+    if published not in usable:
+        raise GroundlingError(f"fit {spec.name}: published_model is {published!r}; {suggest(published, usable)}")
+
+    positions = graded_positions(funnel, accidents, spec, airports)
+    results = {phase: fit(positions[phase], published) for phase in AIRFIELD_PHASES}
+    own = published_rows[published_rows.model == published]
+    source = f"Fitted to records of {', '.join(sorted(funnel.kept.source.unique()))}"
+    parts = [
+        pd.DataFrame(result.parameters, columns=_PARAMETERS).assign(source=source)
+        if result.parameters
+        else _kept(own, models[published], phase)
+        for phase, result in results.items()
+    ]
+    fitted = [bool(result.parameters) for result in results.values()]
+    scope = dict(models[published].scope)
+    if any(fitted):
+        scope = _scope(scope if not all(fitted) else {}, limit, spec.form, models[NATS])
+    rows = [(ALL, ALL, "scope", "limits", name, value) for name, value in scope.items()]
+    origin = {"origin": "derived", "source": source} if any(fitted) else own.iloc[0][["origin", "source"]].to_dict()
+    parameters = pd.concat([*parts, pd.DataFrame(rows, columns=list(ROW)).assign(**origin)], ignore_index=True)
+    borrowed = (parameters.origin == "published") & (parameters.source == source)
+    parameters["source"] = parameters.source.mask(borrowed, "Held at the published value")
+    common = {"form": spec.form, "published_model": published, "cutoff_m": spec.cutoff_m}
+    draws = [draw for result in results.values() for draw in result.draws]
+    return {
+        "location_models": parameters,
+        "location_fits": pd.DataFrame([result.facts | common | {"phase": phase} for phase, result in results.items()]),
+        "location_draws": pd.DataFrame(draws, columns=["draw", *ROW[:3], *ROW[4:]]),
+        "location_funnel": funnel.table(),
+        "location_points": pd.concat([_points(positions[phase], result) for phase, result in results.items()]),
+    }
+
+
+def _kept(rows: pd.DataFrame, model: LocationModel, phase: str) -> pd.DataFrame:
+    """A published model's rows for one phase."""
+    rows = rows[rows.distribution != "scope"]
+    keys = rows.accident_type.replace(ALL, phase) if phase not in model.mixtures else rows.accident_type
+    return rows.assign(accident_type=keys)[keys.map(phase_of) == phase]
+
+
+def _scope(kept: dict[str, float], limit: float | None, form: str, nats: LocationModel) -> dict[str, float]:
+    scope = kept | ({"overruns_include_veer_offs": 1.0} if form in ("nats", "nlr") else {})
+    if limit is None:
+        return scope if "max_mtow_kg" in scope else scope | {"min_mtow_kg": nats.scope["min_mtow_kg"]}
+    return scope | {"max_mtow_kg": min(limit, scope.get("max_mtow_kg", limit))}
+
+
+def _points(positions: Positions, result: PhaseFit) -> pd.DataFrame:
+    if not result.weights:
+        return pd.DataFrame()
+    rows = positions.candidates
+    points = positions.records.loc[rows.record, ["source", "record_id"]].assign(
+        phase=positions.phase,
+        runway=rows.runway.array,
+        along_m=rows.routed.to_numpy().real.round(2),
+        across_m=rows.routed.to_numpy().imag.round(2),
+        centre_along_m=rows.centre.to_numpy().real.round(),
+        midpoint_along_m=rows.midpoint_along_m.to_numpy().round(),
+        position_error_m=rows.error_m.mask(rows.measured).to_numpy().round(1),
+        weight=np.round(result.weights, 4),
+    )
+    keys = ["source", "record_id", "runway", "along_m"]
+    return points[points.weight >= _LEAST_WEIGHT].drop_duplicates(keys)

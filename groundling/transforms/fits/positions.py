@@ -1,0 +1,152 @@
+"""Which positions are good enough to fit, and where each lies for every runway direction that it might belong to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from groundling.airports import Airports, KnownRunway
+from groundling.maths.geometry import Direction, Frame, Track, offsets, runway_key
+from groundling.maths.location import outward
+from groundling.schemas.config import Fit
+from groundling.schemas.errors import GroundlingError
+from groundling.transforms.matching import event_keys
+from groundling.transforms.screening import Funnel, geocoded
+
+REFERENCE_POINT_M = 30.0
+_DEGREE_M = 111_200.0
+_CANDIDATE = ["row", "runway", "local", "routed", "midpoint_along_m", "centre", "placed"]
+
+
+@dataclass(frozen=True)
+class Positions:
+    """One phase's records, and a row of `candidates` for each direction that a record's aircraft may have used.
+
+    `record` is a position in `records`. `local`, `routed` and the airport's `centre` are along + i across.
+    A `measured` position was given in runway coordinates. One that is not `placed` has no known runway.
+    """
+
+    phase: str
+    cutoff_m: float
+    records: pd.DataFrame
+    candidates: pd.DataFrame
+
+    def groups(self, least: int) -> np.ndarray:
+        """A number for each record's airport, or for the record itself where there are fewer than `least` airports."""
+        own = self.records.source + "/" + self.records.record_id
+        codes, airports = pd.factorize(self.records.airport.fillna(own))
+        return codes if len(airports) >= least else np.arange(len(codes))
+
+
+def _on_lattice(records: pd.DataFrame, per_degree: int) -> pd.Series:
+    """Whether both coordinates are multiples of a step, to the six decimals that agencies print."""
+    scaled = records[["latitude", "longitude"]] * per_degree
+    return ((scaled - scaled.round()).abs() <= 1.5e-6 * per_degree).all(axis=1)
+
+
+def _repeated(accidents: pd.DataFrame) -> pd.Series:
+    """Whether another event has exactly the same point."""
+    located = accidents[accidents.latitude.notna() & ~accidents.duplicate]
+    events = event_keys(located).groupby([located.latitude, located.longitude]).transform("nunique")
+    return (events > 1).reindex(accidents.index, fill_value=False)
+
+
+def graded_positions(funnel: Funnel, accidents: pd.DataFrame, spec: Fit, airports: Airports) -> dict[str, Positions]:
+    """Adds the grading to the funnel. A record that states its own position error is taken at its word."""
+
+    def doubt(test: pd.Series, rule: str) -> None:
+        kept = funnel.kept
+        funnel.keep(~test.loc[kept.index] | kept.along_m.notna() | kept.position_error_m.notna(), rule)
+
+    funnel.keep(funnel.kept.latitude.notna() | funnel.kept.along_m.notna(), "Has a position")
+    if len(funnel.kept):
+        doubt(geocoded(funnel.kept, spec), "Not a geocoded place name")
+        doubt(_on_lattice(funnel.kept, 60) | _on_lattice(funnel.kept, 100), "Not rounded to minutes or two decimals")
+        doubt(_repeated(accidents), "Not the same point as another accident")
+    codes = funnel.kept.airport.dropna().unique().tolist()
+    known = airports.table.reindex(codes) if codes else pd.DataFrame(columns=["latitude", "longitude"], dtype=float)
+    if codes:
+        reference = known.reindex(funnel.kept.airport)
+        apart = offsets(reference.latitude, reference.longitude, funnel.kept.latitude, funnel.kept.longitude)
+        doubt(pd.Series(np.abs(apart) <= REFERENCE_POINT_M, funnel.kept.index), "Not the airport's reference point")
+
+    candidates = pd.DataFrame(_candidates(funnel.kept, spec, airports), columns=_CANDIDATE)
+    candidates = candidates.astype({"row": int, "local": complex, "routed": complex, "centre": complex, "placed": bool})
+    funnel.keep(funnel.kept.index.isin(candidates.row), "Every runway that it may have used is known and consistent")
+    near = candidates.row[np.abs(candidates.local - candidates.centre) <= spec.cutoff_m]
+    funnel.keep(funnel.kept.index.isin(near), f"Within {spec.cutoff_m / 1000:g} km of the airport")
+    return {phase: _positions(funnel.kept, candidates, phase, spec) for phase in ("takeoff", "landing")}
+
+
+def _positions(kept: pd.DataFrame, candidates: pd.DataFrame, phase: str, spec: Fit) -> Positions:
+    records = kept[kept.phase == phase]
+    rounding = np.select([_on_lattice(records, 1000), _on_lattice(records, 3600)], [1 / 2000, 1 / 7200]) * _DEGREE_M
+    least = np.maximum(spec.position_error_m, np.where(records.along_m.isna(), rounding, 0))
+    errors = records.position_error_m.fillna(pd.Series(least, records.index))
+    rows = candidates[candidates.row.isin(records.index)].sort_values("row", kind="stable")
+    rows = rows.assign(
+        record=records.index.get_indexer(rows.row),
+        error_m=errors.loc[rows.row].to_numpy(),
+        measured=records.along_m.notna().loc[rows.row].to_numpy(),
+    )
+    labels = records[["source", "record_id", "airport", "accident_type"]].reset_index(drop=True)
+    return Positions(phase, spec.cutoff_m, labels, rows.drop(columns="row").reset_index(drop=True))
+
+
+class _Airfield:
+    """An airport's runways and routes, in the plane that keeps true distances from one of its runway ends."""
+
+    def __init__(self, runways: list[KnownRunway]) -> None:
+        usable = [runway for runway in runways if not runway.fault]
+        self.unusable = {runway_key(name) for runway in runways if runway.fault for name in runway.ids}
+        self.origin = (usable[0].latitudes[0], usable[0].longitudes[0]) if usable else (0.0, 0.0)
+        self.directions = [d for r in usable for d in r.directions(offsets(*self.origin, r.latitudes, r.longitudes))]
+        self.centre = complex(np.mean([d.midpoint for d in self.directions])) if usable else 0j
+        self.tracks: dict[tuple[str, str], Track] = {}
+
+    def choices(self, runway: str | None) -> list[Direction]:
+        """Runways are renumbered, so a name that the airport does not have counts as no name."""
+        key = runway_key(runway) if isinstance(runway, str) else None
+        named = [d for d in self.directions if runway_key(d.name) == key]
+        parallel = [d for d in self.directions if runway_key(d.name).rstrip("LRC") == key]
+        return named or ([] if key in self.unusable else parallel or ([] if self.unusable else self.directions))
+
+    def add_route(self, runway: str, phase: str, latitudes: list[float], longitudes: list[float]) -> None:
+        direction = next((d for d in self.directions if runway_key(d.name) == runway_key(runway)), None)
+        if direction is None:
+            raise ValueError("the airport has no such runway")
+        frame = direction.frame(phase)
+        start = Frame(frame.origin, outward(phase) * frame.direction)
+        self.tracks[direction.name, phase] = Track.through(start, list(offsets(*self.origin, latitudes, longitudes)))
+
+
+def _candidates(records: pd.DataFrame, spec: Fit, airports: Airports) -> Iterator[tuple]:
+    codes = records.airport.dropna().unique().tolist()
+    fields = {code: _Airfield(runways) for code, runways in airports.runways(codes).items()} if codes else {}
+    for route in spec.routes:
+        try:
+            if (code := airports.find(route.airport)) is None:
+                raise ValueError("the airport is not known")
+            if code in fields:
+                fields[code].add_route(route.runway, route.phase, *route.coordinates())
+        except ValueError as error:
+            raise GroundlingError(f"fit {spec.name}: the route of {route.airport} {route.runway}: {error}") from None
+    columns = ["airport", "runway", "phase", "latitude", "longitude", "along_m", "across_m"]
+    for row, airport, runway, phase, latitude, longitude, along, across in records[columns].itertuples():
+        field = fields.get(airport)
+        choices = field.choices(runway) if field else []
+        measured = not np.isnan(along)
+        if measured:  # the runway only says where the airport's middle is
+            choices = sorted(choices, key=lambda d: -abs(d.end - d.start))[:1]
+            if not choices:
+                yield row, runway, complex(along, across), complex(along, across), 0.0, 0j, False
+        if field is None or not choices:
+            continue
+        point = offsets(*field.origin, latitude, longitude)
+        for direction in choices:
+            frame, track = direction.frame(phase), field.tracks.get((direction.name, phase))
+            local = np.array([complex(along, across)]) if measured else frame.local(point)
+            routed = outward(phase) * track.local(frame.plan(local)) if track else local
+            midpoint, centre = frame.local(np.array([direction.midpoint, field.centre]))
+            yield row, runway if measured else direction.name, local[0], routed[0], midpoint.real, centre, True
