@@ -118,20 +118,23 @@ class Airports:
         codes = codes.astype("str").str.upper()
         if codes.isna().all():
             return codes
-        wanted = codes.dropna().unique()
+        bare = codes.str.replace(r"^K(\w{3})$", r"\1", regex=True)  # a K before any FAA code is a common habit
+        wanted = pd.concat([codes, bare, "K" + codes]).dropna().unique()
         table = self.table.reset_index()
         is_open = table.airport_type != "closed"
 
-        def by(column: str, among: pd.Series = is_open) -> pd.Series:
+        def by(column: str, among: pd.Series = is_open, given: pd.Series = codes) -> pd.Series:
             rows = table.loc[among & table[column].isin(wanted)].drop_duplicates(column)
-            return codes.map(pd.Series(rows.airport.array, index=rows[column].array)).astype("str")
+            return given.map(pd.Series(rows.airport.array, index=rows[column].array)).astype("str")
 
         faa = by("local_code", is_open & table.country.isin(_FAA_COUNTRIES))
         countries = pd.Series(index=codes.index, dtype="str") if countries is None else countries
         american = countries.isin(_FAA_COUNTRIES)
-        found = faa.where(american).fillna(by("airport")).fillna(by("icao_code"))
+        renamed = by("airport", given="K" + codes).where(codes.str.len() == 3)  # an airport's former FAA code
+        found = faa.fillna(renamed).where(american).fillna(by("airport")).fillna(by("icao_code"))
         iata = by("iata_code").where(~american, by("iata_code", is_open & table.country.isin(_FAA_COUNTRIES)))
-        return found.fillna(iata).fillna(faa.where(countries.isna())).fillna(codes)
+        without_k = by("local_code", is_open & table.country.isin(_FAA_COUNTRIES), bare).fillna(bare).where(american)
+        return found.fillna(iata).fillna(faa.where(countries.isna())).fillna(without_k).fillna(codes)
 
     def find(self, code: str) -> str | None:
         found = self.resolve(pd.Series([code.strip()])).iloc[0]

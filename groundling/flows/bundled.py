@@ -1,36 +1,72 @@
-"""The release that a study uses when there is no workspace: the published models and the bundled British records."""
+"""What a study uses when there is no workspace: the published models, and the bundled British records if asked for."""
 
 import tempfile
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
 from groundling import __version__
-from groundling.flows.derive import derive_tables
-from groundling.flows.ingest import ingest
-from groundling.flows.progress import quietly
-from groundling.flows.records import Inputs
-from groundling.flows.running import Runner
-from groundling.schemas.profile import ReadOptions
-from groundling.warehouse.batches import active_batches
-from groundling.warehouse.workspace import CONFIG, CORRECTIONS, Workspace
+from groundling.flows.published import model_tables
+from groundling.risk.models import Models, Row
+from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
+from groundling.schemas.validation import finished
+from groundling.transforms.aircraft import type_table
+from groundling.transforms.groundlings import published_estimate
+from groundling.transforms.published import published_rates
 
 
-class BundledRelease:
+@cache
+def _published() -> dict[str, pd.DataFrame]:
+    tables = model_tables({})
+    rules, no_types = tables["rule_parameters"], AIRCRAFT.conform(pd.DataFrame())
+    return tables | {
+        "crash_rates": published_rates(tables[PUBLISHED_RATES.name], rules)[0],
+        "aircraft_types": type_table(tables["aircraft_types"], no_types),
+        "groundling_risk": published_estimate(rules),
+    }
+
+
+@cache
+def _published_table(name: str) -> pd.DataFrame:
+    return finished(RELEASE_TABLES[name], _published().get(name, pd.DataFrame()))
+
+
+@cache
+def _british() -> dict[str, pd.DataFrame]:
+    from groundling.flows.derive import derive_tables
+    from groundling.flows.ingest import ingest
+    from groundling.flows.progress import quietly
+    from groundling.flows.records import current_inputs
+    from groundling.flows.running import Runner
+    from groundling.schemas.profile import ReadOptions
+    from groundling.warehouse.workspace import Workspace
+
+    with tempfile.TemporaryDirectory() as folder, quietly():
+        workspace = Workspace.create(Path(folder), empty=False)
+        ingest(workspace, [workspace.inbox], ReadOptions())
+        return derive_tables(current_inputs(workspace), Runner())[0]
+
+
+class _BundledRelease:
     version = f"bundled-{__version__}"
     withdrawn: str | None = None
-
-    @cached_property
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        with tempfile.TemporaryDirectory() as folder, quietly():
-            workspace = Workspace.create(Path(folder), empty=False)
-            ingest(workspace, [workspace.inbox], ReadOptions())
-            settings = {name: workspace.root / name for name in (CONFIG, CORRECTIONS)}
-            return derive_tables(Inputs(active_batches(workspace), settings), Runner())[0]
+    with_records = False
 
     def table(self, name: str) -> pd.DataFrame:
-        return self._tables[name]
+        return _british()[name] if self.with_records else _published_table(name)
 
 
-BUNDLED_RELEASE = BundledRelease()
+class BundledModels(Models):
+    """Deriving the British rates takes seconds, so it waits until a study names something that is not published."""
+
+    def __init__(self) -> None:
+        self._bundled = _BundledRelease()
+        super().__init__(self._bundled)
+
+    def named(self, table: str, column: str, value: str, key: str) -> list[Row]:
+        if table in ("crash_rates", "location_models") and not self.rows(table, column, value):
+            self._bundled.with_records = True
+            self.table.cache_clear()
+            self.rows.cache_clear()
+        return super().named(table, column, value, key)

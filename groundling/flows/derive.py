@@ -1,21 +1,17 @@
 """Batches and settings to the tables of a release."""
 
-from collections.abc import Mapping
-from pathlib import Path
 
 import pandas as pd
 
 from groundling.airports import Airports
-from groundling.files.reading import read_table
 from groundling.flows.fits import derive_fits, derive_groundlings
+from groundling.flows.published import model_tables
 from groundling.flows.records import Inputs, create_corrected_views
 from groundling.flows.running import Runner
-from groundling.maths.location import models_in
 from groundling.schemas.config import Config
-from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
 from groundling.schemas.validation import finished
-from groundling.schemas.vocabulary import BUNDLED
 from groundling.transforms import aircraft, measures
 from groundling.transforms.matching import ranks, record_matches
 from groundling.transforms.published import published_rates
@@ -23,50 +19,6 @@ from groundling.transforms.rate_sets import Derived, airport_movements, derive_r
 from groundling.transforms.sources import Sources
 from groundling.warehouse import catalogue
 from groundling.warehouse.workspace import CONFIG, CORRECTIONS
-
-_MODEL_TABLES = {
-    table.name: table
-    for table in (
-        PUBLISHED_RATES,
-        *(
-            RELEASE_TABLES[n]
-            for n in (
-                "location_models",
-                "consequence_models",
-                "aircraft_types",
-                "aircraft_classes",
-                "model_presets",
-                "rule_parameters",
-            )
-        ),
-    )
-}
-
-
-def model_tables(settings: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
-    """The published models, with any rows of a workspace's own from models/<table>.csv."""
-    parts = {name: [read_table(BUNDLED / "models" / f"{name}.csv", table)] for name, table in _MODEL_TABLES.items()}
-    for name, path in settings.items():
-        if name.startswith("models/"):
-            stem = Path(name).name.partition(".")[0]
-            if stem not in parts:
-                raise GroundlingError(f"{name} is not named after a table of models; {suggest(stem, parts)}")
-            parts[stem].append(read_table(path, _MODEL_TABLES[stem], closed=True, name=name))
-    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    models_in(tables["location_models"])
-    for (name, *_), rows in tables["consequence_models"].groupby(
-        ["model", "size", "phase", "min_mtow_kg"], dropna=False
-    ):
-        unfinished = (rows.function != "given") & rows[["intercept", "slope"]].isna().any(axis=1)
-        if (
-            abs(rows.drop_duplicates("outcome").probability.sum() - 1) > 1e-6
-            or not rows.lethality.between(0, 1).all()
-            or unfinished.any()
-        ):
-            raise GroundlingError(
-                f"consequence model {name} needs an intercept, a slope, lethalities from 0 to 1 and outcomes whose probabilities add up to 1"
-            )
-    return tables
 
 
 def load_records(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], pd.Series]:

@@ -31,6 +31,12 @@ class Inputs:
         return load_config(self.settings[CONFIG]) if CONFIG in self.settings else Config()
 
 
+def current_inputs(workspace: Workspace) -> Inputs:
+    """The settings are copied to the raw store first, so that an edit cannot change them half-way."""
+    settings = {name: workspace.raw(sha256) for name, sha256 in workspace.snapshot_settings().items()}
+    return Inputs(active_batches(workspace), settings, workspace.cache)
+
+
 def release_inputs(workspace: Workspace, release: Release) -> Inputs:
     """The batches and settings that a release was made from, withdrawn since or not."""
     batches = {batch.name: batch for batch in all_batches(workspace)}

@@ -13,14 +13,13 @@ from groundling.files.spreadsheet import plain_rows
 from groundling.flows.derive import derive_tables
 from groundling.flows.gate import Verdict, run_gate
 from groundling.flows.identity import code_identity
-from groundling.flows.records import Inputs, release_inputs
+from groundling.flows.records import Inputs, current_inputs, release_inputs
 from groundling.flows.running import Runner
 from groundling.report.release import headline_rates, release_report
 from groundling.schemas import tables
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.measures import Measure
 from groundling.warehouse import publishing
-from groundling.warehouse.batches import active_batches
 from groundling.warehouse.diff import compare
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import CORRECTIONS, Workspace
@@ -41,7 +40,8 @@ class Staged:
     measures: list[Measure]
 
 
-def _provenance(inputs: Inputs, settings: dict[str, str], content: str) -> dict[str, Any]:
+def _provenance(inputs: Inputs, content: str) -> dict[str, Any]:
+    settings = {name: path.name for name, path in inputs.settings.items()}  # a raw file's name is its hash
     corrections = (
         read_table(inputs.settings[CORRECTIONS], tables.CORRECTIONS) if CORRECTIONS in settings else pd.DataFrame()
     )
@@ -63,10 +63,7 @@ def _provenance(inputs: Inputs, settings: dict[str, str], content: str) -> dict[
 
 def stage(workspace: Workspace, runner: Runner) -> Staged | None:
     """The tables in a staging folder, or None if they are those of the newest release."""
-    settings = workspace.snapshot_settings()
-    inputs = Inputs(
-        active_batches(workspace), {name: workspace.raw(sha256) for name, sha256 in settings.items()}, workspace.cache
-    )
+    inputs = current_inputs(workspace)
     frames, measures = derive_tables(inputs, runner)
     folder, store = workspace.staging(), Store(workspace.releases)
     publishing.write_tables(folder, frames)
@@ -74,7 +71,7 @@ def stage(workspace: Workspace, runner: Runner) -> Staged | None:
     for version in filter(None, (max(store.index()["releases"], default=None), store.latest())):
         if store.open(version, warn=False).manifest["content_sha256"] == content:
             return None
-    staged = Staged(folder, publishing.next_version(store, content), _provenance(inputs, settings, content), measures)
+    staged = Staged(folder, publishing.next_version(store, content), _provenance(inputs, content), measures)
     publishing.seal(folder, staged.version, staged.provenance)
     return staged
 

@@ -19,9 +19,9 @@ from groundling.warehouse.releases import Store
 
 def models_of(release: Tables | Path | str | None) -> Models:
     if release is None:
-        from groundling.flows.bundled import BUNDLED_RELEASE
+        from groundling.flows.bundled import BundledModels
 
-        return Models(BUNDLED_RELEASE)
+        return BundledModels()
     return Models(Store.find(release).open() if isinstance(release, Path | str) else release)
 
 

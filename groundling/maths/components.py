@@ -67,7 +67,7 @@ class Strip:
 
     def within(self, radius: float, centre: Array) -> Array:
         """The probability of a disc whose centre is on the centreline."""
-        edges = -radius * np.cos(np.linspace(0, np.pi, 41))
+        edges = -radius * np.cos(np.linspace(0, np.pi, 25))
         total = np.zeros(len(centre))
         for mass, distance in self._slices(centre[:, None] + edges[:-1], centre[:, None] + edges[1:]):
             reach = np.sqrt(np.maximum(radius**2 - (self.side * distance - centre[:, None]) ** 2, 0))

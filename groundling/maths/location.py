@@ -56,6 +56,13 @@ class LocationModel:
             return {key: share / sum(shares.values()) for key, share in shares.items()}
         return {phase: 1.0} if self.key(phase) else {}
 
+    def for_types(self, phase: str, types: Iterable[str | None]) -> "LocationModel":
+        """With the shares of some records, each of which has an accident type or None."""
+        shares = self.split(phase)
+        keys = [self.key(kind) if kind else None for kind in types]
+        counts = {key: keys.count(key) + keys.count(None) * share for key, share in shares.items()}
+        return replace(self, shares=counts) if len(shares) > 1 else self
+
     def simulate(
         self,
         phase: str,

@@ -19,8 +19,9 @@ def fit_plots(fits: pd.DataFrame, points: pd.DataFrame, parameters: pd.DataFrame
     for (name, phase), rows in points.groupby(["model", "phase"]):
         fit = fits[(fits.model == name) & (fits.phase == phase)].iloc[0]
         geometry = [rows[column].fillna(0).to_numpy() for column in ("midpoint_along_m", "centre_along_m", "position_error_m")]
+        types = rows.drop_duplicates(["source", "record_id"]).accident_type.fillna("")
         simulated = {
-            label: models[model].simulate(phase, geometry[0], geometry[1], geometry[2], fit.cutoff_m) / 1000
+            label: models[model].for_types(phase, types).simulate(phase, geometry[0], geometry[1], geometry[2], fit.cutoff_m) / 1000
             for label, model in (("fitted", name), (literal(fit.published_model), fit.published_model))
         }
         seen = (rows.along_m.to_numpy() + 1j * rows.across_m.to_numpy()) / 1000

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 from groundling.schemas.fields import FIELDS, Field
@@ -19,6 +19,13 @@ DTYPES = {"text": "str", "number": "float64", "integer": "Int64", "boolean": "bo
 
 def stored_kind(field: Field) -> str:
     return _STORED.get(field.kind, field.kind)
+
+
+@cache
+def _blank(dtype: str) -> Any:
+    import pandas as pd
+
+    return pd.array([None], dtype=dtype)
 
 
 @dataclass(frozen=True)
@@ -50,12 +57,17 @@ class Table:
         """Exactly this table's columns, in order and in their declared types. Absent ones are blank."""
         import pandas as pd
 
-        def column(name: str, dtype: str) -> pd.Series:
-            if name in frame and frame[name].notna().any():
-                return frame[name].astype(dtype)
-            return pd.Series(index=frame.index, dtype=dtype)
+        def column(name: str, dtype: str) -> Any:
+            if name in frame:
+                values = frame[name].array
+                if values.dtype == dtype:
+                    return values
+                if not pd.isna(values).all():
+                    return frame[name].astype(dtype).array
+            return _blank(dtype).repeat(len(frame))
 
-        return pd.DataFrame({name: column(name, DTYPES[stored_kind(field)]) for name, field in self.fields.items()})
+        columns = {name: column(name, DTYPES[stored_kind(field)]) for name, field in self.fields.items()}
+        return pd.DataFrame(columns, index=frame.index)
 
     def arrow_schema(self) -> pa.Schema:
         import pyarrow as pa
@@ -232,7 +244,7 @@ _RELEASE = (
     Table(
         "location_points",
         "The fitted positions, once for each likely runway direction.",
-        "model* phase* source* record_id* runway along_m across_m centre_along_m midpoint_along_m "
+        "model* phase* source* record_id* accident_type runway along_m across_m centre_along_m midpoint_along_m "
         "position_error_m weight*",
         "model phase source record_id runway along_m",
     ),

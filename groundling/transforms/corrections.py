@@ -1,7 +1,7 @@
 """Corrections and exclusions: data with a reason, applied on top of the records."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,8 @@ def _apply(table: Table, correction: dict[str, Any], record: dict[str, Any], fau
         record["excluded"] = correction["reason"]
         return None
     value, readable = _typed(column, correction["new"])
-    if not readable or name in failures(table, table.conform(pd.DataFrame([record | {name: value}]))):
+    alone = replace(table, columns=name + "*" * (name in table.required))
+    if not readable or failures(alone, alone.conform(pd.DataFrame({name: [value]}))):
         return "new " + complaint(column, correction["new"] or "")
     record[name] = value
     record["corrected"] = "; ".join(filter(None, [record.get("corrected"), f"{name}: {correction['reason']}"]))

@@ -32,13 +32,13 @@ def count_crashes(accidents: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet
         aircraft_class=ALL if set(known) == {ALL} else classes, phase=accidents.phase.fillna(UNKNOWN), **labels
     )
     funnel = screen(accidents, spec)
-    if spec.unknown_class == "leave_out":
-        funnel.keep(funnel.kept.aircraft_class != UNKNOWN, "Class is known")
     funnel.keep(funnel.kept.aircraft_class.isin([*known, UNKNOWN]), "In a class that has exposure")
     if airports is not None:
         funnel.keep(funnel.kept.airport.isin(airports), "At a selected airport")
     years = covering_year(funnel.kept, exposure, spec.unknown_airport == "count" and not spec.land_area_km2)
     funnel.keep(years.notna(), "At a place and time that has exposure")
+    if spec.unknown_class == "leave_out":
+        funnel.keep(funnel.kept.aircraft_class != UNKNOWN, "Class is known")
     if spec.count == "events":
         heaviest_first = funnel.kept.sort_values("mtow_kg", ascending=False, kind="stable")
         funnel.keep(

@@ -60,7 +60,7 @@ def derived_estimate(
     spec: Groundlings, sources: Sources, population: pd.DataFrame, rules: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     """Accidents count wherever they happen, in the periods that have movements. A collision is shared equally."""
-    rate_set = RateSet(**spec.model_dump(include=set(RateSet.model_fields)))
+    rate_set = RateSet(**spec.model_dump(include=set(RateSet.model_fields) - {"airports"}))
     movements = sources.movements[sources.movements.source.isin(rate_set.exposure_sources)]
     exposure = movement_exposure(movements, rate_set, sources.precedence, None).counted
     if exposure.empty:

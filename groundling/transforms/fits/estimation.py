@@ -12,13 +12,16 @@ from scipy import optimize, special
 from groundling.maths.components import Bins, Strip
 from groundling.maths.distributions import Gamma, Weibull
 from groundling.maths.location import LocationModel
-from groundling.transforms.fits.forms import Parameter, Start, from_vector, to_vector
+from groundling.transforms.fits.forms import OTHER_SIDE, Parameter, Start, from_vector, limits, to_vector
 from groundling.transforms.fits.likelihood import Likelihood
 
 AMPLE_RECORDS = 300  # with fewer, the fit is shrunk towards its start
 PRIOR_RECORDS = 10.0  # what the published model is worth in a table of bins
 _UNIDENTIFIED_ERROR = 2.0  # of a logarithm, log odds or exponent
 _CLEAR_GAIN = 2.0  # in log-likelihood
+# Records say nothing of a component that lies wholly beyond the cut-off. A prior worth this many keeps it from growing.
+_INSIDE_RECORDS = 2.0
+_WALL = 300.0  # the precision of the penalty outside the limits
 _STEP = 1e-6
 
 
@@ -34,8 +37,9 @@ class Estimate:
 
 def _scores(likelihood: Likelihood, model: LocationModel, free: tuple[Parameter, ...], vector: np.ndarray) -> tuple:
     """Each record's log-likelihood, and its derivative by each parameter."""
-    logs = likelihood.logs(from_vector(model, free, vector))
-    moved = [likelihood.logs(from_vector(model, free, vector + step)) for step in np.eye(len(free)) * _STEP]
+    pull = _INSIDE_RECORDS / likelihood.count
+    logs = likelihood.logs(from_vector(model, free, vector), pull)
+    moved = [likelihood.logs(from_vector(model, free, vector + step), pull) for step in np.eye(len(free)) * _STEP]
     return logs, (np.reshape(moved, (len(free), len(logs))) - logs) / _STEP
 
 
@@ -46,17 +50,19 @@ def _information(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _maximise(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estimate:
     """BFGS, in coordinates whose unit is about one standard error."""
     free, start = guess.free, guess.start
-    centre, vector = to_vector(start, free), to_vector(guess.model, free)
-    precision = 1.0 if likelihood.count < AMPLE_RECORDS else 0.01
+    centre, vector, walls = to_vector(start, free), to_vector(guess.model, free), limits(free)
+    precision = 1.0 if likelihood.count < AMPLE_RECORDS else 0.25  # of a normal prior on each element of the vector
     for _ in range(5):
         information = _information(_scores(likelihood, start, free, vector)[1], weights)
-        axes = np.linalg.inv(np.linalg.cholesky(information + np.eye(len(free)) * max(precision, 0.25))).T
+        axes = np.linalg.inv(np.linalg.cholesky(information + np.eye(len(free)) * precision)).T
 
         def loss(z: np.ndarray, origin: np.ndarray = vector, axes: np.ndarray = axes) -> tuple[float, np.ndarray]:
             at = origin + axes @ z
             logs, scores = _scores(likelihood, start, free, at)
-            slope = precision * (at - centre) - (scores * weights).sum(axis=1)
-            return precision * ((at - centre) ** 2).sum() / 2 - (logs * weights).sum(), axes.T @ slope
+            away, outside = at - centre, at - np.clip(at, *walls)
+            penalty = (precision * away**2 + _WALL * outside**2).sum() / 2
+            slope = precision * away + _WALL * outside - (scores * weights).sum(axis=1)
+            return penalty - (logs * weights).sum(), axes.T @ slope
 
         result = optimize.minimize(loss, 0 * vector, jac=True, method="BFGS", options={"gtol": 0.03, "maxiter": 40})
         vector = vector + axes @ result.x
@@ -80,6 +86,14 @@ def _other_family(model: LocationModel, key: str, name: str) -> LocationModel:
         for part in model.mixtures[key]
     )
     return replace(model, mixtures={**model.mixtures, key: parts})
+
+
+def _without_other_side(best: Estimate, key: str) -> Estimate:
+    model, start = (
+        replace(each, mixtures={**each.mixtures, key: tuple(p for p in each.mixtures[key] if p.name != OTHER_SIDE)})
+        for each in (best.model, best.start)
+    )
+    return replace(best, model=model, start=start, free=tuple(p for p in best.free if p[:2] != (key, OTHER_SIDE)))
 
 
 def _holding_unidentified(likelihood: Likelihood, best: Estimate, weights: np.ndarray) -> Estimate:
@@ -134,5 +148,9 @@ def estimate(likelihood: Likelihood, start: Start, weights: np.ndarray, choose_f
         guess = replace(best, model=_other_family(best.model, key, name), start=_other_family(best.start, key, name))
         trial = _maximise(likelihood, guess, weights)
         if trial.converged and trial.objective > best.objective + _CLEAR_GAIN:
+            best = trial
+    for key in dict.fromkeys(parameter.key for parameter in start.free if parameter.component == OTHER_SIDE):
+        trial = _maximise(likelihood, _without_other_side(best, key), weights)
+        if trial.converged and trial.objective > best.objective - (len(best.free) - len(trial.free)):  # Akaike's rule
             best = trial
     return _holding_unidentified(likelihood, best, weights) if best.free else best

@@ -12,6 +12,7 @@ from groundling.maths.location import LocationModel, Mixture, outward
 from groundling.transforms.fits.positions import Positions
 
 MIN_RECORDS = 30
+OTHER_SIDE = "other_side"
 _LIMIT = 25.0  # on a parameter's logarithm
 
 
@@ -57,6 +58,14 @@ def to_vector(model: LocationModel, free: Sequence[Parameter]) -> np.ndarray:
     return np.array(values)
 
 
+def limits(free: Sequence[Parameter]) -> np.ndarray:
+    """The least and most of each element of the vector. Beyond them, a fit could exploit the error of quadrature."""
+    ranges = {"shape": np.log([0.2, 30]), "growth": np.log([1e-9, 3]), "exponent": np.array([-3, 3])}
+    lateral = np.log([1e-3, 10_000])
+    wide = np.array([-_LIMIT, _LIMIT])
+    return np.array([ranges.get(p.name, lateral if p.distribution == "lateral" else wide) for p in free]).T
+
+
 def from_vector(model: LocationModel, free: Sequence[Parameter], vector: np.ndarray) -> LocationModel:
     changes: dict[tuple[str, str], dict[str, dict[str, float]]] = {}
     for (key, component, distribution, name), value in zip(free, np.clip(vector, -_LIMIT, _LIMIT), strict=True):
@@ -94,7 +103,7 @@ def _nlr(key: str, positions: Positions, points: np.ndarray) -> Mixture:
         Strip("centreline", (1 - behind) / 2, side, along, Gauss(narrow, narrow / along.scale_m), anchor),
         Strip("off_centreline", (1 - behind) / 2, side, along, spread, anchor),
     ]
-    return (*parts, Strip("other_side", behind, -side, along, spread)) if behind else tuple(parts)
+    return (*parts, Strip(OTHER_SIDE, behind, -side, along, spread)) if behind else tuple(parts)
 
 
 def _by_type(form: str, positions: Positions, nats: LocationModel) -> Start:
@@ -138,7 +147,9 @@ def starting_point(
     if form in ("nats", "nlr"):
         return _by_type(form, positions, nats)
     if form == "bins":
-        return Start(LocationModel("", {phase: (_bins(positions, published, bin_m),)}), ())
+        # Seen from the other end of the runway, a bin is its mirror image.
+        held = ("the split between a bin and its mirror image (no direction)",) * (len(rows) > 1.5 * len(positions.records))
+        return Start(LocationModel("", {phase: (_bins(positions, published, bin_m),)}), (), held)
     if form == "polar":
         part = replace(aea.mixture(phase)[0], weight=1.0)
     else:

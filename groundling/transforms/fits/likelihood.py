@@ -10,12 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from groundling.maths.components import Component
+from groundling.maths.components import Component, Strip
 from groundling.maths.location import LocationModel
 from groundling.transforms.fits.positions import Positions
 
 STRAY_SHARE = 1e-4  # of positions are taken to be anywhere, so that one wrong record cannot decide a fit or a score
-_CENTRE_STEP_M = 250.0
 
 
 class Likelihood:
@@ -28,11 +27,11 @@ class Likelihood:
         self._types = positions.records.accident_type.fillna("").to_numpy(str)[self.record]
         local, centre, midpoint = (rows[name].to_numpy() for name in ("local", "centre", "midpoint_along_m"))
         shifts = {"runway": 0, "route": 0, "midpoint": midpoint, "airport": centre}
-        self.points, self.centres = {}, {}
+        self.points, self.centres, step = {}, {}, self.cutoff_m / 25
         for anchor, shift in shifts.items():
             points = rows.routed.to_numpy() if anchor == "route" else local - shift
             self.points[anchor] = np.where(rows.measured, self._cell_centres(points), points)
-            rounded = np.round((centre - shift).real / _CENTRE_STEP_M) * _CENTRE_STEP_M
+            rounded = np.round((centre - shift).real / step) * step
             self.centres[anchor] = np.unique(rounded, return_inverse=True)
         self._kinds = sorted(set(self._types) - {""})
         self._terms, self._applies = lru_cache(64)(self._part_terms), lru_cache(16)(self._applying)
@@ -49,7 +48,7 @@ class Likelihood:
     def _part_terms(self, part: Component, kinds: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
         points, (centres, which) = self.points[part.anchor], self.centres[part.anchor]
         wanted = np.logical_or(*self._applies(kinds))
-        if hasattr(part, "longitudinal"):
+        if isinstance(part, Strip):
             wanted &= part.side * points.real > -self.error_m
         along, across, error = points.real[wanted], points.imag[wanted], self.error_m[wanted]
         density = np.zeros(len(points))
@@ -70,11 +69,11 @@ class Likelihood:
                     inside += part.weight * weights * within
         return density, inside
 
-    def logs(self, model: LocationModel) -> np.ndarray:
-        """The log of each record's density per m2."""
+    def logs(self, model: LocationModel, pull: float = 0.0) -> np.ndarray:
+        """The log of each record's density per m2, plus `pull` times the log of the share inside the cut-off."""
         density, inside = (np.bincount(self.record, values, self.count) for values in self._sums(model))
         with np.errstate(all="ignore"):
-            ratio = np.where(inside > 1e-6, density / inside, 0)
+            ratio = np.where(inside > 1e-6, density / inside ** (1 - pull), 0)
         return np.log((1 - STRAY_SHARE) * np.nan_to_num(ratio, posinf=0) + self.stray)
 
     def share_inside(self, model: LocationModel) -> float:

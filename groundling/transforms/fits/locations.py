@@ -116,7 +116,7 @@ def _points(positions: Positions, result: PhaseFit) -> pd.DataFrame:
     if not result.weights:
         return pd.DataFrame()
     rows = positions.candidates
-    points = positions.records.loc[rows.record, ["source", "record_id"]].assign(
+    points = positions.records.loc[rows.record, ["source", "record_id", "accident_type"]].assign(
         phase=positions.phase,
         runway=rows.runway.array,
         along_m=rows.routed.to_numpy().real.round(2),

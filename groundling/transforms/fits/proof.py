@@ -122,6 +122,7 @@ def _goodness(model: LocationModel, positions: Positions, posterior: np.ndarray)
     """Kolmogorov-Smirnov distances from crashes that are simulated at the same airports and cut off alike."""
     rows = positions.candidates
     geometry = rows.midpoint_along_m.to_numpy(), rows.centre.to_numpy().real
+    model = model.for_types(positions.phase, positions.records.accident_type.fillna(""))
     errors = rows.error_m.where(~rows.measured, 0).to_numpy()
     simulated, seen = model.simulate(positions.phase, *geometry, errors, positions.cutoff_m), rows.routed.to_numpy()
 

@@ -1,0 +1,94 @@
+"""The agencies' real files, where they are at hand."""
+
+import pandas as pd
+import pytest
+from harness import needs_agency_files
+
+from groundling import open_release
+from groundling.flows.published import model_tables
+from groundling.schemas.errors import GroundlingError
+from validation import us
+from validation.workspaces import AGENCY_FILES, one_row
+
+pytestmark = needs_agency_files
+
+
+@pytest.mark.parametrize(
+    ("name", "accepted", "skipped", "movements"),
+    [
+        ("ntsb/AviationData-2010.txt.gz", 68_387, 0, None),
+        ("ntsb/AviationData-2017.csv.gz", 79_557, 0, None),
+        ("ntsb/carol-cases.csv", 4_802, 0, None),
+        ("ntsb/carol-runway-excursions.zip", 3_518, 0, None),
+        ("ntsb/avall-part121", 2_308, 0, None),
+        ("ntsb/avall-update", 256, 0, None),
+        ("cenipa", 14_822, 0, None),
+        ("faa/tower-operations-2000-2023.csv", 12_168, 0, None),
+        ("faa/opsnet-report.xlsx", 13_419, 4_479, 6_715_164),
+        ("faa/taf-AirportsOperations.xlsx", 525, 465, None),
+        ("uk-caa/Table_03_Aircraft_Movements.csv", 57, 0, 191_648),
+    ],
+)
+def test_every_row_is_accounted_for(desk, name, accepted, skipped, movements):
+    totals = desk("ingest", AGENCY_FILES / name, "--json").json
+    assert (totals["accepted"], totals["skipped"], totals["quarantined"]) == (accepted, skipped, 0)
+    assert totals["rows_read"] == accepted + skipped
+    if movements:
+        assert desk("sql", "select sum(movements) n from movements", "--json").json == [{"n": movements}]
+
+
+def test_runways_that_contradict_themselves_are_held_back(desk):
+    totals = desk("ingest", AGENCY_FILES / "ourairports/runways-2026-08.csv.gz", "--json").json
+    assert totals["rows_read"] == totals["accepted"] + totals["quarantined"] == 48_184
+    assert 600 < totals["quarantined"] < 1_500
+
+
+def test_bundled_masses_agree_with_the_faa(desk):
+    assert desk("ingest", AGENCY_FILES / "faa/aircraft-characteristics.xlsx", "--json").json["accepted"] == 387
+    faa = pd.DataFrame(desk("sql", "select aircraft_type, mtow_kg faa from aircraft", "--json").json)
+    both = model_tables({})["aircraft_types"].merge(faa).dropna(subset="faa")
+    errors = (both.mtow_kg / both.faa - 1).abs()
+    assert len(both) >= 150
+    assert errors.median() < 0.01
+    assert (errors < 0.15).mean() > 0.9, both[errors >= 0.15][["aircraft_type", "mtow_kg", "faa"]]
+
+
+@pytest.fixture(scope="module")
+def states(once):
+    return open_release(once("us", lambda folder: us.us_release(folder, draws=10)))
+
+
+def test_the_us_recipe(states):
+    """One test, so that no second worker waits for the release."""
+    assert [each.cells() for each in us.reconciliation(states).comparisons if not each.agrees] == []
+    findings = [finding["id"] for finding in states.manifest["gate"]["findings"]]
+    assert "source_completeness:ntsb-classic:phase 2008" in findings
+    trend = one_row(states.table("rate_trends"), rate_set="us-towered", aircraft_class="general_aviation", phase="all")
+    assert trend.annual_change_lower < trend.annual_change < trend.annual_change_upper
+
+    piston = states.table("location_fits").query("model == 'us-piston'")
+    assert piston.recommended.all()
+    assert (piston.held_out - piston.held_out_aea > 2 * piston.held_out_error).all()
+    traffic = [{"runway": "16R", "aircraft_type": "B738", "landings": 1000, "location": "us-turbine"}]
+    with pytest.raises(GroundlingError, match="does not cover B738"):
+        us.assess({"name": "Airliners", "airport": "KVNY", "traffic": traffic}, states)
+
+    midway = us.midway(states).summary
+    assert midway["scenarios"][0]["societal"]["expected_deaths"] > 0
+    assert any("too coarse" in note for note in midway["notes"])
+
+
+def test_part_121_accidents_match_the_official_totals_to_2007(tmp_path):
+    years, tables = us.part_121(tmp_path)
+    assert years["ntsb-avall"].loc[:2007].tolist() == years.official.loc[:2007].tolist()
+    assert (years["ntsb-avall"] - years.official).abs().max() <= 3
+    assert tables["groundling_risk_by_distance"].people.sum() == 334_735_155
+    assert (tables["record_matches"].status == "counted_once").sum() > 1_500
+
+
+def test_impact_operations(britain):
+    runway = {"ids": ["09L", "27R"], "thresholds": [{"lat": 51, "lon": 1}, {"lat": 51, "lon": 1.04}]}
+    path = AGENCY_FILES / "impact/operations.csv"
+    types = {code: {"aircraft_type": "B738"} for code in pd.read_csv(path, sep=";").ICAO_CODE}
+    study = {"name": "IMPACT", "runways": [runway], "impact": {"path": str(path), "period_days": 1, "types": types}}
+    assert us.assess(study, britain).summary["scenarios"][0]["crashes"]["movements"] == 44 * 365

@@ -1,0 +1,47 @@
+"""The figures of docs/validation.md."""
+
+import pytest
+
+from validation import coverage, crashes, hsl, nats, others, routes
+from validation.figures import Comparison
+
+
+def assert_agree(sections):
+    comparisons = [(section.title, each) for section in sections for each in section.comparisons]
+    assert comparisons
+    assert [(title, each.cells()) for title, each in comparisons if not each.agrees] == []
+
+
+def test_hsl_tables_1_to_6_and_8_to_13(britain):
+    assert_agree(hsl.sections(britain))
+
+
+def test_nats_tables_5_7_6_1_to_6_8_7_1_12_1_to_12_6_and_paragraph_11_20(britain):
+    assert_agree(nats.sections(britain))
+
+
+def test_nlr_table_1_doe_table_b34_and_the_groundling_paper(britain):
+    assert_agree(others.sections(britain))
+
+
+def test_risk_matches_an_independent_simulation_and_keeps_its_total(britain):
+    assert_agree(crashes.sections(britain))
+
+
+def test_routes_keep_their_probability_and_the_fn_curve_its_mean(britain):
+    assert_agree(routes.sections(britain))
+
+
+@pytest.mark.parametrize("mean", [0.3, 3, 27, 300])
+def test_exact_bounds_cover_at_least_95_per_cent(mean):
+    assert coverage.exact_coverage(mean) >= 0.95
+
+
+def test_trend_bounds_cover_about_95_per_cent():
+    assert_agree(coverage.sections())
+
+
+def test_a_comparison_can_fail():
+    assert Comparison("", "3.8 (2.5, 5.5)", [3.76, 2.48, 5.47]).agrees
+    assert not Comparison("", "3.8 (2.5, 5.5)", [3.76, 2.44, 5.47]).agrees
+    assert not Comparison("", "100", [109], relative=0.08, absolute=4).agrees
