@@ -1,0 +1,44 @@
+"""A quick subset of `python -m validation.reliability`, and writers beside other writers and readers."""
+
+import signal
+import subprocess
+
+import duckdb
+import pytest
+from harness import ACCIDENTS, COMMAND, ONE_MORE
+
+from groundling.warehouse.workspace import Workspace
+from validation.reliability import Rig
+
+
+def test_kills_and_full_disks_lose_nothing_and_leave_no_server(tmp_path):
+    rig = Rig(tmp_path)
+    trials = [("kill", moment) for moment in rig.seeded(3, 1)] + [("full", moment) for moment in rig.seeded(2, 2)]
+    assert {trial: rig.trial(*trial) for trial in trials} == dict.fromkeys(trials, [])
+    assert rig.timed_trial(signal.SIGKILL, 1) == []
+
+
+def test_two_writers_at_once_both_load(desk):
+    files = desk.file(ACCIDENTS, "one.csv"), desk.file(ONE_MORE, "two.csv")
+    with Workspace(desk.root).writing():
+        writers = [subprocess.Popen([*COMMAND, "-w", desk.root, "ingest", path], stderr=subprocess.PIPE, text=True) for path in files]
+        assert all(writer.stderr.readline().startswith("Waiting for process") for writer in writers)
+    for writer in writers:
+        writer.communicate()
+    assert [writer.returncode for writer in writers] == [0, 0] and len(desk.show("accidents")) == 4
+
+
+def test_a_writer_that_cannot_wait_says_who_holds_the_lock(desk):
+    desk.configure("lock_wait_s = 0")
+    with Workspace(desk.root).writing():
+        assert "locked by process" in desk.ingest(ACCIDENTS).err
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_an_open_catalogue_blocks_no_writer(published, read_only):
+    path = published.root / "warehouse.duckdb"
+    with duckdb.connect(path, read_only=read_only) as analyst:
+        assert published.ingest(ONE_MORE).json["accepted"] == 1
+        assert analyst.sql("select count(*) from accidents").fetchall() == [(3,)]
+    with duckdb.connect(path, read_only=True) as analyst:
+        assert analyst.sql("select count(*) from accidents").fetchall() == [(4,)]
