@@ -97,7 +97,7 @@ def parse_period(text: str, order: str = "dmy", year_starts_month: int = 1) -> t
         return (start, end) if start and end and start <= end else None
     if match := re.fullmatch(r"(\d{4})[- ]?Q([1-4])", text, re.I):
         return _months(match[1], 3 * int(match[2]) - 2, 3)
-    if match := re.fullmatch(r"(\d{4})[-/.M](\d{1,2})", text) or re.fullmatch(r"(\d{4})(\d\d)", text):
+    if match := re.fullmatch(r"(\d{4})[-/.M](\d{1,2})", text) or re.fullmatch(r"(\d{4})(\d\d)(?:[.,]0+)?", text):
         return _months(match[1], int(match[2]), 1)
     if match := re.fullmatch(r"(\d{1,2})[-/.](\d{4})", text):
         return _months(match[2], int(match[1]), 1)

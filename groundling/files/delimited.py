@@ -61,6 +61,7 @@ class DelimitedSheet(Sheet):
 
     def chunks(self, header: Header, wanted: Collection[str], quoted: bool = True) -> Iterator[pd.DataFrame]:
         line = header.last_line + 1
+        quoted = quoted or f'"{header.delimiter}"'.encode() in first_bytes(self.path, 200)  # its header is in quotes
         for block in self._blocks(line, quoted):
             count = block.count(b"\n") + (not block.endswith(b"\n"))
             frame = self._regular(block, header, wanted, quoted)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_SIGNS |= str.maketrans({chr(0xFF10 + digit): str(digit) for digit in range(10)} | {"\uff0e": ".", "\uff0d": "-"})
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -57,10 +58,13 @@ def parse_coordinate(text: str, hemispheres: str) -> float | None:
         letter, text = text[0].upper(), text[1:].strip()
     elif text[-1:].upper() in tuple(hemispheres):
         letter, text = text[-1].upper(), text[:-1].strip()
+    text = re.sub(r"^\((.*)\)$|^([^-]*)-$", r"-\1\2", text)  # as accountants write a negative
+    if not letter and "e" in text.lower():
+        return parse_number(text, ".")
     negative = text.startswith("-")
     text = text[1:].strip() if text[:1] in ("-", "+") else text
     match = (letter and _PACKED.fullmatch(text)) or _SEXAGESIMAL.fullmatch(text)
-    if not match or (negative and letter == hemispheres[0]):
+    if not match or text.endswith("-") or (negative and letter == hemispheres[0]):
         return None
     parts = [part for part in match.groups() if part is not None]
     if any("." in part for part in parts[:-1]) or any(float(part) >= 60 for part in parts[1:]):

@@ -12,7 +12,7 @@ from groundling.files.columns import Cells, Conventions, complaint
 from groundling.files.delimited import DelimitedSheet
 from groundling.files.sheet import ROW_FAULT, Sheet, best_header, header_key
 from groundling.files.typed import JsonSheet, ParquetSheet, workbook_sheets
-from groundling.files.unpack import as_utf8, first_bytes, members
+from groundling.files.unpack import MIXED, as_utf8, first_bytes, members
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import Table
 from groundling.schemas.validation import failures
@@ -41,8 +41,9 @@ def _text_sheet(path: Path, name: str, scratch: Path, encoding: str | None, alon
     if alone and start.startswith(("<!doctype", "<html", "<?xml")):
         raise GroundlingError(f"{name} is a web page, not a table; it may be an error page saved in place of the data")
     sheet = JsonSheet(name, path) if start.startswith(("[", "{")) else DelimitedSheet(name, path)
-    if found == "cp1252" and not encoding:
-        sheet.notes.append(f"{name} is not UTF-8 and was read as Windows-1252; give --encoding if it is something else")
+    if found in ("cp1252", MIXED) and not encoding:
+        read_as = found.replace("cp1252", "Windows-1252")
+        sheet.notes.append(f"{name} is not UTF-8 and was read as {read_as}; give --encoding if it is something else")
     return sheet
 
 
@@ -93,11 +94,11 @@ def read_sheet(
         if closed and key and key not in keys.values():
             raise GroundlingError(f"{sheet.name}: {title} is not a known column; {suggest(title, table.fields)}")
     conventions = Conventions(sheet.name, header.delimiter)
-    frames = [_typed(chunk, keys, table, conventions) for chunk in sheet.chunks(header, set(keys.values()))]
+    frames = [_typed(chunk, keys, table, conventions, closed) for chunk in sheet.chunks(header, set(keys.values()))]
     return table.conform(pd.concat(frames) if frames else pd.DataFrame())
 
 
-def _typed(chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventions: Conventions) -> pd.DataFrame:
+def _typed(chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventions: Conventions, closed: bool) -> pd.DataFrame:
     if ROW_FAULT in chunk:
         for line, fault in chunk[ROW_FAULT][chunk[ROW_FAULT] != ""].items():
             raise GroundlingError(f"{conventions.file} line {line}: {fault}")
@@ -108,6 +109,8 @@ def _typed(chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventio
     frame, wrong = pd.DataFrame(index=range(len(lines))), {}
     for name, cells in columns.items():
         frame[name], unreadable = conventions.parse(table.fields[name], cells, lines)
+        if closed and table.fields[name].kind == "number":  # a blank may stand for 0 or a default; "n/a" must not
+            unreadable = frame[name].isna().to_numpy() & ~cells.blank
         wrong[name] = list(np.flatnonzero(unreadable))
     for name, rows in [*wrong.items(), *failures(table, frame).items()]:
         for row in rows:

@@ -13,6 +13,7 @@ from typing import IO
 from groundling.files import limits
 from groundling.schemas.errors import GroundlingError
 
+MIXED = "UTF-8 with some Windows-1252"
 _BLOCK = 1 << 22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -93,6 +94,19 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
+def _mostly_utf8(path: Path) -> bool:
+    text = first_bytes(path, _BLOCK).decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("groundling.windows", _as_windows)
+
+
 def _encoding(path: Path, name: str) -> str:
     start = first_bytes(path)
     for mark, encoding in _MARKS:
@@ -103,7 +117,7 @@ def _encoding(path: Path, name: str) -> str:
             return encoding
     if 0 in start or start.startswith(b"%PDF"):
         raise GroundlingError(f"{name} is not a table; give CSV, TSV, Excel, Parquet or JSON, plain or in gzip or zip")
-    return "utf-8" if _is_utf8(path) else "cp1252"
+    return "utf-8" if _is_utf8(path) else MIXED if _mostly_utf8(path) else "cp1252"
 
 
 def as_utf8(path: Path, name: str, scratch: Path, encoding: str | None = None) -> tuple[Path, str]:
@@ -113,8 +127,9 @@ def as_utf8(path: Path, name: str, scratch: Path, encoding: str | None = None) -
     if found == "utf-8" and not encoding and (b"\n" in start or b"\r" not in start):
         return path, found
     target = scratch / uuid.uuid4().hex
+    codec, errors = ("utf-8", "groundling.windows") if found == MIXED else (found, "strict")
     try:
-        with path.open(encoding=found) as text, target.open("w", encoding="utf-8", newline="") as out:
+        with path.open(encoding=codec, errors=errors) as text, target.open("w", encoding="utf-8", newline="") as out:
             while block := text.read(_BLOCK):
                 out.write(block)
     except (UnicodeError, LookupError) as error:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,7 +14,6 @@ from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.schedules import Cron, Schedule
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from groundling.files.spreadsheet import plain_rows
 from groundling.flows.running import P, Runner, T
@@ -30,24 +30,23 @@ class RefreshFailed(GroundlingError):
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)  # content decides what is redone, never a path
-def _call(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-    return function(*arguments, **keywords)
+def _call(work: Callable[[], Any]) -> Any:
+    """A partial is opaque to Prefect and Dask, which would otherwise search and rebuild each argument."""
+    return work()
+
+
+def _named(name: str, run_name: str) -> Any:
+    return _call.with_options(name=name, task_run_name=run_name.replace("{", "(").replace("}", ")"))
 
 
 class PrefectRunner(Runner):
     def step(self, name: str, function: Callable[P, T]) -> Callable[P, T]:
         super().step(name, function)
-        name = name or function.__name__
-        named = _call.with_options(name=name, task_run_name=name)
-        return lambda *arguments, **keywords: named(quote(function), quote(arguments), quote(keywords))  # type: ignore[call-overload]
+        named = _named(name or function.__name__, name or function.__name__)
+        return lambda *arguments, **keywords: named(partial(function, *arguments, **keywords))
 
     def map(self, name: str, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        futures = []
-        for number, item in enumerate(items, 1):
-            label = f"{name}: {getattr(item, 'label', number)}".replace("{", "(").replace("}", ")")
-            futures.append(
-                _call.with_options(name=name, task_run_name=label).submit(quote(function), quote((item,)), {})
-            )  # type: ignore[call-overload]
+        futures = [_named(name, f"{name}: {item.label}").submit(partial(function, item)) for item in items]
         return [future.result() for future in futures]
 
     def show(self, key: str, title: str, table: pd.DataFrame) -> None:

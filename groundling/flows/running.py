@@ -19,7 +19,7 @@ class Runner:
         return function
 
     def map(self, name: str, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        """Independent jobs that read no file."""
+        """Independent jobs that read no file. Each item has a `label`."""
         return [function(item) for item in items]
 
     def show(self, key: str, title: str, table: pd.DataFrame) -> None:

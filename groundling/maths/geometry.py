@@ -76,7 +76,7 @@ class Direction:
 
 def runway_key(name: str) -> str:
     """One spelling for 9l, 09L and RWY 09L."""
-    return name.upper().removeprefix("RWY").strip().lstrip("0")
+    return name.upper().removeprefix("RWY").removesuffix(".0").strip().lstrip("0")
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def read_toml(path: Path, name: str | None = None) -> dict[str, Any]:
     if path.stat().st_size > MAX_TOML_BYTES:
         raise GroundlingError(f"{name} is over the limit of {MAX_TOML_BYTES:,} bytes")
     try:
-        return tomllib.loads(toml_text(path))
+        return tomllib.loads(re.sub("\r\n?", "\n", toml_text(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise GroundlingError(f"{name} is not valid TOML: {error}") from None
 

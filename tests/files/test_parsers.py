@@ -56,7 +56,12 @@ def test_degrees_minutes_and_seconds(degrees, minutes, seconds, side):
         assert parse_coordinate(text, "EW") == pytest.approx(value)
 
 
-@pytest.mark.parametrize("text", ["***", "-198.519.444.44", "406118N", "40.5E", "-40N"])
+@pytest.mark.parametrize("text", ["-4.48", "4.48-", "(4.48)", "-4.48E+00", "-\uff14.48", "4,48 W"])
+def test_a_longitude_never_loses_its_sign(text):
+    assert parse_coordinate(text, "EW") == -4.48
+
+
+@pytest.mark.parametrize("text", ["-4.48-", "***", "-198.519.444.44", "406118N", "40.5E", "-40N"])
 def test_impossible_latitudes_are_not_read(text):
     assert parse_coordinate(text, "NS") is None
 

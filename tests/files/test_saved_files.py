@@ -38,6 +38,7 @@ SAVED = {
     "byte-order mark": ACCIDENTS.encode("utf-8-sig"),
     "UTF-16 with tabs": ACCIDENTS.replace(",", "\t").encode("utf-16"),
     "Windows-1252 with semicolons": ACCIDENTS.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
+    "UTF-8 with a stray byte": "Unfälle für ".encode() + b"\xa7 1\n" + ACCIDENTS.encode(),
     "a title and blank lines": f"Accidents to 2020\n\n{HEADER}\n\n{BODY},,,,,\n",
     "header case and spaces": HEADER.replace("_", " ").title().replace(",", " , ") + "\n" + BODY,
     "day first": FRAME.assign(date=pd.to_datetime(FRAME.date).dt.strftime("%d/%m/%Y")).to_csv(index=False),

@@ -160,6 +160,12 @@ def test_a_wrong_study_is_refused_by_its_key(britain, message):
         assess(WRONG[message], britain)
 
 
+def test_an_unknown_count_of_traffic_is_not_zero(britain, tmp_path):
+    path = write(tmp_path / "traffic.csv", "runway,aircraft_type,landings,takeoffs\n28,B738,100,n/a\n")
+    with pytest.raises(GroundlingError, match='traffic.csv line 2: takeoffs is "n/a"'):
+        assess(study() | {"traffic": str(path)}, britain)
+
+
 def test_risk_and_screen_need_no_workspace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     first = run("screen", "EGMH", "--movements", 26468, "--out", "first", "--json").json

@@ -1,5 +1,7 @@
 """Each agency's layout, with made-up rows."""
 
+import csv
+import io
 import json
 
 import pytest
@@ -23,6 +25,9 @@ def test_ntsb_classic_padded_or_not(desk):
     assert first["event_id"] == second["event_id"]
     assert (second["latitude"], second["airport"]) == (None, None) and "longitude" in second["flags"]
     assert desk.ingest(CLASSIC.replace(" | ", "|")).json["unchanged"] == 2
+    quoted = io.StringIO()
+    csv.writer(quoted, delimiter="|", quoting=csv.QUOTE_ALL).writerows(row.split(" | ") for row in CLASSIC.splitlines())
+    assert desk.ingest(quoted.getvalue()).json["unchanged"] == 2
     assert "Private Name" not in json.dumps(desk.show("accidents"))
     assert not any(b"Private Name" in data for data in contents(desk.root / "batches").values())
 

@@ -1,0 +1,83 @@
+"""The United States: file to rates, a refresh after one record, and screening every towered airport."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.measuring import Row, at_most, measure, measure_command
+from groundling.flows.ingest import ingest
+from groundling.flows.refresh import refresh
+from groundling.flows.running import Runner
+from groundling.schemas.profile import ReadOptions
+from groundling.warehouse.workspace import Workspace
+from validation.us import RECIPE
+from validation.workspaces import CENSUS, TOWERS, derived, loaded
+
+_PHASES = dict.fromkeys(("APPROACH", "LANDING", "GO-AROUND"), "landing") | dict.fromkeys(("TAKEOFF", "CLIMB"), "takeoff")
+
+
+def _plain_pandas() -> Callable[[], Any]:
+    def work() -> pd.Series:
+        accidents, towers = pd.read_csv(CENSUS, dtype=str), pd.read_csv(TOWERS)
+        towers = towers[towers.calendar_year.between(2009, 2016) & (towers.days_reported >= 360)]
+        accidents = accidents[accidents["Aircraft.Damage"].isin(["Destroyed", "Substantial"])]
+        joined = accidents.assign(
+            calendar_year=pd.to_datetime(accidents["Event.Date"]).dt.year,
+            facility=accidents["Airport.Code"].str.replace("^K(?=...$)", "", regex=True),
+        ).merge(towers)
+        counts = joined.groupby(["FAR.Description", joined["Broad.Phase.of.Flight"].map(_PHASES)]).size()
+        return counts / (towers.itinerant_general_aviation + towers.local_civil).sum()
+
+    return work
+
+
+def _to_rates(scratch: Path, census: Path) -> Callable[[], Any]:
+    import scipy.optimize  # noqa: F401 - the target is for the time after imports
+
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    return lambda: derived(loaded(folder, [census, TOWERS], '[[rate_sets]]\npreset = "us-towered"'))
+
+
+def _tenfold(path: Path) -> Path:
+    rows = pd.read_csv(CENSUS, dtype=str, keep_default_na=False)
+    renamed = ["Accident.Number", "Registration.Number"]
+    copies = [rows.assign(**{name: (f"{n}" + rows[name]).where(rows[name] != "", "") for name in renamed}) for n in range(10)]
+    pd.concat(copies).to_csv(path, index=False, compression={"method": "gzip", "compresslevel": 1})
+    return path
+
+
+def _refresh(root: Path, new: Path | None) -> Callable[[], Any]:
+    if new:
+        ingest(Workspace(root), [new], ReadOptions())
+
+    def work() -> None:
+        assert refresh(root, Runner()).changed
+
+    return work
+
+
+def rows(scratch: Path) -> Iterator[Row]:
+    ours = measure(_to_rates, scratch, CENSUS)
+    yield at_most("The NTSB census to rates, against plain pandas", measure(_plain_pandas), ours, 3)
+    yield at_most("Ten times the records", ours, measure(_to_rates, scratch, _tenfold(scratch / "ten.csv.gz"), repeats=1), 12)
+
+    workspace = loaded(scratch / "us", config=RECIPE)
+    for path in (CENSUS, TOWERS):
+        shutil.copy(path, workspace.inbox)
+    first = measure(_refresh, workspace.root, None, repeats=1)
+    made_up = {"Accident.Number": "TEST16LA001", "Event.Date": "2016-06-01", "Airport.Code": "VNY", "Registration.Number": ""}
+    made_up |= {"Aircraft.Damage": "Substantial", "Broad.Phase.of.Flight": "LANDING"}
+    pd.read_csv(CENSUS, dtype=str, nrows=1).assign(**made_up).to_csv(scratch / "one.csv", index=False)
+    again = measure(_refresh, workspace.root, scratch / "one.csv", repeats=1)
+    yield at_most("A US refresh after one new record, against the first", first, again, 0.2)
+
+    screen = ["-m", "groundling", "-w", workspace.root, "screen", "--year", 2019, "--out"]
+    one, two = (measure_command(*screen, scratch / f"screen-{n}", "--jobs", n, cores=n) for n in (1, 2))
+    done = pd.read_csv(scratch / "screen-2" / "screening.csv").problem.isna()
+    gain = one.seconds / two.seconds
+    work = f"Screening the towered airports ({done.sum()} of {len(done)} have usable runways), two cores against one"
+    yield Row(work, one, two, f"{gain:.2f} times faster", "at least 1.7", gain >= 1.7)
