@@ -29,9 +29,14 @@ def main(names: list[str]) -> None:
                 print(*rows[-1], sep=" | ", flush=True)
     if not names and CENSUS.exists():
         chip = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-        machine = f"Measured on {os.cpu_count()} cores ({chip[1] if chip else platform.machine()}), Python {platform.python_version()}."
+        machine = (
+            f"Measured on {os.cpu_count()} cores ({chip[1] if chip else platform.machine()}), Python "
+            f"{platform.python_version()}."
+        )
         table = markdown_table(["Work", "Baseline", "groundling", "Result", "Target", ""], rows)
-        PAGE.write_text(re.sub(r"(?s)(## Results\n).*?(?=\n## )", rf"\1\n{machine}\n\n{table}\n", PAGE.read_text("utf-8")), "utf-8")
+        PAGE.write_text(
+            re.sub(r"(?s)(## Results\n).*?(?=\n## )", rf"\1\n{machine}\n\n{table}\n", PAGE.read_text("utf-8")), "utf-8"
+        )
 
 
 if __name__ == "__main__":

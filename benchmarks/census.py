@@ -17,7 +17,9 @@ from groundling.warehouse.workspace import Workspace
 from validation.us import RECIPE
 from validation.workspaces import CENSUS, TOWERS, derived, loaded
 
-_PHASES = dict.fromkeys(("APPROACH", "LANDING", "GO-AROUND"), "landing") | dict.fromkeys(("TAKEOFF", "CLIMB"), "takeoff")
+_PHASES = dict.fromkeys(("APPROACH", "LANDING", "GO-AROUND"), "landing") | dict.fromkeys(
+    ("TAKEOFF", "CLIMB"), "takeoff"
+)
 
 
 def _plain_pandas() -> Callable[[], Any]:
@@ -45,7 +47,9 @@ def _to_rates(scratch: Path, census: Path) -> Callable[[], Any]:
 def _tenfold(path: Path) -> Path:
     rows = pd.read_csv(CENSUS, dtype=str, keep_default_na=False)
     renamed = ["Accident.Number", "Registration.Number"]
-    copies = [rows.assign(**{name: (f"{n}" + rows[name]).where(rows[name] != "", "") for name in renamed}) for n in range(10)]
+    copies = [
+        rows.assign(**{name: (f"{n}" + rows[name]).where(rows[name] != "", "") for name in renamed}) for n in range(10)
+    ]
     pd.concat(copies).to_csv(path, index=False, compression={"method": "gzip", "compresslevel": 1})
     return path
 
@@ -63,13 +67,20 @@ def _refresh(root: Path, new: Path | None) -> Callable[[], Any]:
 def rows(scratch: Path) -> Iterator[Row]:
     ours = measure(_to_rates, scratch, CENSUS)
     yield at_most("The NTSB census to rates, against plain pandas", measure(_plain_pandas), ours, 3)
-    yield at_most("Ten times the records", ours, measure(_to_rates, scratch, _tenfold(scratch / "ten.csv.gz"), repeats=1), 12)
+    yield at_most(
+        "Ten times the records", ours, measure(_to_rates, scratch, _tenfold(scratch / "ten.csv.gz"), repeats=1), 12
+    )
 
     workspace = loaded(scratch / "us", config=RECIPE)
     for path in (CENSUS, TOWERS):
         shutil.copy(path, workspace.inbox)
     first = measure(_refresh, workspace.root, None, repeats=1)
-    made_up = {"Accident.Number": "TEST16LA001", "Event.Date": "2016-06-01", "Airport.Code": "VNY", "Registration.Number": ""}
+    made_up = {
+        "Accident.Number": "TEST16LA001",
+        "Event.Date": "2016-06-01",
+        "Airport.Code": "VNY",
+        "Registration.Number": "",
+    }
     made_up |= {"Aircraft.Damage": "Substantial", "Broad.Phase.of.Flight": "LANDING"}
     pd.read_csv(CENSUS, dtype=str, nrows=1).assign(**made_up).to_csv(scratch / "one.csv", index=False)
     again = measure(_refresh, workspace.root, scratch / "one.csv", repeats=1)

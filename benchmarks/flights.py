@@ -49,4 +49,11 @@ def rows(scratch: Path) -> Iterator[Row]:
     yield at_most("10 million flights, against DuckDB's copy to Parquet", measure(_copy, many), large, 4)
     yield at_most("The same, against 1 million", small, large, 12)
     growth = large.megabytes / small.megabytes
-    yield Row("Its memory", small, large, f"{growth:.2f} times as much", "at most 2, under 2 GB", growth <= 2 and large.megabytes < 2000)
+    yield Row(
+        "Its memory",
+        small,
+        large,
+        f"{growth:.2f} times as much",
+        "at most 2, under 2 GB",
+        growth <= 2 and large.megabytes < 2000,
+    )

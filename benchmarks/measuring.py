@@ -47,7 +47,7 @@ def _timed(prepare: Callable[..., Callable[[], Any]], arguments: tuple) -> Cost:
 
 
 def measure(prepare: Callable[..., Callable[[], Any]], *arguments: Any, repeats: int = 3) -> Cost:
-    """The best of some runs, each in a new process so that no cache is warm. `prepare` is not timed; what it returns is."""
+    """The best of some runs, each in a new process so that no cache is warm. Only what `prepare` returns is timed."""
     costs = []
     for _ in range(repeats):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -68,7 +68,9 @@ def measure_command(*arguments: Any, repeats: int = 1, cores: int | None = None)
             while process.poll() is None:
                 try:
                     slow = time.perf_counter() - start > 5
-                    peak = max(peak, *(each.memory_info().rss for each in (process, *(process.children() if slow else ()))))
+                    peak = max(
+                        peak, *(each.memory_info().rss for each in (process, *(process.children() if slow else ())))
+                    )
                     time.sleep(0.2 if slow else 0.002)
                 except psutil.NoSuchProcess:
                     continue

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import Row, at_most, measure
-from benchmarks.reference import dutch_grid, reference_grid
+from benchmarks.reference import converged_grid, dutch_grid
 from groundling.flows.bundled import BundledModels
 from groundling.risk.planning import Case, plan
 from groundling.risk.scenario import evaluate
@@ -22,8 +22,12 @@ def heathrow(models: BundledModels, types: int = 0, draws: int = 0) -> dict[str,
         del study["traffic_file"]
         known = [code for code, row in models.types.items() if row["category"] == "airplane" and row["mtow_kg"]]
         codes = sorted(known, key=lambda code: -models.types[code]["mtow_kg"])[:types] if types > 1 else ["B738"]
-        each = {"aircraft_class": "jet_class_2_4", "location": "nats-1997"} | dict.fromkeys(("landings", "takeoffs"), 53_000 / types)
-        study["traffic"] = [{"runway": r, "aircraft_type": code, **each} for r in ("09L", "27R", "09R", "27L") for code in codes]
+        each = {"aircraft_class": "jet_class_2_4", "location": "nats-1997"} | dict.fromkeys(
+            ("landings", "takeoffs"), 53_000 / types
+        )
+        study["traffic"] = [
+            {"runway": r, "aircraft_type": code, **each} for r in ("09L", "27R", "09R", "27L") for code in codes
+        ]
     return study | ({"uncertainty": {"draws": draws}} if draws else {})
 
 
@@ -50,14 +54,14 @@ def _study(types: int, draws: int) -> Callable[[], Any]:
 
 def _accuracy() -> Row:
     result = evaluate(case := _case())
-    coarse, fine = (reference_grid(case, result.grid, parts) for parts in (5, 10))
-    cells = fine > 1e-7
-    ours, dutch, own = (np.abs(risk[cells] / fine[cells] - 1) for risk in (result.risk, dutch_grid(case, result.grid), coarse))
+    reference, moved = converged_grid(case, result.grid, 1e-7)
+    cells = reference > 1e-7
+    ours, dutch = (np.abs(risk[cells] / reference[cells] - 1) for risk in (result.risk, dutch_grid(case, result.grid)))
     return Row(
         f"Its worst error in the {cells.sum():,} cells above 1e-7",
         f"{dutch.max():.0%}; {(dutch > 0.01).mean():.1%} of cells over 1%",
         f"{ours.max():.2%}",
-        f"the reference moves by {own.max():.2%} when its step is doubled",
+        f"the reference is good to about {moved / 3:.1%}",
         "within 1%",
         bool(ours.max() <= 0.01),
     )
@@ -66,7 +70,14 @@ def _accuracy() -> Row:
 def rows(scratch: Path) -> Iterator[Row]:
     dutch, ours = measure(_dutch), measure(_grid)
     gain = dutch.seconds / ours.seconds
-    yield Row("Heathrow at 25 m, against 10 x 10 sub-cells", dutch, ours, f"{gain:.1f} times faster", "at least 10", gain >= 10)
+    yield Row(
+        "Heathrow at 25 m, against 10 x 10 sub-cells",
+        dutch,
+        ours,
+        f"{gain:.1f} times faster",
+        "at least 10",
+        gain >= 10,
+    )
     yield _accuracy()
     yield at_most("200 aircraft types, against one", measure(_study, 1, 0), measure(_study, 200, 0), 3)
     yield at_most("1,000 draws of the rates, against one run", measure(_study, 0, 0), measure(_study, 0, 1000), 3)

@@ -16,6 +16,11 @@ def rows(scratch: Path) -> Iterator[Row]:
     for work, limit, *arguments in (
         ("groundling --help", 0.5, "-m", "groundling", "--help"),
         ("show crash_rates", 2, "-m", "groundling", "-w", workspace.root, "show", "crash_rates"),
-        ("open_release", 2, "-c", f"import groundling; groundling.open_release({str(workspace.root)!r}).table('crash_rates')"),
+        (
+            "open_release",
+            2,
+            "-c",
+            f"import groundling; groundling.open_release({str(workspace.root)!r}).table('crash_rates')",
+        ),
     ):
-        yield at_most(f"`{work}`, against importing pandas", pandas, measure_command(*arguments, repeats=7), float(limit))  # type: ignore[arg-type]
+        yield at_most(f"`{work}`, against importing pandas", pandas, measure_command(*arguments, repeats=7), limit)

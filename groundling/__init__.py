@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from groundling.schemas.errors import GroundlingError, WithdrawnReleaseWarning
+from groundling.schemas.vocabulary import VERSION
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from groundling.risk.assessment import Assessment
     from groundling.warehouse.releases import Release
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = ["GroundlingError", "WithdrawnReleaseWarning", "__version__", "assess", "open_release"]
 
 

@@ -113,28 +113,47 @@ class Airports:
             table = pd.concat([own, table]).drop_duplicates("airport")
         return table.set_index("airport")
 
+    @cached_property
+    def _by_code(self) -> dict[str, dict[str, str]]:
+        """Identifiers by each kind of code. Closed airports are left out, since their codes are given again."""
+        table = self.table.reset_index().iloc[::-1]  # the first row with a code wins
+        table = table[table.airport_type != "closed"]
+        american = table[table.country.isin(_FAA_COUNTRIES)]
+        kinds = {
+            "ident": (table, "airport"),
+            "icao": (table, "icao_code"),
+            "iata": (table, "iata_code"),
+            "faa": (american, "local_code"),
+            "american_iata": (american, "iata_code"),
+        }
+        found = {kind: rows[rows[column].notna()] for kind, (rows, column) in kinds.items()}
+        return {
+            kind: dict(zip(rows[kinds[kind][1]].tolist(), rows.airport.tolist(), strict=True))
+            for kind, rows in found.items()
+        }
+
+    def _identifier(self, code: str, country: str) -> str:
+        if country in _FAA_COUNTRIES:
+            # A K before any FAA code is a common habit, and an identifier keeps an airport's former code.
+            bare = code[1:] if len(code) == 4 and code[0] == "K" else code
+            tries = [
+                ("faa", code),
+                ("ident", f"K{code}"),
+                ("ident", code),
+                ("icao", code),
+                ("american_iata", code),
+                ("faa", bare),
+            ]
+        else:
+            bare, tries = code, [("ident", code), ("icao", code), ("iata", code), *[("faa", code)] * (not country)]
+        return next((self._by_code[kind][key] for kind, key in tries if key in self._by_code[kind]), bare)
+
     def resolve(self, codes: pd.Series, countries: pd.Series | None = None) -> pd.Series:
         """Identifiers for ICAO, FAA and IATA codes. A code that names no known airport is kept, in capitals."""
-        codes = codes.astype("str").str.upper()
-        if codes.isna().all():
-            return codes
-        bare = codes.str.replace(r"^K(\w{3})$", r"\1", regex=True)  # a K before any FAA code is a common habit
-        wanted = pd.concat([codes, bare, "K" + codes]).dropna().unique()
-        table = self.table.reset_index()
-        is_open = table.airport_type != "closed"
-
-        def by(column: str, among: pd.Series = is_open, given: pd.Series = codes) -> pd.Series:
-            rows = table.loc[among & table[column].isin(wanted)].drop_duplicates(column)
-            return given.map(pd.Series(rows.airport.array, index=rows[column].array)).astype("str")
-
-        faa = by("local_code", is_open & table.country.isin(_FAA_COUNTRIES))
-        countries = pd.Series(index=codes.index, dtype="str") if countries is None else countries
-        american = countries.isin(_FAA_COUNTRIES)
-        renamed = by("airport", given="K" + codes).where(codes.str.len() == 3)  # an airport's former FAA code
-        found = faa.fillna(renamed).where(american).fillna(by("airport")).fillna(by("icao_code"))
-        iata = by("iata_code").where(~american, by("iata_code", is_open & table.country.isin(_FAA_COUNTRIES)))
-        without_k = by("local_code", is_open & table.country.isin(_FAA_COUNTRIES), bare).fillna(bare).where(american)
-        return found.fillna(iata).fillna(faa.where(countries.isna())).fillna(without_k).fillna(codes)
+        pairs = codes.astype("str").str.upper() + "\x1f" + ("" if countries is None else countries.fillna(""))
+        which, distinct = pd.factorize(pairs)
+        found = pd.array([self._identifier(*pair.split("\x1f")[:2]) for pair in distinct.tolist()], dtype="str")
+        return pd.Series(found.take(which, allow_fill=True), index=codes.index)
 
     def find(self, code: str) -> str | None:
         found = self.resolve(pd.Series([code.strip()])).iloc[0]

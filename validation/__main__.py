@@ -21,13 +21,15 @@ _INTRODUCTION = """# Validation
 through the pipeline, from records to a release to a study. A figure agrees to its last printed digit unless a tolerance
 or a note says otherwise; the computed one is shown with one more digit.
 """
-_US_TEXT = """From NTSB's classic export to March 2017 and the FAA's tower counts, by the [US recipe](us-recipe.md). This part is
-written only when `GROUNDLING_DATA` names a folder with [those files](development.md#agency-files).
+_US_TEXT = """From NTSB's classic export to March 2017 and the FAA's tower counts, by the
+[US recipe](us-recipe.md). This part is written only when `GROUNDLING_DATA` names a folder with
+[those files](development.md#agency-files).
 """
 
 
 def main() -> int:
-    parts, differing = [_INTRODUCTION], []
+    parts = [_INTRODUCTION]
+    differing: list[str] = []
 
     def add(heading: str, sections: Iterable[Section]) -> None:
         parts.append(heading)

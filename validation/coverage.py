@@ -26,7 +26,8 @@ def sections() -> Iterator[Section]:
     text = "100,000 counts for each mean. Exact bounds must cover at least 95%.\n\n"
     yield Section("Coverage of the exact bounds", text + markdown_table(["Mean count", "Covered"], rows))
     comparisons = [
-        Comparison(f"{mean} crashes in the first year", "95", [100 * trend_coverage(mean)], absolute=2) for mean in (1, 5, 50)
+        Comparison(f"{mean} crashes in the first year", "95", [100 * trend_coverage(mean)], absolute=2)
+        for mean in (1, 5, 50)
     ]
     text = "Per cent of 1,000 series of 24 years, falling by 4% a year while the exposure doubles."
     yield Section("Coverage of the trends' bounds", text, comparisons, ("Nominal", "Covered"))

@@ -17,7 +17,7 @@ CENTRE = 500_000 + 5_700_000j
 # Two runways that cross, square neither to each other nor to the grid. Each is used one way.
 RUNWAYS = {("06", "24"): (-1037 - 611j, 1213 + 745j), ("16", "34"): (-233 + 981j, 452 - 874j)}
 # NATS Appendix C. Share, side; along: family, a, b; across: g, h, c.
-_NATS = {
+_NATS: dict[str, list[tuple[Any, ...]]] = {
     "landing_flight": [
         (0.306, 1, "weibull", 0.636, 0.0062, 0.482, 3.156, -1.006),
         (0.694, -1, "weibull", 0.636, 0.0062, 0.482, 3.156, -1.006),
@@ -40,12 +40,20 @@ def point(at: complex) -> dict[str, float]:
 
 def crossing_study(turn_deg: float = 0, shift: complex = 0, cell_m: float = CELL_M) -> dict[str, Any]:
     turn = np.exp(1j * np.radians(turn_deg))
-    own = {"landings": MOVEMENTS, "takeoffs": MOVEMENTS, "rates": RATES, "crash_area_m2": AREA_M2, "lethality": LETHALITY}
+    own = {
+        "landings": MOVEMENTS,
+        "takeoffs": MOVEMENTS,
+        "rates": RATES,
+        "crash_area_m2": AREA_M2,
+        "lethality": LETHALITY,
+    }
     return {
         "name": "Crossing runways",
         "crs": "EPSG:32631",
         "grid": {"cell_m": cell_m},
-        "runways": [{"ids": ids, "thresholds": [point(e * turn + shift) for e in ends]} for ids, ends in RUNWAYS.items()],
+        "runways": [
+            {"ids": ids, "thresholds": [point(e * turn + shift) for e in ends]} for ids, ends in RUNWAYS.items()
+        ],
         "traffic": [{"runway": ids[0], **own} for ids in RUNWAYS],
     }
 
@@ -57,9 +65,17 @@ def simulated_risk(each: int) -> pd.DataFrame:
         for kind, components in _NATS.items():
             for share, way, family, a, b, g, h, c in components:
                 count = int(each * share)
-                y = random.gamma(a, 1 / b, count) if family == "gamma" else (random.exponential(1, count) / b) ** (1 / a)
+                y = (
+                    random.gamma(a, 1 / b, count)
+                    if family == "gamma"
+                    else (random.exponential(1, count) / b) ** (1 / a)
+                )
                 x = (random.exponential(1, count) / h) ** (1 / g) * y**-c * random.choice([-1, 1], count)
-                at = CENTRE + (start if "landing" in kind else end) + (way * y + 1j * x) * (end - start) / abs(end - start)
+                at = (
+                    CENTRE
+                    + (start if "landing" in kind else end)
+                    + (way * y + 1j * x) * (end - start) / abs(end - start)
+                )
                 weight = MOVEMENTS * RATES[kind] * share / count * LETHALITY / CELL_M**2
                 parts += [_overlaps(at, side, weight, i, j) for i in (0, 1) for j in (0, 1)]
     cells = pd.concat(parts).groupby(["easting_m", "northing_m"]).sum()
@@ -81,12 +97,22 @@ def _against_simulation(release: Release) -> Section:
     inside = cells[cells.individual_risk > 1e-6]
     gaps = (inside.individual_risk - inside.risk).abs()
     rows = [
-        Comparison(f"Cells above {level:.0e}", f"{(cells.risk > level).sum()}", [(cells.individual_risk > level).sum()], 0.01, 2)
+        Comparison(
+            f"Cells above {level:.0e}",
+            f"{(cells.risk > level).sum()}",
+            [(cells.individual_risk > level).sum()],
+            0.01,
+            2,
+        )
         for level in (1e-4, 1e-5, 1e-6)
     ]
     rows += [
         Comparison("Highest risk x 1e6", f"{1e6 * cells.risk.max():.0f}", [1e6 * cells.individual_risk.max()], 0.01),
-        Comparison("Cells more than 1% and 4 standard errors apart", "0", [(gaps > 0.01 * inside.risk + 4 * inside.error).sum()]),
+        Comparison(
+            "Cells more than 1% and 4 standard errors apart",
+            "0",
+            [(gaps > 0.01 * inside.risk + 4 * inside.error).sum()],
+        ),
     ]
     text = "Eight million crashes from NATS Appendix C at two crossing runways, which no report has."
     return Section("An independent simulation", text, rows, ("Simulated", "Computed"))
@@ -99,7 +125,9 @@ def _invariants(release: Release) -> Section:
     wide = crossing_study(cell_m=50) | {"grid": {"cell_m": 50, "levels": [1e-9]}}
     total = 2 * MOVEMENTS * sum(RATES.values()) * AREA_M2 * LETHALITY
     on_grid = base(wide)["lethal_area_on_grid_m2_per_year"]
-    rows = [Comparison("Risk x area, against frequency x crash area x lethality (m²)", f"{total:.1f}", [on_grid], 0.005)]
+    rows = [
+        Comparison("Risk x area, against frequency x crash area x lethality (m²)", f"{total:.1f}", [on_grid], 0.005)
+    ]
     areas = "; ".join(f"{row['area_ha']:.1f}" for row in base(crossing_study(cell_m=25))["contours"])
     for label, moved in (("Turned 37 degrees", (37, 0j)), ("Moved 9 km", (0, 7012 - 5537j))):
         found = [row["area_ha"] for row in base(crossing_study(*moved, 25))["contours"]]

@@ -41,7 +41,7 @@ _TABLES_5_6 = {
     "small_transport": {"all": "3.8 (2.5, 5.5)", "takeoff": "1.7 (1.1, 2.5)", "landing": "5.8 (3.8, 8.4)"},
     "large_transport": {"all": "0.08 (0.02, 0.24)", "takeoff": "0.04 (0.01, 0.11)", "landing": "0.13 (0.03, 0.37)"},
 }
-# The westerly and easterly runway, the westerly share, and Table 7's take-offs and landings of small and large aircraft.
+# The westerly and easterly runway, the westerly share, and Table 7's take-offs and landings: small, then large.
 _AIRPORTS = {
     "Heathrow": ("EGLL", "27L", "09R", 0.70, (10, 11), (235_156, 234_986)),
     "Gatwick": ("EGKK", "26L", "08R", 0.66, (2, 4), (122_222, 122_278)),
@@ -117,7 +117,9 @@ def _rates(release: Release) -> Iterator[Section]:
             right, why = _MISPRINTS.get((region, name), ("", ""))
             label = f"{region.replace('all', 'Britain')}, {name}"
             rows.append(Comparison(label, text, computed[: 1 if name == "all" else 3], corrected=right, why=why))
-    text = "Per million km²-years. The report adds up its classes' bounds for a total; a release has the pooled count's."
+    text = (
+        "Per million km²-years. The report adds up its classes' bounds for a total; a release has the pooled count's."
+    )
     yield Section("HSL Table 1: background rates", text, rows)
 
     rows = []
@@ -181,7 +183,10 @@ def _airports(release: Release) -> Iterator[Section]:
         for name, _, factor, own, total, text in futures:
             rates = found[name]["background"]
             totals = [rates[key] for key in ("rate_per_km2_year", "summed_lower", "summed_upper")]
-            computed = [rates["growth_factor"], *1e6 * np.array([*rates["by_class"]["large_transport"].values(), *totals])]
+            computed = [
+                rates["growth_factor"],
+                *1e6 * np.array([*rates["by_class"]["large_transport"].values(), *totals]),
+            ]
             background.append(Comparison(f"{airport}, {name}", f"{factor}; {own}; {total}", computed))
             then.append(_frequency_row(f"{airport}, {name}", text, _frequencies(found[name])))
     text = "The growth factor; then the rates of large transport aircraft and of all, per million km²-years."

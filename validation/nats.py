@@ -36,7 +36,14 @@ _OPTIONS = ("240.0; 237.6; 245.0", "114.8; 116.2; 122.5", "93.4; 97.3; 122.5", "
 _OVER_ONE_PER_CENT = {
     "leeds-bradford": ("39.3; 30.8; 52.9", "1.2% more. Its printed class areas average 0.204 ha; Table 12.4 has 0.200.")
 }
-_EFFECTIVE = {"rand": "3.8", "acarre": "2.0", "technica": "2.2", "nlr-1993": "0.9", "eddowes": "0.4", "nats-1997": "0.6"}
+_EFFECTIVE = {
+    "rand": "3.8",
+    "acarre": "2.0",
+    "technica": "2.2",
+    "nlr-1993": "0.9",
+    "eddowes": "0.4",
+    "nats-1997": "0.6",
+}
 _B767_KG = 150_000.0
 
 

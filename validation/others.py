@@ -34,12 +34,16 @@ _DOE = {
 def sections(release: Release) -> Iterator[Section]:
     rates, models = release.table("crash_rates").query("rate_set == 'nlr-1999'"), Models(release)
     rows = [
-        Comparison(kind, text, [1e6 * one_row(rates, aircraft_class=f"generation_{n}", accident_type=kind).rate for n in "123"])
+        Comparison(
+            kind, text, [1e6 * one_row(rates, aircraft_class=f"generation_{n}", accident_type=kind).rate for n in "123"]
+        )
         for kind, text in NLR_TABLE_1.items()
     ]
     why = "The inferred 11 crashes in 55.15 million flights are 0.19946, which rounds down."
     rows[0] = replace(rows[0], corrected="0.251; 0.199; 0.062", why=why)
-    text = "Per million flights, for generations 1; 2; 3. The report prints no counts: these are inferred from its rates."
+    text = (
+        "Per million flights, for generations 1; 2; 3. The report prints no counts: these are inferred from its rates."
+    )
     yield Section("NLR-TP-2000-400 Table 1: accident rates", text, rows)
 
     rows = []
@@ -64,7 +68,7 @@ def sections(release: Release) -> Iterator[Section]:
         for row in areas.itertuples()
     ]
     text = (
-        "The bundled study of 17,170 cargo and 9,298 passenger movements. There is no published figure to compare with. "
-        "3PRisk's rates have no counts behind them, and so no spread.\n\n"
+        "The bundled study of 17,170 cargo and 9,298 passenger movements. There is no published figure to compare "
+        "with. 3PRisk's rates have no counts behind them, and so no spread.\n\n"
     )
     yield Section("Manston", text + markdown_table(["Scenario", "Level", "Area (ha)", "5%", "95%"], cells))

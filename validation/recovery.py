@@ -28,7 +28,9 @@ TRUTHS: dict[str, Mixture] = {
     ),
     "polar": (Polar("polar", 1, -1, Gamma(1.5, 2000), Fading(1.6)),),
     "distance": (Polar("distance", 1, 1, Weibull(1.2, 4500), Sectors(), "airport"),),
-    "bins": (Bins("table", 1, 2000, (*((i, j, p) for i, p in _STEPS for j in (-1, 0)), (-1, 1, 0.05), (-1, -2, 0.05))),),
+    "bins": (
+        Bins("table", 1, 2000, (*((i, j, p) for i, p in _STEPS for j in (-1, 0)), (-1, 1, 0.05), (-1, -2, 0.05))),
+    ),
 }
 
 
@@ -62,9 +64,9 @@ def simulated_landings(truth: Mixture, count: int, hidden: bool, seed: int) -> p
         origin = runways[0].latitudes[0], runways[0].longitudes[0]
         directions = [d for r in runways for d in r.directions(offsets(*origin, r.latitudes, r.longitudes))]
         used = directions[random.integers(4)]
-        start = {"midpoint": used.midpoint, "airport": np.mean([d.midpoint for d in directions])}.get(part.anchor)
+        starts = {"midpoint": used.midpoint, "airport": sum(d.midpoint for d in directions) / 4}
         along, across = part.sample(1, random)
-        at = (used.threshold if start is None else start) + complex(along[0], across[0]) * used.heading
+        at = starts.get(part.anchor, used.threshold) + complex(along[0], across[0]) * used.heading
         longitude, latitude, _ = geodesic().fwd(origin[1], origin[0], 90 - np.degrees(np.angle(at)), abs(at))
         place = (round(latitude, 3), round(longitude, 3), None, 50) if hidden else (latitude, longitude, used.name, 1)
         rows.append((f"S{number}", "2015-06-01", "landing_flight", code, *place))
@@ -90,9 +92,14 @@ def recover(form: str, hidden: bool, count: int = 1200, draws: int = 100, seed: 
     known = pd.DataFrame(LocationModel("", {"": truth}).rows(), columns=list(ROW)).rename(columns={"value": "true"})
     fitted = tables["location_models"].query("model == 'default' and origin == 'fitted'")
     if form == "bins" and hidden:
-        known, draws = _folded(known.query("parameter != 'bin_m'"), "true"), _folded(tables["location_draws"], "value", "draw")
-        lower, upper = (draws.groupby("parameter").value.quantile(q) for q in (0.025, 0.975))
-        fitted = _folded(fitted, "value").join(pd.DataFrame({"value_lower": lower, "value_upper": upper}), on="parameter")
+        known, drawn = (
+            _folded(known.query("parameter != 'bin_m'"), "true"),
+            _folded(tables["location_draws"], "value", "draw"),
+        )
+        lower, upper = (drawn.groupby("parameter").value.quantile(q) for q in (0.025, 0.975))
+        fitted = _folded(fitted, "value").join(
+            pd.DataFrame({"value_lower": lower, "value_upper": upper}), on="parameter"
+        )
     parameters = known.drop(columns="accident_type", errors="ignore").merge(fitted)
     return Recovery(form, hidden, tables["location_fits"].query("phase == 'landing'").iloc[0], parameters)
 
@@ -106,9 +113,9 @@ def sections() -> Iterator[Section]:
             setting = "hidden and rounded" if hidden else "known"
             rows.append((form, setting, f"{covered.sum()} of {len(covered)}", f"{errors.max():.1f}"))
     text = (
-        "Three sets of 1,200 landing crashes for each row, at 80 airports with two runways, ingested and fitted like any "
-        "records, with a cut-off at 10 km. Hidden, they name no runway and are rounded to 0.001 degrees; a table of bins "
-        "is then compared with each bin added to its mirror images.\n\n"
+        "Three sets of 1,200 landing crashes for each row, at 80 airports with two runways, ingested and fitted like "
+        "any records, with a cut-off at 10 km. Hidden, they name no runway and are rounded to 0.001 degrees; a table "
+        "of bins is then compared with each bin added to its mirror images.\n\n"
     )
     header = ["Form", "Runway and position", "True parameters within the 95% bounds", "Worst error (standard errors)"]
     yield Section("Recovery of known location parameters", text + markdown_table(header, rows))

@@ -93,7 +93,9 @@ class Rig:
         self.context = multiprocessing.get_context("forkserver")
         self.context.set_forkserver_preload([__spec__.name, "great_expectations", "scipy.optimize"])
         workspace = loaded(self.folder / "start")
-        (workspace.inbox / "first.csv").write_text(_HEADER + "".join(f"A{n},2020-01-31,jet,landing\n" for n in range(3)))
+        (workspace.inbox / "first.csv").write_text(
+            _HEADER + "".join(f"A{n},2020-01-31,jet,landing\n" for n in range(3))
+        )
         (workspace.inbox / "movements.csv").write_text("period,aircraft_class,movements\n2020,jet,6000000\n")
         (workspace.studies / "test.toml").write_text(_STUDY)
         released(workspace)
@@ -117,7 +119,12 @@ class Rig:
     def _state(root: Path) -> tuple:
         release, summary = open_release(root), read_json(root / "results" / "test" / "summary.json")
         tables = {name: digest for name, digest in release.hashes.items() if name != "diff.json"}
-        return tables, len(Store(root / "releases").index()["releases"]), summary["release"] == release.version, summary["scenarios"]
+        return (
+            tables,
+            len(Store(root / "releases").index()["releases"]),
+            summary["release"] == release.version,
+            summary["scenarios"],
+        )
 
     def _problems(self, root: Path) -> list[str]:
         workspace = Workspace(root)
@@ -162,8 +169,14 @@ def main() -> int:
         trials: list[tuple[str, Any, tuple]] = [
             *(("SIGKILL at a file operation", rig.trial, ("kill", moment)) for moment in rig.seeded(60, 1)),
             *(("Writes fail from a file operation on", rig.trial, ("full", moment)) for moment in rig.seeded(30, 2)),
-            *(("SIGKILL of `groundling refresh`, by the clock", rig.timed_trial, (signal.SIGKILL, s)) for s in seconds[:8]),
-            *(("SIGTERM of `groundling refresh`, by the clock", rig.timed_trial, (signal.SIGTERM, s)) for s in seconds[8:]),
+            *(
+                ("SIGKILL of `groundling refresh`, by the clock", rig.timed_trial, (signal.SIGKILL, s))
+                for s in seconds[:8]
+            ),
+            *(
+                ("SIGTERM of `groundling refresh`, by the clock", rig.timed_trial, (signal.SIGTERM, s))
+                for s in seconds[8:]
+            ),
         ]
         for name, trial, arguments in trials:
             problems = trial(*arguments)

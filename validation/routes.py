@@ -50,7 +50,9 @@ def sections(release: Release) -> Iterator[Section]:
         cells = plain.grid.merge(straight.grid, on=["easting_m", "northing_m"]).query("individual_risk_x > 1e-9")
         ratios, totals = cells.individual_risk_y / cells.individual_risk_x, curved.summary["scenarios"][0]
         rows = [
-            Comparison("A straight route over none: least and most ratio", "1.0000; 1.0000", [ratios.min(), ratios.max()]),
+            Comparison(
+                "A straight route over none: least and most ratio", "1.0000; 1.0000", [ratios.min(), ratios.max()]
+            ),
             Comparison(
                 "A turn of 120 degrees: risk x area (m²)",
                 f"{totals['lethal_area_m2_per_year']:.1f}",

@@ -73,7 +73,16 @@ def _rates(release: Release) -> Section:
             )
             trend = one_row(release.table("rate_trends"), rate_set="us-towered", aircraft_class=name, phase=phase)
             others = (f"{1e6 * row.rate:.2f}" for row in (shared, doe))
-            rows.append((name, phase, f"{ours.crashes:.0f}", _bounded(ours, "rate", 1e6), *others, _bounded(trend, "annual_change", 100, 0)))
+            rows.append(
+                (
+                    name,
+                    phase,
+                    f"{ours.crashes:.0f}",
+                    _bounded(ours, "rate", 1e6),
+                    *others,
+                    _bounded(trend, "annual_change", 100, 0),
+                )
+            )
     text = (
         "Per million movements of the phase at towered airports in 2009-2016, with substantial damage or worse. "
         "`us-towered` leaves out accidents of unknown phase or class; the next column shares them out. DOE's rates "
@@ -98,14 +107,20 @@ def reconciliation(release: Release) -> Section:
         for phase, count in zip(("landing", "takeoff", "other"), counts, strict=True):
             own = records[(records.aircraft_class == name) & (records.phase == phase)]
             here, extra = len(own), own.icao.sum()
-            rows.append(Comparison(f"{name}, {phase}", str(count), [here - extra], why=f"{here} with those {extra}." * bool(extra)))
-    movements = one_row(release.table("crash_rates"), rate_set="us-towered", aircraft_class="general_aviation", phase="all")
+            rows.append(
+                Comparison(
+                    f"{name}, {phase}", str(count), [here - extra], why=f"{here} with those {extra}." * bool(extra)
+                )
+            )
+    movements = one_row(
+        release.table("crash_rates"), rate_set="us-towered", aircraft_class="general_aviation", phase="all"
+    )
     rows.append(Comparison("General aviation movements, millions", "206.5", [movements.exposure / 1e6]))
     text = (
-        "Part 91 and Part 121 accidents, against counts made apart from this package. Those miss accidents whose airport "
-        "has its ICAO code in Alaska, the Pacific or the Caribbean, such as PANC for ANC; groundling finds them, and they "
-        "are set aside here. `us-towered` differs further because it classes airliners by size, as towers do, and counts "
-        "public and agricultural flights as general aviation."
+        "Part 91 and Part 121 accidents, against counts made apart from this package. Those miss accidents whose "
+        "airport has its ICAO code in Alaska, the Pacific or the Caribbean, such as PANC for ANC; groundling finds "
+        "them, and they are set aside here. `us-towered` differs further because it classes airliners by size, as "
+        "towers do, and counts public and agricultural flights as general aviation."
     )
     return Section("Reconciliation of the counts", text, rows, ("Reference", "Computed"))
 
@@ -128,22 +143,28 @@ def _part_121(folder: Path) -> Iterator[Section]:
     rows = [(year, row.official, row["ntsb-avall"], row["ntsb-classic"]) for year, row in years.iterrows()]
     same = int((years.official == years["ntsb-avall"]).sum())
     text = (
-        f"Events, so that a collision counts once. The `avall` tables match the official totals in {same} of {len(years)} "
-        "years. The totals end in 2014 and the tables run to 2019, and NTSB reclassifies recent cases, which is the likely "
-        "cause of the rest; the totals list no records, so the cases cannot be named. The classic export seldom states the "
-        "operating rule before 2008, and lacks a few late cases. That is why `us-towered` starts in 2009.\n\n"
+        f"Events, so that a collision counts once. The `avall` tables match the official totals in {same} of "
+        f"{len(years)} years. The totals end in 2014 and the tables run to 2019, and NTSB reclassifies recent cases, "
+        "which is the likely cause of the rest; the totals list no records, so the cases cannot be named. The "
+        "classic export seldom states the operating rule before 2008, and lacks a few late cases. That is why "
+        "`us-towered` starts in 2009.\n\n"
     )
     yield Section("Part 121 accidents by year", text + markdown_table(["Year", "Official", "avall", "Classic"], rows))
     total = one_row(tables["groundling_risk"], estimate="us-airlines", aircraft_class="all")
     bands = [
-        (f"{row.distance_from_m / 1000:g}", f"{row.deaths:.0f}", f"{row.people:,.0f}", _bounded(row, "annual_risk", 1e9, 1))
+        (
+            f"{row.distance_from_m / 1000:g}",
+            f"{row.deaths:.0f}",
+            f"{row.people:,.0f}",
+            _bounded(row, "annual_risk", 1e9, 1),
+        )
         for row in tables["groundling_risk_by_distance"].itertuples()
     ]
     text = (
-        f"From the Part 121 tables, the only export with deaths on the ground, for 2000-2019: {total.crashes:.0f} accidents, "
-        f"{_bounded(total, 'expected_deaths', 1)} deaths a year, and a yearly risk of {_bounded(total, 'annual_risk', 1e9, 1)} "
-        "in a billion. NTSB counts airport workers as on the ground, and the groundling paper does not, so the nearest "
-        "band overstates the risk to residents.\n\n"
+        f"From the Part 121 tables, the only export with deaths on the ground, for 2000-2019: {total.crashes:.0f} "
+        f"accidents, {_bounded(total, 'expected_deaths', 1)} deaths a year, and a yearly risk of "
+        f"{_bounded(total, 'annual_risk', 1e9, 1)} in a billion. NTSB counts airport workers as on the ground, and "
+        "the groundling paper does not, so the nearest band overstates the risk to residents.\n\n"
     )
     header = ["From (km to a towered airport)", "Deaths", "People", "Yearly risk in a billion"]
     yield Section("Risk to groundlings from airlines", text + markdown_table(header, bands))
@@ -160,11 +181,23 @@ def _fits(release: Release) -> Section:
         for fit in release.table("location_fits").itertuples()
     ]
     text = (
-        "Fatal or destroyed accidents from 2002. A score is the mean log-likelihood of a record at airports left out of "
-        "the fit: higher is better. The error is that of the gain over AEA for piston aircraft, and over NATS for turbines. "
-        "A gain under two errors shows little. A KS distance above its 5% point means that the form does not quite fit.\n\n"
+        "Fatal or destroyed accidents from 2002. A score is the mean log-likelihood of a record at airports left out "
+        "of the fit: higher is better. The error is that of the gain over AEA for piston aircraft, and over NATS for "
+        "turbines. A gain under two errors shows little. A KS distance above its 5% point means that the form does "
+        "not quite fit.\n\n"
     )
-    header = ["Model", "Phase", "Records", "Airports", "Fitted", "AEA", "NATS", "Error", "KS along, across (5% point)", "Status"]
+    header = [
+        "Model",
+        "Phase",
+        "Records",
+        "Airports",
+        "Fitted",
+        "AEA",
+        "NATS",
+        "Error",
+        "KS along, across (5% point)",
+        "Status",
+    ]
     return Section("Location fits", text + markdown_table(header, rows))
 
 
@@ -176,7 +209,8 @@ def van_nuys(release: Release, location: str) -> Assessment:
         "airport": "KVNY",
         "model": {"rates": "us-towered", "consequence": "nlr-1999"},
         "grid": {"cell_m": 25, "levels": [1e-5, 1e-6, 1e-7]},
-        "movements": movements | {"classes": {"general_aviation": general}, "omit": ["air_carrier", "air_taxi", "military"]},
+        "movements": movements
+        | {"classes": {"general_aviation": general}, "omit": ["air_carrier", "air_taxi", "military"]},
         "uncertainty": {"location_draws": 10},
     }
     return assess(study, release)
@@ -205,7 +239,12 @@ def _airports(release: Release, docs: Path) -> Iterator[Section]:
         assessment = van_nuys(release, location)
         (docs / f"van-nuys-{location}.svg").write_text(map_svg(assessment), "utf-8")
         pictures.append(f"![Contours from {location}](van-nuys-{location}.svg)")
-        rows.append([f"{r.level:.0e}: {r.area_ha:.0f} ha ({r.area_ha_p05:.0f}, {r.area_ha_p95:.0f})" for r in assessment.areas.itertuples()])
+        rows.append(
+            [
+                f"{r.level:.0e}: {r.area_ha:.0f} ha ({r.area_ha_p05:.0f}, {r.area_ha_p95:.0f})"
+                for r in assessment.areas.itertuples()
+            ]
+        )
     text = (
         "The general aviation of 2016 at `us-towered` rates, all taken as Cessna 172s, with assumed runway shares. "
         "Areas have their 5% and 95% points. Each map has its own scale.\n\n"
@@ -213,14 +252,18 @@ def _airports(release: Release, docs: Path) -> Iterator[Section]:
     table = markdown_table(["Fitted: us-piston", "Published: aea-1987"], [pictures, *zip(*rows, strict=True)])
     yield Section("Van Nuys from the fitted and the published model", text + table)
     assessment = midway(release)
-    cells = [(f"{row.level:.0e}", f"{row.area_ha:.0f}", f"{row.band_people:,.0f}") for row in assessment.areas.itertuples()]
+    cells = [
+        (f"{row.level:.0e}", f"{row.area_ha:.0f}", f"{row.band_people:,.0f}") for row in assessment.areas.itertuples()
+    ]
     text = (
-        "The tower counts of 2016, with one assumed type for each class and four runway directions used equally. People are "
-        f"at the 2020 census's block-group centres. Expected deaths are "
+        "The tower counts of 2016, with one assumed type for each class and four runway directions used equally. "
+        "People are at the 2020 census's block-group centres. Expected deaths are "
         f"{assessment.summary['scenarios'][0]['societal']['expected_deaths']:.3f} a year. The run warns: "
-        f"\"{next(note for note in assessment.summary['notes'] if 'coarse' in note)}\"\n\n"
+        f'"{next(note for note in assessment.summary["notes"] if "coarse" in note)}"\n\n'
     )
-    yield Section("Chicago Midway with the census", text + markdown_table(["Level", "Area above (ha)", "People in band"], cells))
+    yield Section(
+        "Chicago Midway with the census", text + markdown_table(["Level", "Area above (ha)", "People in band"], cells)
+    )
 
 
 def sections(scratch: Path, docs: Path) -> Iterator[Section]:

@@ -179,7 +179,8 @@ def batches(
             raise typer.BadParameter("--withdraw needs --reason")
         with workspace.writing(tell):
             tell(
-                f"Withdrew {withdraw_batch(workspace, withdraw, reason).name}. Run `groundling refresh` to publish without it."
+                f"Withdrew {withdraw_batch(workspace, withdraw, reason).name}. Run `groundling refresh` to publish "
+                "without it."
             )
             rebuild_catalogue(workspace)
     rows = [

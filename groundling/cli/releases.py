@@ -68,7 +68,8 @@ def diff(
     if as_json:
         return write_json(changes)
     print(
-        f"From {changes['before']} to {changes['after']}. Tables that differ: {', '.join(changes['changed_tables']) or 'none'}"
+        f"From {changes['before']} to {changes['after']}. Tables that differ: "
+        f"{', '.join(changes['changed_tables']) or 'none'}"
     )
     for name, change in changes["tables"].items():
         write_rows(

@@ -150,7 +150,8 @@ def serve(
 
             schedule = orchestration.schedule(cron, timezone)
             tell(
-                f"Refreshing at {cron} ({timezone}). Prefect's UI: {without_secrets(url).removesuffix('/api')}. Ctrl-C stops."
+                f"Refreshing at {cron} ({timezone}). Prefect's UI: {without_secrets(url).removesuffix('/api')}. "
+                "Ctrl-C stops."
             )
             orchestration.serve(workspace.root, schedule, scheduler)
     except Timeout:

@@ -27,15 +27,15 @@ def date_orders(texts: Iterable[str]) -> tuple[dict[str, str], str | None]:
     proofs: dict[str, str] = {}
     unsure = None
     for text in texts:
-        if text[4:5] != "-" or text[1:2] == "-" or text[2:3] == "-":
-            if match := _YEAR_LAST.fullmatch(_day_part(text)):
-                first, second = int(match[1]), int(match[2])
-                if second <= 12 < first <= 31:
-                    proofs.setdefault("dmy", text)
-                elif first <= 12 < second <= 31:
-                    proofs.setdefault("mdy", text)
-                elif first != second and max(first, second) <= 12:
-                    unsure = unsure or text
+        iso = text[4:5] == "-" and "-" not in text[1:3]  # the usual case, and a quick one to pass over
+        if not iso and (match := _YEAR_LAST.fullmatch(_day_part(text))):
+            first, second = int(match[1]), int(match[2])
+            if second <= 12 < first <= 31:
+                proofs.setdefault("dmy", text)
+            elif first <= 12 < second <= 31:
+                proofs.setdefault("mdy", text)
+            elif first != second and max(first, second) <= 12:
+                unsure = unsure or text
     return proofs, unsure
 
 

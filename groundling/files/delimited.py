@@ -79,7 +79,9 @@ class DelimitedSheet(Sheet):
             table = arrow_csv.read_csv(
                 pa.BufferReader(block),
                 arrow_csv.ReadOptions(column_names=[str(index) for index in range(len(header.keys))]),
-                arrow_csv.ParseOptions(delimiter=header.delimiter, quote_char='"' if quoted else False, ignore_empty_lines=False),
+                arrow_csv.ParseOptions(
+                    delimiter=header.delimiter, quote_char='"' if quoted else False, ignore_empty_lines=False
+                ),
                 arrow_csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.large_string()), include_columns=list(names)
                 ),

@@ -98,7 +98,9 @@ def read_sheet(
     return table.conform(pd.concat(frames) if frames else pd.DataFrame())
 
 
-def _typed(chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventions: Conventions, closed: bool) -> pd.DataFrame:
+def _typed(
+    chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventions: Conventions, closed: bool
+) -> pd.DataFrame:
     if ROW_FAULT in chunk:
         for line, fault in chunk[ROW_FAULT][chunk[ROW_FAULT] != ""].items():
             raise GroundlingError(f"{conventions.file} line {line}: {fault}")
@@ -106,12 +108,13 @@ def _typed(chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventio
     filled = ~np.all([cells.blank for cells in columns.values()], axis=0)
     columns, lines = {name: cells.rows(filled) for name, cells in columns.items()}, chunk.index.to_numpy()[filled]
     conventions.observe((table.fields[name], cells) for name, cells in columns.items())
-    frame, wrong = pd.DataFrame(index=range(len(lines))), {}
+    frame = pd.DataFrame(index=range(len(lines)))
+    wrong: dict[str, list[int]] = {}
     for name, cells in columns.items():
         frame[name], unreadable = conventions.parse(table.fields[name], cells, lines)
         if closed and table.fields[name].kind == "number":  # a blank may stand for 0 or a default; "n/a" must not
             unreadable = frame[name].isna().to_numpy() & ~cells.blank
-        wrong[name] = list(np.flatnonzero(unreadable))
+        wrong[name] = np.flatnonzero(unreadable).tolist()
     for name, rows in [*wrong.items(), *failures(table, frame).items()]:
         for row in rows:
             problem = complaint(table.fields[name], columns[name].at(row))

@@ -1,6 +1,5 @@
 """Batches and settings to the tables of a release."""
 
-
 import pandas as pd
 
 from groundling.airports import Airports
@@ -22,7 +21,7 @@ from groundling.warehouse.workspace import CONFIG, CORRECTIONS
 
 
 def load_records(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], pd.Series]:
-    """The records as corrected, in an order that does not depend on how they were loaded, and the rows in quarantine."""
+    """The corrected records, in an order that does not depend on their loading, and the rows in quarantine."""
     with catalogue.connect() as connection:
         if stale := create_corrected_views(connection, inputs.batches, inputs.settings.get(CORRECTIONS)):
             raise GroundlingError(stale[0] + (f" (and {len(stale) - 1} more)" if len(stale) > 1 else ""))

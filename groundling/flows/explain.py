@@ -58,7 +58,8 @@ def explain_rate(workspace: Workspace, release: Release, labels: Mapping[str, st
     with warehouse(workspace, release) as connection:
         lineage = catalogue.fetch(
             connection,
-            f"select {_LINEAGE} from accidents union all select {_LINEAGE.replace('place', 'null')} from movements where reported_crashes > 0",
+            f"select {_LINEAGE} from accidents union all select {_LINEAGE.replace('place', 'null')} from movements "
+            "where reported_crashes > 0",
         )
 
     def traced(rows: pd.DataFrame) -> list[dict[str, Any]]:
@@ -97,7 +98,8 @@ def explain_record(workspace: Workspace, release: Release | None, record_id: str
         standing = catalogue.fetch(connection, "from accidents where record_id = ? order by source", [record_id])
         versions = catalogue.fetch(
             connection,
-            "select source, batch, file, line, sha256, as_of, digest from accidents_history where record_id = ? order by sequence",
+            "select source, batch, file, line, sha256, as_of, digest from accidents_history where record_id = ? "
+            "order by sequence",
             [record_id],
         )
     if standing.empty:

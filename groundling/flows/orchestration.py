@@ -90,12 +90,12 @@ def run_refresh(workspace: Path, scheduler: str | None) -> dict[str, Any]:
 
 def run_as_flow(name: str, work: Callable[[Runner], T], scheduler: str | None = None) -> T:
     results: list[T] = []  # kept from Prefect, which would search a large result for futures
-    flow(
-        lambda: results.append(work(PrefectRunner())),
-        name=name,
-        persist_result=False,
-        task_runner=_task_runner(scheduler),
-    )()
+
+    @flow(name=name, persist_result=False, task_runner=_task_runner(scheduler))
+    def steps() -> None:
+        results.append(work(PrefectRunner()))
+
+    steps()
     return results[0]
 
 
@@ -141,5 +141,6 @@ def check_api() -> None:
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise GroundlingError(
-                f"the Prefect server that PREFECT_API_URL names does not answer ({type(error).__name__}); start it, or unset the variable"
+                f"the Prefect server that PREFECT_API_URL names does not answer ({type(error).__name__}); start it, "
+                "or unset the variable"
             )

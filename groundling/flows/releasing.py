@@ -31,7 +31,6 @@ DIFF = "diff.json"
 DIFF_ROWS = 1000
 
 
-
 @dataclass(frozen=True)
 class Staged:
     folder: Path

@@ -1,7 +1,5 @@
 """The inbox and the configured sources. One that fails is reported, and the others still load."""
 
-import glob
-import os
 import re
 import time
 from collections.abc import Iterator
@@ -51,13 +49,10 @@ def collect(workspace: Workspace) -> Intake:
 
 
 def _files(source: Source, workspace: Workspace) -> list[Path]:
-    pattern = os.path.expanduser(source.path or "")  # noqa: PTH111 - it is a pattern, not yet a path
-    exact = workspace.root / pattern
-    found = (
-        [exact]
-        if exact.exists()
-        else [workspace.root / name for name in sorted(glob.glob(pattern, root_dir=workspace.root, recursive=True))]
-    )  # noqa: PTH207
+    exact = workspace.root / Path(source.path or "").expanduser()
+    base = workspace.root if exact.is_relative_to(workspace.root) else Path(exact.anchor)
+    found = [exact] if exact.exists() else sorted(base.glob(exact.relative_to(base).as_posix()))
+    found = [path for path in found if path == exact or not path.name.startswith((".", "~$"))]
     if not found and source.name != "inbox":
         raise GroundlingError(f"nothing matches {source.path}")
     files = {file for path in found for file in (files_in(path) if path.is_dir() else [path])}

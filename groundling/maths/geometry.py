@@ -116,7 +116,7 @@ class Track:
         return cls((*points, points[-1] + 1000 * heading))
 
     def pieces(self) -> tuple[list[Frame], np.ndarray]:
-        """For each piece, the frame in which `along` is the distance round the track; and where each begins and ends."""
+        """For each piece, the frame in which `along` is the distance round the track; and the pieces' ends."""
         steps = np.diff(self.points)
         marks = np.concatenate([[0], np.cumsum(np.abs(steps))])
         headings = steps / np.abs(steps)

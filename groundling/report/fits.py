@@ -18,10 +18,15 @@ def fit_plots(fits: pd.DataFrame, points: pd.DataFrame, parameters: pd.DataFrame
     models, plots = models_in(parameters), {}
     for (name, phase), rows in points.groupby(["model", "phase"]):
         fit = fits[(fits.model == name) & (fits.phase == phase)].iloc[0]
-        geometry = [rows[column].fillna(0).to_numpy() for column in ("midpoint_along_m", "centre_along_m", "position_error_m")]
+        geometry = [
+            rows[column].fillna(0).to_numpy() for column in ("midpoint_along_m", "centre_along_m", "position_error_m")
+        ]
         types = rows.drop_duplicates(["source", "record_id"]).accident_type.fillna("")
         simulated = {
-            label: models[model].for_types(phase, types).simulate(phase, geometry[0], geometry[1], geometry[2], fit.cutoff_m) / 1000
+            label: models[model]
+            .for_types(phase, types)
+            .simulate(phase, geometry[0], geometry[1], geometry[2], fit.cutoff_m)
+            / 1000
             for label, model in (("fitted", name), (literal(fit.published_model), fit.published_model))
         }
         seen = (rows.along_m.to_numpy() + 1j * rows.across_m.to_numpy()) / 1000
@@ -41,7 +46,9 @@ def _figure(seen: np.ndarray, weights: np.ndarray, simulated: dict[str, np.ndarr
         _density(axes, points, reach)
         axes.scatter(seen.real, seen.imag, s=5, c="black", alpha=np.clip(weights, 0, 1) * 0.7, linewidths=0)
         axes.set(title=f"Records over the density: {label}", xlabel="Along (km)", ylabel="Across (km)")
-    for tail, pair, word, measure in zip(tails, pairs, ("Along", "Across"), (np.real, lambda z: np.abs(z.imag)), strict=True):
+    for tail, pair, word, measure in zip(
+        tails, pairs, ("Along", "Across"), (np.real, lambda z: np.abs(z.imag)), strict=True
+    ):
         order = measure(seen).argsort()
         tail.step(measure(seen)[order], np.cumsum(weights[order][::-1])[::-1] / weights.sum(), "k", label="records")
         observed = _quantiles(measure(seen), weights, _QUANTILES)

@@ -34,11 +34,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
-        "n": lambda value: readable(None if isinstance(value, Undefined) else value),
-        "power": power,
-        "data_url": data_url,
-    }
+    environment.filters["n"] = lambda value: readable(None if isinstance(value, Undefined) else value)
+    environment.filters["power"], environment.filters["data_url"] = power, data_url
     return environment
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from shapely.geometry import MultiPolygon
 
-from groundling import __version__
 from groundling.report.pages import render
 from groundling.risk.assessment import Assessment
 from groundling.risk.site import Projection
+from groundling.schemas.vocabulary import VERSION
 
 WIDTH = 960
 _COLOURS = ("#7f0d1e", "#e0592a", "#f5b942")
@@ -141,5 +141,5 @@ def study_report(assessment: Assessment) -> str:
         from groundling.report.plots import fn_curves
 
         fn_plot = fn_curves(curves)
-    values = {"study": assessment.plan.study, "summary": summary, "fn_plot": fn_plot, "version": __version__}
+    values = {"study": assessment.plan.study, "summary": summary, "fn_plot": fn_plot, "version": VERSION}
     return render("study.html", map=_Map(assessment).values(), live=True, **values)

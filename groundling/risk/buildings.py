@@ -18,7 +18,7 @@ from groundling.schemas.vocabulary import FOOT_M
 
 
 def effective_area_m2(length_m: float, width_m: float, height_m: float, aircraft: Mapping[str, float]) -> float:
-    """The building's footprint and shadow, widened by the wings, and the ground from which an aircraft skids into it."""
+    """The footprint and shadow, widened by the wings, and the ground from which an aircraft skids into it."""
     diagonal, span = hypot(length_m, width_m), aircraft["wingspan_ft"] * FOOT_M
     flown_into = (span + diagonal) * height_m * aircraft["impact_cotangent"] + length_m * width_m * (
         2 * span / diagonal + 1
@@ -32,8 +32,8 @@ def aircraft_rule(stream: Stream, models: Models) -> dict[str, float]:
         if models.rows("rule_parameters", "rule", rule):
             return models.rule(rule)
     raise GroundlingError(
-        f"buildings: traffic of class {stream.aircraft_class} needs doe_class: general_aviation, helicopter, air_carrier, "
-        "air_taxi, military_large or military_small"
+        f"buildings: traffic of class {stream.aircraft_class} needs doe_class: general_aviation, helicopter, "
+        "air_carrier, air_taxi, military_large or military_small"
     )
 
 

@@ -72,7 +72,8 @@ def background_rate(
     ]
     if spec.region not in (regions := {row["region"] for row in rows}):
         raise GroundlingError(
-            f"background.region is {spec.region!r}, which has no background rate in {spec.rates}; {suggest(spec.region, regions)}"
+            f"background.region is {spec.region!r}, which has no background rate in {spec.rates}; "
+            f"{suggest(spec.region, regions)}"
         )
     bounds = ("rate", "rate_lower", "rate_upper")
     classes = {
@@ -85,7 +86,8 @@ def background_rate(
         then, now = (sum(s.movements for s in each if s.aircraft_class == spec.grow_class) for each in (streams, base))
         if spec.grow_class not in classes or not now:
             raise GroundlingError(
-                f"background.grow_class is {spec.grow_class!r}, which must be a class of both the traffic and {spec.rates}"
+                f"background.grow_class is {spec.grow_class!r}, which must be a class of both the traffic and "
+                f"{spec.rates}"
             )
         factor = then / now
         classes[spec.grow_class] = {name: value * factor for name, value in classes[spec.grow_class].items()}

@@ -63,11 +63,13 @@ def closing_grid(
         )
         if max(found.shape) * cell_m > 1.5 * RANGE_M:
             raise GroundlingError(
-                f"grid.levels: the contour at {level:g} does not close within {0.75 * RANGE_M / 1000:.0f} km; check the traffic and rates"
+                f"grid.levels: the contour at {level:g} does not close within {0.75 * RANGE_M / 1000:.0f} km; check "
+                "the traffic and rates"
             )
         if found.shape[0] * found.shape[1] > MAX_CELLS:
             raise GroundlingError(
-                f"grid.cell_m is {cell_m:g}, which needs more than the limit of {MAX_CELLS:,} cells; use larger cells or higher levels"
+                f"grid.cell_m is {cell_m:g}, which needs more than the limit of {MAX_CELLS:,} cells; use larger cells "
+                "or higher levels"
             )
         return found
 

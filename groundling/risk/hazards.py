@@ -76,7 +76,8 @@ def resolve_model(model: Model, changes: Model, models: Models, notes: list[str]
     resolved = Model(**({key: preset[key] for key in chosen[: 4 if given.get("preset") else 3]} | given))
     if resolved.location is None:
         raise GroundlingError(
-            f"model.location is missing: preset {resolved.preset} has no published one, so name a fitted or supplied model"
+            f"model.location is missing: preset {resolved.preset} has no published one, so name a fitted or supplied "
+            "model"
         )
     models.named("crash_rates", "rate_set", resolved.rates or "", "model.rates")
     models.named("location_models", "model", resolved.location, "model.location")
@@ -118,7 +119,8 @@ class Streams:
         described = (row.aircraft_class or row.rates is not None) and (row.mtow_kg or row.crash_area_m2)
         if row.aircraft_type and not found and not described:
             raise GroundlingError(
-                f"aircraft_type is {row.aircraft_type!r}, which is not a known type; {suggest(row.aircraft_type.upper(), self.models.types)}"
+                f"aircraft_type is {row.aircraft_type!r}, which is not a known type; "
+                f"{suggest(row.aircraft_type.upper(), self.models.types)}"
             )
         return found
 
@@ -172,24 +174,28 @@ class Streams:
         lightest, heaviest = mass or facts.get("min_mtow_kg"), mass or facts.get("max_mtow_kg")
         if not row.location and not row.commercial and heaviest and heaviest < model.scope.get("min_mtow_kg", 0):
             self.notes.append(
-                f"Aircraft under {model.scope['min_mtow_kg']:,.0f} kg use the location model {self.model.light_location}."
+                f"Aircraft under {model.scope['min_mtow_kg']:,.0f} kg use the location model "
+                f"{self.model.light_location}."
             )
             model = self.models.location(self.model.light_location)
         for_helicopters = bool(model.scope.get("helicopters"))
         if at_pad != for_helicopters or (helicopter and not at_pad and not row.location):
             raise Uncovered(
-                f"location model {model.name} does not cover {label} at {place.name}; helicopters need a helipad and a helicopter model"
+                f"location model {model.name} does not cover {label} at {place.name}; helicopters need a helipad and "
+                "a helicopter model"
             )
         if at_pad and (self._type(row) or facts).get("category") == "airplane":
             raise GroundlingError(f"{label} is an aeroplane, and {place.name} is a helipad")
         if limit := model.scope.get("max_mtow_kg"):
             if lightest and (lightest > limit or (not mass and lightest == limit)):
                 raise Uncovered(
-                    f"location model {model.name} is for aircraft up to {limit:,.0f} kg, and does not cover {label}; give another location"
+                    f"location model {model.name} is for aircraft up to {limit:,.0f} kg, and does not cover {label}; "
+                    "give another location"
                 )
             if not heaviest:
                 self.notes.append(
-                    f"Location model {model.name} is for aircraft up to {limit:,.0f} kg; the mass of {label} is not given."
+                    f"Location model {model.name} is for aircraft up to {limit:,.0f} kg; the mass of {label} is not "
+                    "given."
                 )
         if model.name not in self.locations:
             self.locations[model.name] = model

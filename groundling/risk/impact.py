@@ -46,7 +46,8 @@ def _position_columns(prefix: str) -> str:
 _TABLES = (
     _table(
         "operations",
-        "op_type* acft_id input_acft_id icao_code rwy_id rwy_dep rwy_dest trk_id dep_trk_id des_trk_id apt_id apt_dep apt_dest",
+        "op_type* acft_id input_acft_id icao_code rwy_id rwy_dep rwy_dest trk_id dep_trk_id des_trk_id apt_id "
+        "apt_dep apt_dest",
         "num_ops_day* num_ops_eve num_ops_night",
     ),
     _table("tracks", "rwy_id* op_type* trk_id* apt_id sub_trk_id", f"point_num* {_position_columns('')}"),
@@ -152,9 +153,8 @@ def _routes(tracks: pd.DataFrame, reference: dict[str, Any] | None, unit: str, r
         start = next((each.thresholds[0] for each in runways if runway_key(each.ids[0]) == runway_key(runway)), None)
         inbound = _phase(rows[0]) == "landing"
         if start:  # some editions list an arrival outwards too
-            first, last = abs(
-                offsets(start.lat, start.lon, [points[0].lat, points[-1].lat], [points[0].lon, points[-1].lon])
-            )  # type: ignore[arg-type]
+            degrees = np.array([(point.lat, point.lon) for point in (start, points[0], points[-1])], float)
+            first, last = abs(offsets(degrees[0, 0], degrees[0, 1], degrees[1:, 0], degrees[1:, 1]))
             inbound = inbound and first > last
         routes.append(
             Route(name=_route_name(runway, _phase(rows[0]), name), points=points[::-1] if inbound else points)

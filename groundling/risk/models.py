@@ -52,7 +52,8 @@ class Models:
         if rows := self.rows(table, column, value):
             return rows
         raise GroundlingError(
-            f"{key} is {value!r}, which release {self.release.version} does not have; {suggest(value, self.table(table)[column])}"
+            f"{key} is {value!r}, which release {self.release.version} does not have; "
+            f"{suggest(value, self.table(table)[column])}"
         )
 
     @cached_property

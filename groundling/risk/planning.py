@@ -96,7 +96,8 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     )
     for case in cases:
         case.population = people
-        case.background = study.background and background_rate(study.background, models, case.streams, cases[0].streams)
+        if study.background:
+            case.background = background_rate(study.background, models, case.streams, cases[0].streams)
         if people is not None and "people_day" in people and any(stream.night_share is None for stream in case.streams):
             raise GroundlingError(
                 "traffic: every row needs night_share, since the population has people_day and people_night"
@@ -121,7 +122,8 @@ def _case(study: Study, scenario: Scenario, rows: traffic.Labelled, surveyor: Su
     case.buildings = [surveyor.place(point, f"buildings[{n}]") for n, point in enumerate(study.buildings, 1)]
     case.building_aircraft = [aircraft_rule(stream, models) for stream in case.streams] if study.buildings else []
     case.rules = {name: models.rule(name) for name in (*study.zones, *["nats-b"] * ("nats-d" in study.zones))}
-    case.cost_benefit = study.cost_benefit and cost_benefit(study.cost_benefit, models.rule("cost-benefit"))
+    if study.cost_benefit:
+        case.cost_benefit = cost_benefit(study.cost_benefit, models.rule("cost-benefit"))
     if study.uncertainty:
         draws = {name: models.location_draws(name, study.uncertainty.location_draws) for name in case.locations}
         count = max(map(len, draws.values()))

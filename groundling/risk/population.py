@@ -50,8 +50,8 @@ def populated_cells(
         )
     if spacing > COARSE_M:
         notes.append(
-            f"The population data are about {spacing:,.0f} m apart, which is too coarse for contours a few hundred metres "
-            "wide: the people in each band, and the FN curve, can be far out."
+            f"The population data are about {spacing:,.0f} m apart, which is too coarse for contours a few hundred "
+            "metres wide: the people in each band, and the FN curve, can be far out."
         )
     i, j = (np.floor(values[near] / cell_m + 0.5).astype(np.int64) for values in (points.real, points.imag))
     return counts[near].assign(i=i, j=j).groupby(["i", "j"]).sum().reset_index()

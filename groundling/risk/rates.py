@@ -72,17 +72,20 @@ class RateSet:
             if found in self.classes.values():
                 if stated:
                     self.notes.append(
-                        f"{self.name} has no class {stated}, so {aircraft_type['aircraft_type']} is classed by its type."
+                        f"{self.name} has no class {stated}, so {aircraft_type['aircraft_type']} is classed by its "
+                        "type."
                     )
                 return found
             raise Uncovered(
-                f"aircraft_type {aircraft_type['aircraft_type']} has no class that {self.name} covers; give aircraft_class or rates"
+                f"aircraft_type {aircraft_type['aircraft_type']} has no class that {self.name} covers; give "
+                "aircraft_class or rates"
             )
         if list(self.classes) == [ALL]:
             return ALL
         if stated:
             raise Uncovered(
-                f"aircraft_class is {stated!r}, which {self.name} does not cover; {suggest(stated, self.classes.values())}"
+                f"aircraft_class is {stated!r}, which {self.name} does not cover; "
+                f"{suggest(stated, self.classes.values())}"
             )
         raise GroundlingError(f"give aircraft_class or rates; for {self.name}, {suggest('', self.classes.values())}")
 
@@ -97,11 +100,13 @@ class RateSet:
         chosen = next((by_lower[name] for name in choices if name in by_lower), None)
         if chosen is None:
             raise Uncovered(
-                f"operation is {stated!r}, which {self.name} does not cover for {aircraft_class}; {suggest(stated, offered)}"
+                f"operation is {stated!r}, which {self.name} does not cover for {aircraft_class}; "
+                f"{suggest(stated, offered)}"
             )
         if chosen.lower() != (stated or ALL) and offered != {ALL}:
             self.notes.append(
-                f"{stated.capitalize() or 'Unspecified'} flights of class {aircraft_class} take the {chosen} rate of {self.name}."
+                f"{stated.capitalize() or 'Unspecified'} flights of class {aircraft_class} take the {chosen} rate of "
+                f"{self.name}."
             )
         return chosen
 
@@ -117,7 +122,8 @@ class RateSet:
             self._found[key] = {kind: self._chosen(rate, aircraft_class) for kind, rate in rates.items()}
             if not any(rate.value for rate in self._found[key].values()):
                 self.notes.append(
-                    f"{self.name} has no {phase} crash of class {aircraft_class}, so its rate is zero; its upper bound is not."
+                    f"{self.name} has no {phase} crash of class {aircraft_class}, so its rate is zero; its upper "
+                    "bound is not."
                 )
         return self._found[key]
 

@@ -81,7 +81,7 @@ def _evaluate(case: Case) -> Result:
                 **_dimensions(above(level), case, ends),
             }
         )
-    summary = {
+    summary: dict[str, Any] = {
         "name": case.name,
         "model": case.model.model_dump(exclude_none=True),
         "crashes": crash_frequencies(case.streams, case.site.north),

@@ -27,7 +27,9 @@ def first_estimate(
     each = movements / len(ends) / 2
     return {
         "name": models.airports.table.name.get(airport) or airport,
-        "description": f"A first estimate for {movements:,.0f} movements a year. It is no basis for a planning decision.",
+        "description": (
+            f"A first estimate for {movements:,.0f} movements a year. It is no basis for a planning decision."
+        ),
         "airport": airport,
         "grid": {"cell_m": cell_m},
         "traffic": [{"runway": name, "aircraft_type": chosen, "landings": each, "takeoffs": each} for name in ends],

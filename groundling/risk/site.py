@@ -74,8 +74,8 @@ class Projection:
         )
         if outside or not max(abs(abs(north) - 1), abs(abs(east) - 1)) < MAX_SCALE_ERROR or (north / east).imag < 0:
             raise GroundlingError(
-                f"crs {self.name} is not true to scale, or not meant for use, at lat {latitude:.3f}, lon {longitude:.3f}; "
-                "check that lat and lon are not swapped, or leave crs out for UTM"
+                f"crs {self.name} is not true to scale, or not meant for use, at lat {latitude:.3f}, lon "
+                f"{longitude:.3f}; check that lat and lon are not swapped, or leave crs out for UTM"
             )
 
 
@@ -107,7 +107,7 @@ class Site:
             return found
         if key in self.unusable:
             raise GroundlingError(f"runway {name} cannot be used: {self.unusable[key]}; give it under [[runways]]")
-        names = [place.name for place in (*self.directions.values(), *self.pads.values())]
+        names = [each.name for each in self.directions.values()] + [pad.name for pad in self.pads.values()]
         raise GroundlingError(f"runway is {name!r}, which this airport does not have; {suggest(name, names)}")
 
 
@@ -151,7 +151,8 @@ class Surveyor:
         )
         if away > AIRPORT_RADIUS_M > swapped:
             raise GroundlingError(
-                f"runways: lat and lon are swapped; {self.airport} is at lat {airport.latitude:.3f}, lon {airport.longitude:.3f}"
+                f"runways: lat and lon are swapped; {self.airport} is at lat {airport.latitude:.3f}, lon "
+                f"{airport.longitude:.3f}"
             )
         if away > AIRPORT_RADIUS_M:
             self.notes.append(f"The runways lie {away / 1000:,.0f} km from {self.airport}; check their coordinates.")
@@ -160,7 +161,8 @@ class Surveyor:
         found = self.projection.point(point)
         if not abs(found - self.origin) < reach_m:
             raise GroundlingError(
-                f"{key} is over {reach_m / 1000:,.0f} km from the first runway; check its signs, and that lat and lon are not swapped"
+                f"{key} is over {reach_m / 1000:,.0f} km from the first runway; check its signs, and that lat and lon "
+                "are not swapped"
             )
         return found
 

@@ -16,11 +16,12 @@ from scipy import ndimage, sparse
 from groundling.maths.components import Bins, Component
 
 RANGE_M = 200_000.0  # beyond this from the origin the risk is taken as zero
-FINE_STEPS = 32  # mesh cells within the kernel's reach of the origin
+FINE_STEPS = 48  # mesh cells within the kernel's reach of the origin
 GROWTH = 0.04  # of a mesh cell's width with its distance
 RANK_TOLERANCE = 4e-4
 _SAMPLES = 129
 _DISC_STRIPS = 24
+_NEGLIGIBLE = 1e-20
 _FLOOR = 1e-37
 
 Footprints = Mapping[tuple[float, str], float]  # area in m2 and shape -> share of the lethal area
@@ -81,7 +82,9 @@ class Mesh:
             return step * (areas[i] + t * (profile[i] + t / 2 * (profile[i + 1] - profile[i])))
 
         values = (integral(self._gaps[0]) - integral(self._gaps[1])) / self._widths
-        return sparse.csr_array((values, self._columns, self._starts), shape=(len(self.centres),) * 2)
+        return sparse.csr_array(
+            (values.astype(np.float32), self._columns, self._starts), shape=(len(self.centres),) * 2
+        )
 
 
 @lru_cache(maxsize=16)
@@ -110,13 +113,15 @@ class Smoothed:
         mesh = _mesh(reach, tuple(edge for _, part in parts if isinstance(part, Bins) for edge in part.edges))
         self.scale = sum(weight for weight, _ in parts)
         masses = sum(weight / self.scale * _masses(part, mesh) for weight, part in parts)
+        # Single precision halves the time. Values near its smallest would slow it, and are far below any contour.
+        masses = np.where(masses > _NEGLIGIBLE, masses, 0).astype(np.float32)
         along, strengths, across = np.linalg.svd(values)
-        table = np.zeros((len(mesh.centres),) * 2)
+        table = np.zeros((len(mesh.centres),) * 2, np.float32)
         for rank in np.flatnonzero(strengths > RANK_TOLERANCE * strengths[0]):
             table += mesh.operator(across[rank]) @ (mesh.operator(along[:, rank] * strengths[rank]) @ masses).T
         self.centres = mesh.centres
         # Powers and exponentials are nearly straight in the logarithm, so that is what is interpolated.
-        self._logs = np.log(np.maximum(table.T, _FLOOR))
+        self._logs = np.log(np.maximum(table.T, _FLOOR), dtype=float)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         positions = np.arange(len(self.centres), dtype=float)

@@ -59,10 +59,12 @@ def societal_risk(
     di, dj = (axis.ravel() - reach for axis in np.indices((2 * reach + 1,) * 2))
     if len(cells) * len(di) > 150_000_000:
         raise GroundlingError(
-            "population.radius_m holds too many populated cells for this grid.cell_m; reduce the one or enlarge the other"
+            "population.radius_m holds too many populated cells for this grid.cell_m; reduce the one or enlarge the "
+            "other"
         )
     sites = pd.factorize(((cells.i.to_numpy()[:, None] + di << 32) + cells.j.to_numpy()[:, None] + dj).ravel())[0]
-    frequency, tolls, expected = np.zeros(len(_FN_EDGES) + 1), np.zeros(len(_FN_EDGES) + 1), defaultdict(float)
+    frequency, tolls = np.zeros((2, len(_FN_EDGES) + 1))
+    expected: dict[str, float] = defaultdict(float)
     for (period, outcome), weights in shares.items():
         people, killed = cells[period].to_numpy(), _overlaps(outcome, cell_m, reach)
         deaths = weights @ fields * people

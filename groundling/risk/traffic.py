@@ -48,7 +48,8 @@ def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes
     year = [row for row in rows if row["year"] == spec.year]
     if not year:
         raise GroundlingError(
-            f"movements.year: the release has no movements at {airport} in {spec.year}; {suggest(str(spec.year), {str(r['year']) for r in rows})}"
+            f"movements.year: the release has no movements at {airport} in {spec.year}; "
+            f"{suggest(str(spec.year), {str(r['year']) for r in rows})}"
         )
     days = sum({row["source"]: row["days_reported"] for row in year}.values())
     scale = 365 / days if days < 360 else 1

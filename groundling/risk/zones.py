@@ -105,7 +105,8 @@ def _british(
     notes.append(UK_NOTICE)
     if commercial <= rule["minimum_movements"]:
         notes.append(
-            f"The UK sets no zones at {commercial:,.0f} commercial movements a year; they start above {rule['minimum_movements']:,.0f}."
+            f"The UK sets no zones at {commercial:,.0f} commercial movements a year; they start above "
+            f"{rule['minimum_movements']:,.0f}."
         )
         return
     length = rule["busy_controlled_length_m" if commercial >= rule["busy_movements"] else "controlled_length_m"]

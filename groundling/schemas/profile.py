@@ -113,7 +113,7 @@ class Profile(Settings):
     def _complete(self) -> Self:
         table = RECORD_TABLES[self.table]
         if self.native_columns:
-            self.columns = {name: Column(sources=[name]) for name in table.fields} | self.columns
+            self.columns = {name: Column.model_validate(name) for name in table.fields} | self.columns
         if unknown := {*self.columns, *(name for count in self.counts for name in count.labels)} - set(table.fields):
             raise ValueError(f"columns: {', '.join(sorted(unknown))} is not a column of {self.table}")
         if absent := set(table.required) - set(self.columns) - ({"movements"} if self.counts else set()):

@@ -43,7 +43,9 @@ class Table:
     def fields(self) -> dict[str, Field]:
         known = FIELDS | {field.name: field for field in self.extra}
         fields = {name: known[name] for name in self.columns.replace("*", "").split()}
-        return fields | {name: replace(fields[name], choices=choices) for name, choices in self.choices if name in fields}
+        return fields | {
+            name: replace(fields[name], choices=choices) for name, choices in self.choices if name in fields
+        }
 
     @property
     def required(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+VERSION = "0.1.0"
 FORMAT_VERSION = 1
 BUNDLED = Path(__file__).parent.parent / "data"
 

@@ -57,7 +57,7 @@ def cross_check(frame: pd.DataFrame, faults: Faults, profile: Profile) -> None:
 
 
 def _drop(frame: pd.DataFrame, faults: Faults, rows: pd.Series, columns: list[str], reason: str) -> None:
-    for row in np.flatnonzero(rows):
+    for row in np.flatnonzero(rows).tolist():
         faults.flag(row, columns[0], reason)
     if rows.any():
         frame.loc[rows, columns] = None
@@ -89,7 +89,7 @@ def _phase(frame: pd.DataFrame, faults: Faults) -> None:
         implied = frame.accident_type.astype("str").str.replace(r"_.*", "", regex=True)
         stated = frame.phase.astype("str") if "phase" in frame else implied
         stated = stated.mask((stated == "unknown") & implied.notna())
-        for row in np.flatnonzero(implied.notna() & stated.notna() & (implied != stated)):
+        for row in np.flatnonzero(implied.notna() & stated.notna() & (implied != stated)).tolist():
             reason = f"accident_type is {frame.accident_type[row]} but phase is {stated[row]}; make them agree"
             faults.refuse(row, "accident_type", frame.accident_type[row], reason)
         frame["phase"] = stated.fillna(implied)
@@ -101,13 +101,13 @@ def _totals(frame: pd.DataFrame, faults: Faults, profile: Profile) -> None:
         part = frame[f"movements_{header_key(count.sources[0])}"]
         if count.minus:
             part = part - frame[f"movements_{header_key(count.minus)}"]
-            for row in np.flatnonzero(part < 0):
+            for row in np.flatnonzero(part < 0).tolist():
                 faults.refuse(
                     row, "movements", "", f"{count.minus} is more than {count.sources[0]}, of which it is part"
                 )
         summed += part
     if "movements_total" in frame:
-        for row in np.flatnonzero((frame.movements_total - summed).abs() > 0.5):
+        for row in np.flatnonzero((frame.movements_total - summed).abs() > 0.5).tolist():
             faults.flag(
                 row,
                 "total",

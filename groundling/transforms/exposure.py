@@ -108,9 +108,10 @@ def covering_year(accidents: pd.DataFrame, exposure: pd.DataFrame, unplaced_coun
     An unknown class or phase matches any. So does an unknown place, if `unplaced_count`.
     """
     labels = [*_PLACE, "aircraft_class", "phase"]
+    spans = exposure[[*labels, "period_start", "period_end", "year"]].drop_duplicates()
     ours, theirs = (
         frame.assign(**{name: frame[name].str.lower().mask(frame[name].isin([UNKNOWN, ALL])) for name in labels})
-        for frame in (accidents[[*labels, "date"]], exposure[[*labels, "period_start", "period_end", "year"]])
+        for frame in (accidents[[*labels, "date"]], spans)
     )
     ours["phase"] = ours.phase.where(ours.phase.isin(theirs.phase))
     years = pd.Series(np.nan, index=accidents.index)

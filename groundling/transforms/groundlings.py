@@ -110,7 +110,9 @@ def _movements(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _on_sphere(places: pd.DataFrame) -> np.ndarray:
     latitude, longitude = np.radians(places[["latitude", "longitude"]].to_numpy(float)).T
-    return np.column_stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+    return np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
 
 
 def _by_distance(

@@ -137,5 +137,8 @@ def _join(layout: Layout, others: Sequence[Sheet]) -> str | None:
             layout.joined.append((join, *matches[0]))
             layout.origins.append(matches[0][0])
         elif join.required:
-            return f"{layout.sheet.name} needs its {join.name} table, with the columns {', '.join(join.detect)}; load them together"
+            return (
+                f"{layout.sheet.name} needs its {join.name} table, with the columns {', '.join(join.detect)}; load "
+                "them together"
+            )
     return None

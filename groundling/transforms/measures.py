@@ -54,7 +54,10 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
     counted = exposure.counted
     for row in exposure.comparisons.itertuples():
         gap = abs(row.parts - row.total) / max(row.total, 1)
-        detail = f"{row.source} gives {row.total:,.0f} movements, and the rows of {row.other_source} add up to {row.parts:,.0f}"
+        detail = (
+            f"{row.source} gives {row.total:,.0f} movements, and the rows of {row.other_source} add up to "
+            f"{row.parts:,.0f}"
+        )
         yield Measure(
             "totals" if row.source == row.other_source else "sources_agree", f"{spec.name}:{row.label}", gap, detail
         )
@@ -68,7 +71,10 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
     steps = crashes.funnel.table().set_index("rule").removed
     lost = int(steps[steps.index.str.contains("has exposure|Class is known")].sum()) if spec.name == DEFAULT else 0
     if counted.empty or lost:
-        detail = f"{lost:,} accidents have no class, or no movements of their class, place and time, and are in none of its rates"
+        detail = (
+            f"{lost:,} accidents have no class, or no movements of their class, place and time, and are in none of "
+            "its rates"
+        )
         yield Measure("unmatched", name, max(lost, 1), detail if lost else "it has no movements, and so no rates")
     if counted.empty:
         return
@@ -103,5 +109,8 @@ def _record_gaps(
     rates = (counts / amounts)[counts > 0]
     for year, expected in (amounts * rates.median()).items() if len(rates) else ():
         if expected >= ENOUGH:
-            detail = f"{year} has {counts[year]:,} accidents where its exposure suggests {expected:,.0f}; do the records cover the whole year?"
+            detail = (
+                f"{year} has {counts[year]:,} accidents where its exposure suggests {expected:,.0f}; do the records "
+                "cover the whole year?"
+            )
             yield Measure("record_gaps", f"{name}:{year}", counts[year] / expected, detail)

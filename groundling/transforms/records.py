@@ -111,7 +111,7 @@ class RecordReader:
         faults = Faults(self.table, self.profile.lenient)
         if ROW_FAULT in rows.cells:
             broken = rows.cells[ROW_FAULT]
-            for row in np.flatnonzero(~broken.blank):
+            for row in np.flatnonzero(~broken.blank).tolist():
                 faults.refuse(row, "", "", broken.at(row))
         values, wrong = {}, {}
         for name, (cells, unlisted) in decoded.items():
@@ -119,8 +119,8 @@ class RecordReader:
             values[name], unreadable = self.conventions.parse(field, cells, rows.lines, column.year_starts_month)
             if column.factor != 1:
                 values[name] = (values[name] * column.factor).round(6)
-            wrong[name] = set(np.flatnonzero(unreadable))
-            for row in np.flatnonzero(unlisted):
+            wrong[name] = set(np.flatnonzero(unreadable).tolist())
+            for row in np.flatnonzero(unlisted).tolist():
                 faults.add(
                     row,
                     name,
@@ -153,7 +153,7 @@ class RecordReader:
             "movements_total": self.profile.total
         }
         return {
-            name: (replace(self.table.fields["movements"], name=name), Column(sources=names))
+            name: (replace(self.table.fields["movements"], name=name), Column.model_validate(names))
             for name, names in named.items()
         }
 

@@ -17,7 +17,7 @@ from groundling.transforms.screening import columns_used, evaluate
 
 
 class Sources:
-    """The frames must come in the order of source and record id, so that results do not depend on the order of loading."""
+    """The frames must be sorted by source and record id, so that results do not depend on the order of loading."""
 
     def __init__(
         self,

@@ -24,7 +24,8 @@ def effect(batch: Batch, earlier: Sequence[Batch], rows: Path, valid_lines: int)
         return Effect(valid_lines)
     with catalogue.connect() as connection:
         catalogue.create_batches(connection, [*earlier, batch])
-        lines = f"select {catalogue.MOVEMENT_ID if table is MOVEMENTS else 'record_id'} record_id, line from {catalogue.typed_rows(table, [rows])}"
+        key = catalogue.MOVEMENT_ID if table is MOVEMENTS else "record_id"
+        lines = f"select {key} record_id, line from {catalogue.typed_rows(table, [rows])}"
         connection.execute(f"create table ids as select distinct record_id from ({lines})")
         for name, batches in (("before", earlier), ("after", [*earlier, batch])):
             catalogue.create_records(connection, table, batches)
@@ -32,7 +33,8 @@ def effect(batch: Batch, earlier: Sequence[Batch], rows: Path, valid_lines: int)
                 from (from {table.name}_as_loaded semi join ids using (record_id))
                 join {table.name}_history using (record_id, batch)""")
         counts = connection.execute(
-            f"""with changed as (select record_id, before.digest is not null revised from after left join before using (record_id)
+            f"""with changed as (select record_id, before.digest is not null revised
+                                 from after left join before using (record_id)
                                  where after.digest is distinct from before.digest)
                 select (select count(distinct line) from ({lines}) semi join changed using (record_id)),
                        (select count(*) from changed where revised),

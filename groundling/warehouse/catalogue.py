@@ -27,7 +27,10 @@ def literal(text: object) -> str:
 def parquet(paths: Iterable[Path]) -> str:
     """A scan of exactly these files. A folder may have a wildcard or an equals sign in its name."""
     names = ["".join(f"[{char}]" if char in "*?[" else char for char in path.as_posix()) for path in paths]
-    return f"read_parquet([{', '.join(map(literal, names))}], union_by_name = true, hive_partitioning = false, filename = '_file')"
+    return (
+        f"read_parquet([{', '.join(map(literal, names))}], union_by_name = true, hive_partitioning = false, filename "
+        "= '_file')"
+    )
 
 
 @contextmanager
@@ -42,14 +45,19 @@ def connect(path: Path | None = None) -> Iterator[Connection]:
 def fetch(connection: Connection, query: str, parameters: Sequence[object] = ()) -> pd.DataFrame:
     types = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
     return (
-        connection.sql(query, params=list(parameters) or None).to_arrow_table().to_pandas(types_mapper=types.get, date_as_object=False)
+        connection.sql(query, params=list(parameters) or None)
+        .to_arrow_table()
+        .to_pandas(types_mapper=types.get, date_as_object=False)
     )
 
 
 def typed_rows(table: Table, paths: Sequence[Path]) -> str:
     """A query with all of a table's columns, whichever of them the files have."""
     blanks = [f'null::{_TYPES[stored_kind(field)]} "{name}"' for name, field in table.fields.items()]
-    empty = f"select {', '.join(blanks)}, null::varchar flags, null::bigint line, null::bigint row_count, null::varchar _file where false"
+    empty = (
+        f"select {', '.join(blanks)}, null::varchar flags, null::bigint line, null::bigint row_count, null::varchar "
+        "_file where false"
+    )
     return f"({empty} union all by name select * from {parquet(paths)})" if paths else f"({empty})"
 
 
@@ -76,8 +84,9 @@ def _digest(table: Table) -> str:
 
 
 def create_batches(connection: Connection, batches: Sequence[Batch]) -> None:
-    connection.execute("""create or replace table batches (batch varchar, sequence bigint, edition bigint, "table" varchar,
-        source varchar, profile varchar, file varchar, sha256 varchar, as_of date, loaded varchar, _file varchar)""")
+    connection.execute("""create or replace table batches (batch varchar, sequence bigint, edition bigint,
+        "table" varchar, source varchar, profile varchar,
+        file varchar, sha256 varchar, as_of date, loaded varchar, _file varchar)""")
     rows = [
         (
             b.name,
@@ -130,7 +139,8 @@ def create_records(connection: Connection, table: Table, batches: Sequence[Batch
                        qualify 1 = row_number() over (partition by source, record_id
                                                       order by as_of desc nulls last, seen desc, sequence)"""
     connection.execute(f"""create or replace view {table.name}_as_loaded as
-        select * exclude (sequence, edition, as_of, digest), null::varchar corrected, null::varchar excluded from ({standing})""")
+        select * exclude (sequence, edition, as_of, digest), null::varchar corrected, null::varchar excluded
+        from ({standing})""")
     connection.execute(f"create or replace table {table.name}_corrected as from {table.name}_as_loaded limit 0")
     connection.execute(f"""create or replace view {table.name} as
         from {table.name}_as_loaded anti join {table.name}_corrected using (source, record_id)
@@ -152,7 +162,8 @@ def _create_quarantine(connection: Connection, batches: Sequence[Batch]) -> None
     )
     connection.execute(f"""create view quarantine_rows as
         with held as (
-            select b.batch || case when r.cells is null then ':joined:' else ':' end || r.line quarantine_id, r.file, r.line, r."column", r.value, r.reason, r.record_id,
+            select b.batch || case when r.cells is null then ':joined:' else ':' end || r.line quarantine_id,
+                   r.file, r.line, r."column", r.value, r.reason, r.record_id,
                    b."table", b.source, b.batch, b.sha256, r.cells, r.record, b.sequence, b.file batch_file
             from {parquet(paths) if paths else empty} r {_OF_BATCH})
         select * exclude (sequence, batch_file) from held h

@@ -125,8 +125,9 @@ class Store:
 
     def index(self) -> dict[str, Any]:
         data = self.place.read(INDEX)
+        index: dict[str, Any] = {"format_version": FORMAT_VERSION, "releases": {}, "tags": {}}
         try:
-            index = json.loads(data) if data else {"format_version": FORMAT_VERSION, "releases": {}, "tags": {}}
+            index = json.loads(data) if data else index
             if not all(PLAIN_NAME.fullmatch(name) for name in (*index["releases"], *index["tags"].values())):
                 raise ValueError("a version names a place outside the store")
         except (ValueError, KeyError, TypeError, AttributeError) as error:

@@ -18,7 +18,10 @@ def test_a_bad_row_is_quarantined_mended_and_loaded_again(desk, tmp_path):
     assert "latitude" in desk.show("accidents")[0]["flags"]  # a doubtful value does not cost the accident
 
     desk("quarantine", "--out", tmp_path / "held.csv")
-    assert desk.ingest((tmp_path / "held.csv").read_text().replace("73 t", "73000", 1), name="held.csv").json["accepted"] == 1
+    assert (
+        desk.ingest((tmp_path / "held.csv").read_text().replace("73 t", "73000", 1), name="held.csv").json["accepted"]
+        == 1
+    )
     assert desk.show("quarantine") == [] and len(desk.show("accidents")) == 2
 
 
@@ -50,10 +53,16 @@ def test_revisions_are_kept_and_a_batch_can_be_withdrawn(desk):
 
 
 def test_corrections_change_rates_explain_says_why_and_a_stale_one_stops_the_refresh(published):
-    write(published.root / "corrections.csv", CORRECTIONS + "set,A2,phase,takeoff,landing,Final report\nexclude,A3,,,,A drill\n")
+    write(
+        published.root / "corrections.csv",
+        CORRECTIONS + "set,A2,phase,takeoff,landing,Final report\nexclude,A3,,,,A drill\n",
+    )
     assert published.refresh().changed
     story = published("explain", "default", "jet", "landing", "--json").json
-    assert [(row["record_id"], row["file"], row["line"]) for row in story["accidents"]] == [("A1", "accidents.csv", 2), ("A2", "accidents.csv", 3)]
+    assert [(row["record_id"], row["file"], row["line"]) for row in story["accidents"]] == [
+        ("A1", "accidents.csv", 2),
+        ("A2", "accidents.csv", 3),
+    ]
     assert [(row["record_id"], row["excluded"]) for row in story["screened_out"]] == [("A3", "A drill")]
     assert sum(row["exposure"] for row in story["exposure"]) == story["rate"]["exposure"] == 3e6
     assert "Accidents screened out: 1" in published("explain", "default", "jet").out
@@ -93,7 +102,10 @@ def test_the_gate_blocks_a_jump_until_it_is_accepted(published):
         if finding["severity"] == "error":
             assert published("accept", finding["id"], "--reason", "A backlog was loaded").status == 0
     done = published.refresh()
-    assert done.changed and "A backlog was loaded" in (published.root / "releases" / done.release / "datapackage.json").read_text()
+    assert (
+        done.changed
+        and "A backlog was loaded" in (published.root / "releases" / done.release / "datapackage.json").read_text()
+    )
 
 
 def test_an_empty_table_never_replaces_a_full_one(published):
@@ -103,7 +115,9 @@ def test_an_empty_table_never_replaces_a_full_one(published):
 
 
 def test_the_gate_notices_a_year_whose_phases_collapse_and_one_with_no_records(desk):
-    rows = [f"{y}-{n},{y}-05-01,{'' if y == 2008 and n % 2 else 'landing'}\n" for y in range(2005, 2010) for n in range(40)]
+    rows = [
+        f"{y}-{n},{y}-05-01,{'' if y == 2008 and n % 2 else 'landing'}\n" for y in range(2005, 2010) for n in range(40)
+    ]
     desk.ingest("record_id,date,phase\n" + "".join(rows))
     desk.ingest("period,movements\n" + "".join(f"{year},9000000\n" for year in range(2005, 2011)))
     errors = {finding["id"] for finding in desk.refresh().findings if finding["severity"] == "error"}

@@ -37,7 +37,12 @@ def test_a_period_has_one_spelling(end, days):
 
 @pytest.mark.parametrize(
     ("text", "month", "expected"),
-    [("2020", 1, "2020"), ("Feb 2020", 1, "2020-02"), ("2020 Q1", 1, "2020-01-01/2020-03-31"), ("2019", 10, "2018-10-01/2019-09-30")],
+    [
+        ("2020", 1, "2020"),
+        ("Feb 2020", 1, "2020-02"),
+        ("2020 Q1", 1, "2020-01-01/2020-03-31"),
+        ("2019", 10, "2018-10-01/2019-09-30"),
+    ],
 )
 def test_periods(text, month, expected):
     assert period_text(*parse_period(text, year_starts_month=month)) == expected
@@ -52,7 +57,11 @@ def test_numbers_read_back_in_each_convention(cents, marks):
 @given(st.integers(0, 179), st.integers(0, 59), st.integers(0, 59), st.sampled_from("EW"))
 def test_degrees_minutes_and_seconds(degrees, minutes, seconds, side):
     value = (degrees + minutes / 60 + seconds / 3600) * (1 if side == "E" else -1)
-    for text in (f"{degrees}°{minutes}'{seconds}\"{side}", f"{side} {degrees} {minutes} {seconds}", f"{degrees:03}{minutes:02}{seconds:02}{side}"):
+    for text in (
+        f"{degrees}°{minutes}'{seconds}\"{side}",
+        f"{side} {degrees} {minutes} {seconds}",
+        f"{degrees:03}{minutes:02}{seconds:02}{side}",
+    ):
         assert parse_coordinate(text, "EW") == pytest.approx(value)
 
 
@@ -77,7 +86,11 @@ def test_any_text_gives_a_value_or_none(text):
 CELLS = st.text(st.sampled_from('ab ,;"\né'), max_size=6).map(lambda text: f"x{text}x")
 
 
-@given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=5), st.sampled_from(",;\t"), st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]))
+@given(
+    st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=5),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+)
 def test_delimited_text_reads_back_what_the_csv_module_wrote(tmp_path_factory, rows, delimiter, encoding):
     path = tmp_path_factory.mktemp("csv") / "table.csv"
     with path.open("w", encoding=encoding, newline="") as stream:

@@ -56,7 +56,9 @@ SAVED = {
 def test_same_records(desk, form):
     assert desk.ingest(SAVED[form]).json["accepted"] == 3
     rows = desk.show("accidents")
-    assert [tuple(row[key] for key in ("record_id", "date", "phase", "place", "fatalities")) for row in rows] == EXPECTED
+    assert [
+        tuple(row[key] for key in ("record_id", "date", "phase", "place", "fatalities")) for row in rows
+    ] == EXPECTED
 
 
 def test_a_late_fraction_is_never_rounded(desk):

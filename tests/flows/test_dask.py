@@ -24,7 +24,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(publishe
     local = Desk(shutil.copytree(published.root, tmp_path / "local"))
 
     port = free_port()
-    address, quiet = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    address, quiet = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
     with ExitStack() as stack:
 
         def start(*arguments, **options):

@@ -27,7 +27,12 @@ def test_the_demo_prints_its_results_and_draws_every_airport(demo):
         features = json.loads((folder / "contours.geojson").read_text())["features"]
         assert [feature["properties"]["level"] for feature in features[:3]] == [1e-4, 1e-5, 1e-6]
         assert all(shape(feature["geometry"]).is_valid for feature in features)
-        assert list(pd.read_parquet(folder / "grid.parquet")) == ["scenario", "easting_m", "northing_m", "individual_risk"]
+        assert list(pd.read_parquet(folder / "grid.parquet")) == [
+            "scenario",
+            "easting_m",
+            "northing_m",
+            "individual_risk",
+        ]
     records = Desk(demo).show("accidents")
     assert len(records) == 241 and sum(bool(row["corrected"]) for row in records) == 10
 
@@ -45,10 +50,15 @@ def test_a_stewards_round_trip(demo, tmp_path):
 
     diff = desk("diff", old, "latest", "--json", "--html", tmp_path / "diff.html").json
     assert diff["tables"]["records"]["added"] == 1
-    moved = {(row["rate_set"], row["aircraft_class"], row["crashes_after"]) for row in diff["tables"]["crash_rates"]["rows"]}
+    moved = {
+        (row["rate_set"], row["aircraft_class"], row["crashes_after"]) for row in diff["tables"]["crash_rates"]["rows"]
+    }
     assert ("gb-current", "large_transport", 4) in moved and {name for name, *_ in moved} == {"gb-current"}
     assert max(row["change_ha"] or 0 for row in diff["contours"] if row["study"] == "manston") > 10
-    assert "gb-current" in (tmp_path / "diff.html").read_text() and "Contours that moved" in desk("diff", old, "latest").out
+    assert (
+        "gb-current" in (tmp_path / "diff.html").read_text()
+        and "Contours that moved" in desk("diff", old, "latest").out
+    )
 
     again = desk.refresh()
     assert (again.release, again.changed, again.redrawn) == (result["release"], False, [])

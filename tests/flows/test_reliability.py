@@ -21,7 +21,10 @@ def test_kills_and_full_disks_lose_nothing_and_leave_no_server(tmp_path):
 def test_two_writers_at_once_both_load(desk):
     files = desk.file(ACCIDENTS, "one.csv"), desk.file(ONE_MORE, "two.csv")
     with Workspace(desk.root).writing():
-        writers = [subprocess.Popen([*COMMAND, "-w", desk.root, "ingest", path], stderr=subprocess.PIPE, text=True) for path in files]
+        writers = [
+            subprocess.Popen([*COMMAND, "-w", desk.root, "ingest", path], stderr=subprocess.PIPE, text=True)
+            for path in files
+        ]
         assert all(writer.stderr.readline().startswith("Waiting for process") for writer in writers)
     for writer in writers:
         writer.communicate()

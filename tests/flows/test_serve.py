@@ -33,7 +33,9 @@ def test_a_file_appears_a_release_follows_and_the_next_tick_publishes_nothing(pu
             serve.communicate(timeout=120)
     assert wait_for(lambda: has_ended(server), 30)
     assert (first["changed"], second["changed"]) == (True, False) and first["finished"] <= second["started"]
-    old, new = (release.manifest["studies"]["test"]["areas"][-1][-1] for release in (before, open_release(published.root)))
+    old, new = (
+        release.manifest["studies"]["test"]["areas"][-1][-1] for release in (before, open_release(published.root))
+    )
     assert new > 1.1 * old
     assert artifacts >= {"groundling-rates", "groundling-gate", "groundling-diff"}
     assert tasks >= {"Publish the release", "Risk: Test, base"}

@@ -57,7 +57,9 @@ def test_a_download_is_retried_and_then_conditional(desk, site):
 )
 def test_a_bad_download_is_refused(desk, site, path, cause):
     limit = 100 if path == "big" else 10_000
-    desk.configure(f'[[sources]]\nname = "a"\nurl = "{site[0]}/{path}"\nretries = 0\ntimeout_s = 0.5\nmax_bytes = {limit}')
+    desk.configure(
+        f'[[sources]]\nname = "a"\nurl = "{site[0]}/{path}"\nretries = 0\ntimeout_s = 0.5\nmax_bytes = {limit}'
+    )
     (problem,) = collect(Workspace(desk.root)).refused
     assert cause in problem and desk.show("movements") == []
 

@@ -21,7 +21,8 @@ PARTS = {
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs"), [(Weibull(0.6, 900), stats.weibull_min(0.6, 0, 900)), (Gamma(0.3, 6000), stats.gamma(0.3, 0, 6000))]
+    ("ours", "theirs"),
+    [(Weibull(0.6, 900), stats.weibull_min(0.6, 0, 900)), (Gamma(0.3, 6000), stats.gamma(0.3, 0, 6000))],
 )
 def test_distances(ours, theirs):
     assert ours.density(AT) == pytest.approx(theirs.pdf(AT))
@@ -48,7 +49,10 @@ def test_angles(family):
     angles = np.linspace(-np.pi, np.pi, 100_001)
     below = integrate.cumulative_trapezoid(family.density(angles), angles, initial=0)
     assert below[-1] == pytest.approx(1, abs=1e-3)
-    assert stats.kstest(family.sample(20_000, np.random.default_rng(1)), lambda x: np.interp(x, angles, below)).pvalue > 0.001
+    assert (
+        stats.kstest(family.sample(20_000, np.random.default_rng(1)), lambda x: np.interp(x, angles, below)).pvalue
+        > 0.001
+    )
 
 
 @pytest.mark.parametrize("name", PARTS)

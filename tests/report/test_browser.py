@@ -14,7 +14,10 @@ from groundling.flows.studies import write_results
 from validation.crashes import crossing_study, point
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 PROBE = """<script>
 const seen = {}, find = selector => document.querySelector(selector);
 const width = () => find('[data-scenario="0"] [data-layer="level 1e-06"]').getBoundingClientRect().width;
@@ -48,9 +51,18 @@ def test_the_map_zooms_and_switches_layers_with_no_network(britain, tmp_path):
         "output": {"basemap": "http://127.0.0.1:9/{z}/{x}/{y}.png"},
     }
     write_results(assess(study, britain), tmp_path / "out")
-    page = write(tmp_path / "probed.html", (tmp_path / "out" / "report.html").read_text("utf-8").replace("</body>", PROBE))
+    page = write(
+        tmp_path / "probed.html", (tmp_path / "out" / "report.html").read_text("utf-8").replace("</body>", PROBE)
+    )
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [CHROMIUM, *FLAGS.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
+    command = [
+        CHROMIUM,
+        *FLAGS.split(),
+        *as_root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        page.as_uri(),
+    ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     assert json.loads(re.search("<title>(.*?)</title>", dom)[1]) == {
         **{"zoom": 2, "barChanged": True, "layerShown": False, "scenarios": [False, True]},

@@ -63,7 +63,9 @@ def test_every_format_has_the_contours_its_crs_and_text_as_text(britain, tmp_pat
 
     path = BUNDLED / "studies" / "heathrow.toml"
     text = path.read_text().replace("heathrow-traffic.csv", path.with_name("heathrow-traffic.csv").as_posix())
-    assessment = assess(write(tmp_path / "study.toml", text + f'[[scenarios]]\nname = "{HOSTILE}"\ngrowth = 0.01'), britain)
+    assessment = assess(
+        write(tmp_path / "study.toml", text + f'[[scenarios]]\nname = "{HOSTILE}"\ngrowth = 0.01'), britain
+    )
     assert any(part.interiors for part in assessment.results[0].contours[1e-6].geoms)
     write_results(assessment, out := tmp_path / "out", ["gpkg", "shp", "kml", "tif", "csv"])
     for name in ("results.gpkg", "contours.shp"):
@@ -88,14 +90,19 @@ def test_a_geotiff_of_even_density_gives_the_expected_deaths_and_tolls(britain, 
     layout = {"width": 401, "height": 401, "count": 1, "dtype": "float32", "crs": "EPSG:32631", "transform": corner}
     with rasterio.open(tmp_path / "people.tif", "w", **layout) as raster:
         raster.write(np.full((401, 401), 50, "float32"), 1)
-    found = assess(crossing_study() | {"population": {"path": str(tmp_path / "people.tif")}}, britain).summary["scenarios"][0]
+    found = assess(crossing_study() | {"population": {"path": str(tmp_path / "people.tif")}}, britain).summary[
+        "scenarios"
+    ][0]
     assert found["societal"]["expected_deaths"] == pytest.approx(found["lethal_area_m2_per_year"] * 0.005, rel=0.03)
     assert found["contours"][1]["band_people"] == pytest.approx(50 * found["contours"][1]["band_cells_ha"])
     assert found["societal"]["fn_curve"][-1]["step_mean_deaths"] == pytest.approx(4000 * 0.6 * 0.005)
 
 
 def test_day_and_night(britain, tmp_path):
-    path = write(tmp_path / "people.csv", "easting_m,northing_m,people,households,people_day,people_night\n498500,5699100,9,4,10,40\n")
+    path = write(
+        tmp_path / "people.csv",
+        "easting_m,northing_m,people,households,people_day,people_night\n498500,5699100,9,4,10,40\n",
+    )
     study = crossing_study() | {"population": {"path": str(path)}}
     study["traffic"] = [row | {"night_share": 0.2} for row in study["traffic"]]
     found = assess(study, britain).summary["scenarios"][0]
@@ -107,8 +114,14 @@ def test_impact_files_equal_the_same_study_by_hand(britain, tmp_path):
     files = {
         "airports.csv": "APT_ID;REF_POINT_LAT;REF_POINT_LON\nTEST;51.0;3.0\n",
         "runways.csv": "APT_ID;RWY_ID;START_X_M;START_Y_M;END_X_M;END_Y_M\nTEST;09;-1500;0;1500;0\n",
-        "tracks.csv": "APT_ID;RWY_ID;OP_TYPE;TRK_ID;POINT_NUM;X_M;Y_M\nTEST;09;D;OUT;1;-1500;0\nTEST;09;D;OUT;2;4000;0\nTEST;09;D;OUT;3;6000;3000\n",
-        "operations.csv": "APT_ID;RWY_ID;OP_TYPE;ACFT_ID;TRK_ID;NUM_OPS_DAY;NUM_OPS_EVE;NUM_OPS_NIGHT\nTEST;09;D;B738;OUT;500;100;100\nTEST;09;A;B738;;700;0;0\n",
+        "tracks.csv": (
+            "APT_ID;RWY_ID;OP_TYPE;TRK_ID;POINT_NUM;X_M;Y_M\nTEST;09;D;OUT;1;-1500;0\nTEST;09;D;OUT;2;4000;0\n"
+            "TEST;09;D;OUT;3;6000;3000\n"
+        ),
+        "operations.csv": (
+            "APT_ID;RWY_ID;OP_TYPE;ACFT_ID;TRK_ID;NUM_OPS_DAY;NUM_OPS_EVE;NUM_OPS_NIGHT\n"
+            "TEST;09;D;B738;OUT;500;100;100\nTEST;09;A;B738;;700;0;0\n"
+        ),
     }
     with zipfile.ZipFile(tmp_path / "impact.zip", "w") as archive:
         for name, text in files.items():
@@ -116,6 +129,8 @@ def test_impact_files_equal_the_same_study_by_hand(britain, tmp_path):
     theirs = assess({"name": "IMPACT", "impact": {"path": str(tmp_path / "impact.zip"), "period_days": 7}}, britain)
     ends = [{"lat": lat, "lon": lon} for lon, lat, _ in (GEOD.fwd(3, 51, bearing, 1500) for bearing in (270, 90))]
     traffic = [{"runway": "09", "aircraft_type": "B738", "landings": 36_500, "takeoffs": 36_500}]
-    ours = assess({"name": "By hand", "runways": [{"ids": ["09", "27"], "thresholds": ends}], "traffic": traffic}, britain)
+    ours = assess(
+        {"name": "By hand", "runways": [{"ids": ["09", "27"], "thresholds": ends}], "traffic": traffic}, britain
+    )
     assert theirs.areas.area_ha.tolist() == pytest.approx(ours.areas.area_ha.tolist())
     assert "cover 7 days" in json.dumps(theirs.summary["notes"])

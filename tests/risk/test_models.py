@@ -38,7 +38,9 @@ def test_a_rate_is_projected_along_its_trend(britain):
     traffic = B738 | {"aircraft_type": "SF34"}
     trend = britain.table("rate_trends").query("rate_set == 'hsl-2015-yearly' and aircraft_class == 'small_transport'")
     early, late = (base(britain, traffic, model={"rates": "hsl-2015-yearly", "year": year}) for year in (2020, 2030))
-    assert late["crashes"]["frequency"] / early["crashes"]["frequency"] == pytest.approx((1 + trend.annual_change.item()) ** 10)
+    assert late["crashes"]["frequency"] / early["crashes"]["frequency"] == pytest.approx(
+        (1 + trend.annual_change.item()) ** 10
+    )
 
 
 def test_the_dutch_total_risk_weight_and_lethal_area(britain):
@@ -64,7 +66,9 @@ def test_the_grid_holds_the_whole_lethal_area(britain, model, more):
 def test_an_uncovered_accident_type_is_an_error_or_a_stated_omission(britain):
     with pytest.raises(GroundlingError, match="doe-1996 does not cover landing"):
         base(britain, model={"location": "doe-1996"})
-    assert any("Omitted" in note for note in base(britain, model={"location": "doe-1996", "uncovered": "omit"})["notes"])
+    assert any(
+        "Omitted" in note for note in base(britain, model={"location": "doe-1996", "uncovered": "omit"})["notes"]
+    )
 
 
 def test_a_helipad_follows_the_dutch_formula(britain):
@@ -86,7 +90,10 @@ def test_a_helipad_follows_the_dutch_formula(britain):
 
 
 def test_does_four_factor_formula(britain):
-    runway = {"ids": ["09", "27"], "thresholds": [{"easting_m": 500_000 + x, "northing_m": 5_700_000} for x in (-1000, 1000)]}
+    runway = {
+        "ids": ["09", "27"],
+        "thresholds": [{"easting_m": 500_000 + x, "northing_m": 5_700_000} for x in (-1000, 1000)],
+    }
     size = {"length_m": 120 * 0.3048, "width_m": 80 * 0.3048, "height_m": 20 * 0.3048}
     found = base(
         britain,
@@ -142,8 +149,12 @@ WRONG = {
     "aircraft_type is 'B73X'": study(B738 | {"aircraft_type": "B73X"}),
     r"traffic\[1\].landing is not a known key": study(B738 | {"landing": 1}),
     r"traffic\[1\].landings is -1": study(B738 | {"landings": -1}),
-    "lat and lon are swapped": study(runways=[{"ids": ["10", "28"], "thresholds": [{"lat": 1.33, "lon": 51.34}, {"lat": 1.36, "lon": 51.34}]}]),
-    r"runways\[1\].thresholds": study(runways=[{"ids": ["10", "28"], "thresholds": [{"lat": 51.34, "lon": 1.33}, {"lat": 51.34, "lon": -1.36}]}]),
+    "lat and lon are swapped": study(
+        runways=[{"ids": ["10", "28"], "thresholds": [{"lat": 1.33, "lon": 51.34}, {"lat": 1.36, "lon": 51.34}]}]
+    ),
+    r"runways\[1\].thresholds": study(
+        runways=[{"ids": ["10", "28"], "thresholds": [{"lat": 51.34, "lon": 1.33}, {"lat": 51.34, "lon": -1.36}]}]
+    ),
     "crs is EPSG:4326, whose unit is the degree": study(crs="EPSG:4326"),
     "crs is EPSG:2263, whose unit is the US survey foot": study(crs="EPSG:2263"),
     "not true to scale": study(crs="EPSG:3857"),
@@ -172,7 +183,9 @@ def test_risk_and_screen_need_no_workspace(tmp_path, monkeypatch):
     assert first["scenarios"][0]["crashes"]["movements"] == 26468 and "B738" in first["assumptions"][0]
     assert first["release"].startswith("bundled")
     write(tmp_path / "traffic.csv", "Runway;Aircraft type;Landings\n28;B738;1000,5\n")
-    path = write(tmp_path / "study.toml", 'name = "A"\nairport = "EGMH"\ntraffic = "traffic.csv"\nmodel.rates = "hsl-2015"')
+    path = write(
+        tmp_path / "study.toml", 'name = "A"\nairport = "EGMH"\ntraffic = "traffic.csv"\nmodel.rates = "hsl-2015"'
+    )
     frequency = run("risk", path, "--out", "second", "--json").json["scenarios"][0]["crashes"]["frequency"]
     assert frequency == pytest.approx(1000.5 * 2 * 47 / 61 * 3 / 36_185_856)
     several = run("screen", "EGMH", "KXXXX", "--movements", 1000, "--out", "several", "--jobs", 1)

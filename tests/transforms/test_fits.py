@@ -54,8 +54,13 @@ def test_a_light_aircraft_fit_is_published_drawn_cached_and_closed_to_airliners(
     assert again["location_draws"].value.tolist() == release.table("location_draws").value.tolist()
     desk.ingest(ONE_MORE, name="more.csv")
     fit = fits.fit_phase
-    monkeypatch.setattr(fits, "fit_phase", lambda spec, at, *rest: pytest.fail("refitted") if len(at.records) else fit(spec, at, *rest))
-    assert derived(Workspace(desk.root))["location_models"].value.tolist() == release.table("location_models").value.tolist()
+    monkeypatch.setattr(
+        fits, "fit_phase", lambda spec, at, *rest: pytest.fail("refitted") if len(at.records) else fit(spec, at, *rest)
+    )
+    assert (
+        derived(Workspace(desk.root))["location_models"].value.tolist()
+        == release.table("location_models").value.tolist()
+    )
 
 
 def test_few_positions_keep_the_published_model_and_light_aircraft_stay_apart(desk):
@@ -90,7 +95,9 @@ def test_runway_coordinates_respect_a_stewards_runway_its_displaced_threshold_an
         return geodesic().fwd(*start, bearing, distance)[:2]
 
     (lon, lat), bend = at(0, 2000), at(180, 1000)
-    header = "airport,first_id,second_id,first_latitude,first_longitude,second_latitude,second_longitude,first_displaced_m\n"
+    header = (
+        "airport,first_id,second_id,first_latitude,first_longitude,second_latitude,second_longitude,first_displaced_m\n"
+    )
     desk.ingest(f"{header}XXXX,36,18,50,10,{lat},{lon},300\n", name="runways.csv")
     crashes = [at(270, 40 + n, at(180, 500)) for n in range(20)] + [at(90, 1000 + n, bend) for n in range(20)]
     rows = "".join(f"{n:02},2020-01-31,landing,XXXX,36,{y},{x},5\n" for n, (x, y) in enumerate(crashes))

@@ -40,7 +40,9 @@ def test_an_older_export_does_not_undo_a_revision(desk):
 
 def test_avall_joins_its_tables_and_converts_pounds(desk):
     events = desk.file("ev_id,ev_date,ev_type,latitude,longitude\n1,03/04/2010,ACC,404718N,0735200W\n", "events.csv")
-    aircraft = desk.file("ev_id,Aircraft_Key,ntsb_no,damage,cert_max_gr_wt,rwy_num\n1,1,X10,DEST,1000,0\n", "aircraft.csv")
+    aircraft = desk.file(
+        "ev_id,Aircraft_Key,ntsb_no,damage,cert_max_gr_wt,rwy_num\n1,1,X10,DEST,1000,0\n", "aircraft.csv"
+    )
     assert "needs its events table" in desk("ingest", aircraft).err
     assert desk("ingest", aircraft, events).status == 0
     (row,) = desk.show("accidents")
@@ -51,7 +53,10 @@ def test_avall_joins_its_tables_and_converts_pounds(desk):
 def test_a_stewards_own_profile_needs_no_code(desk):
     profile = """table = "movements"
     source = "mine"
-    counts = [{ from = "Jets", labels = { aircraft_class = "jet" } }, { from = "Props", labels = { aircraft_class = "prop" } }]
+    counts = [
+        { from = "Jets", labels = { aircraft_class = "jet" } },
+        { from = "Props", labels = { aircraft_class = "prop" } },
+    ]
     skip = [{ column = "Kind", pattern = "forecast", reason = "forecasts" }]
     [columns]
     period = "Jahr"

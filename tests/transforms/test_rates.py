@@ -45,7 +45,10 @@ def test_numerator_and_denominator_cover_the_same_airports_and_periods(desk):
     other year,2019-05-01,jet,landing,EGKK
     en route,2020-05-01,jet,en_route,EGLL
     not selected,2020-05-01,jet,landing,EGMH"""
-    movements = "period,airport,aircraft_class,movements\n2019,EGLL,jet,1000\n2020,EGLL,jet,1000\n2020,EGKK,jet,500\n2020,EGMH,jet,5\n"
+    movements = (
+        "period,airport,aircraft_class,movements\n2019,EGLL,jet,1000\n2020,EGLL,jet,1000\n2020,EGKK,jet,500\n"
+        "2020,EGMH,jet,5\n"
+    )
     config = """[[rate_sets]]
     name = "busy"
     dimensions = ["airport"]
@@ -79,31 +82,55 @@ def test_one_accident_in_two_sources_counts_once_and_a_collision_is_one_event(de
     header = "record_id,date,aircraft_class,phase,registration,event_id\n"
     ours = header + "A,2020-05-01,jet,landing,G-ABCD,E1\nB,2020-05-01,jet,landing,G-WXYZ,E1\n"
     theirs = header + "1,2020-05-01,jet,takeoff,GABCD,\n2,2020-05-02,jet,takeoff,GWXYZ,\n"
-    config = "".join(f'[[rate_sets]]\nname = "{way}"\ncount = "{way}"\nsources = ["native", "other"]\n' for way in ("aircraft", "events"))
+    config = "".join(
+        f'[[rate_sets]]\nname = "{way}"\ncount = "{way}"\nsources = ["native", "other"]\n'
+        for way in ("aircraft", "events")
+    )
     found = tables_of(desk, ours, (theirs, "--source", "other"), MOVEMENTS, config=config)
     assert [rate(found, way, phase="landing").crashes for way in ("aircraft", "events")] == [2, 1]
     assert sorted(found["record_matches"].status) == ["counted_once", "review"]
 
 
 def test_nlr_table_1_pools_generations_that_do_not_differ(desk):
-    counts = {"takeoff_flight": (1, 2, 2), "landing_veer_off": (7, 10, 3)}  # the split of 4 between 2 and 3 is arbitrary
+    counts = {
+        "takeoff_flight": (1, 2, 2),
+        "landing_veer_off": (7, 10, 3),
+    }  # the split of 4 between 2 and 3 is arbitrary
     accidents = "record_id,date,aircraft_class,accident_type\n" + "".join(
-        f"{kind}{g}{n},1990-01-31,g{g},{kind}\n" for kind, row in counts.items() for g in range(3) for n in range(row[g])
+        f"{kind}{g}{n},1990-01-31,g{g},{kind}\n"
+        for kind, row in counts.items()
+        for g in range(3)
+        for n in range(row[g])
     )
     movements = "period,aircraft_class,movements\n1990,g0,15930000\n1990,g1,110300000\n1990,g2,64500000\n"
     config = '[[rate_sets]]\nname = "nlr"\ndimensions = ["accident_type"]\npool = [["g1", "g2"]]'
     found = tables_of(desk, accidents, movements, config=config)
-    assert rate(found, "nlr", "g2", "takeoff", accident_type="takeoff_flight").rate == pytest.approx(0.046e-6, abs=5e-10)
-    assert rate(found, "nlr", "g0", "landing", accident_type="landing_veer_off").rate == pytest.approx(0.879e-6, abs=5e-10)
+    assert rate(found, "nlr", "g2", "takeoff", accident_type="takeoff_flight").rate == pytest.approx(
+        0.046e-6, abs=5e-10
+    )
+    assert rate(found, "nlr", "g0", "landing", accident_type="landing_veer_off").rate == pytest.approx(
+        0.879e-6, abs=5e-10
+    )
     tests = found["rate_comparisons"].query("accident_type == 'landing_veer_off' and aircraft_class == 'g0'")
     assert (tests.p_value < 0.01).all() and len(tests) == 2
 
 
 def test_aircraft_are_mapped_by_make_and_model_or_listed_as_unmapped():
     types = type_table(model_tables({})["aircraft_types"], tables.AIRCRAFT.conform(pd.DataFrame()))
-    names = [("Cessna", "172N"), ("BOEING", "737-832"), ("Airbus Industrie", "A320-232"), ("Cessna", "1720"), ("Smith", "172")]
+    names = [
+        ("Cessna", "172N"),
+        ("BOEING", "737-832"),
+        ("Airbus Industrie", "A320-232"),
+        ("Cessna", "1720"),
+        ("Smith", "172"),
+    ]
     found = describe(tables.ACCIDENTS.conform(pd.DataFrame(names, columns=["make", "model"])), types)
     assert found.aircraft_type.fillna("").tolist() == ["C172", "B738", "A320", "", ""]
     row = types.set_index("aircraft_type").loc["B738"]
-    assert (row.hsl_class, row.nats_class, row.nlr_class, row.doe_class) == ("large_transport", "jet_class_2_4", "generation_3", "air_carrier")
+    assert (row.hsl_class, row.nats_class, row.nlr_class, row.doe_class) == (
+        "large_transport",
+        "jet_class_2_4",
+        "generation_3",
+        "air_carrier",
+    )
     assert len(types) >= 150 and types.source.str.contains("odel-labelled").all()

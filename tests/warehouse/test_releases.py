@@ -29,7 +29,10 @@ if hasattr(os, "sched_setaffinity"):
 from validation.workspaces import Workspace, released
 released(Workspace(sys.argv[1]))"""
     subprocess.run([sys.executable, "-c", script, other.root], check=True, env=os.environ | {"PYTHONHASHSEED": "7"})
-    ours, theirs = ({name: data for name, data in contents(folder_of(d)).items() if name.suffix != ".json"} for d in (published, other))
+    ours, theirs = (
+        {name: data for name, data in contents(folder_of(d)).items() if name.suffix != ".json"}
+        for d in (published, other)
+    )
     assert ours == theirs and len(ours) > 40
 
 
@@ -51,10 +54,16 @@ def test_verify_finds_changed_missing_and_extra_files(published):
     (folder / "rate_trends.csv").unlink()
     outcome = published("verify")
     assert outcome.status == 1
-    assert all(text in outcome.err for text in ("crash_rates.parquet has changed", "rate_trends.csv is missing", "notes.txt is extra"))
+    assert all(
+        text in outcome.err
+        for text in ("crash_rates.parquet has changed", "rate_trends.csv is missing", "notes.txt is extra")
+    )
     with pytest.raises(GroundlingError, match="has changed"):
         open_release(published.root).table("crash_rates")
-    assert run("pull", published.root, "--out", published.root / "copy").status == 1 and not (published.root / "copy").exists()
+    assert (
+        run("pull", published.root, "--out", published.root / "copy").status == 1
+        and not (published.root / "copy").exists()
+    )
 
 
 def test_tags_withdrawal_and_rebuilding(published):
@@ -73,7 +82,10 @@ def test_tags_withdrawal_and_rebuilding(published):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "upgrade it"), ({"resources": [{"path": "../x.csv", "hash": "sha256:0"}]}, "outside the release")],
+    [
+        ({"format_version": 2}, "upgrade it"),
+        ({"resources": [{"path": "../x.csv", "hash": "sha256:0"}]}, "outside the release"),
+    ],
 )
 def test_a_manifest_that_is_too_new_or_leaves_the_release_is_refused(published, tmp_path, change, message):
     copy = shutil.copytree(folder_of(published), tmp_path / "copy")

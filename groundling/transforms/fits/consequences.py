@@ -70,5 +70,7 @@ def consequence_rows(name: str, accidents: pd.DataFrame, published: pd.DataFrame
         what = " and ".join(["area"] * has_areas + ["lethality"] * bool(lethality))
         source = f"{what.capitalize()} fitted to records of {', '.join(sorted(accidents.source.unique()))}"
         source += "" if has_areas and lethality else f"; the rest is that of {_PUBLISHED[function]}"
-        models.append(rows.assign(**facts, model=f"{name}-{function.replace('_', '-')}", origin="fitted", source=source))
+        models.append(
+            rows.assign(**facts, model=f"{name}-{function.replace('_', '-')}", origin="fitted", source=source)
+        )
     return pd.concat(models)

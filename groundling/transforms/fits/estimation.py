@@ -82,7 +82,9 @@ def _other_family(model: LocationModel, key: str, name: str) -> LocationModel:
         return Weibull(shape, old.shape * old.scale_m / special.gamma(1 + 1 / shape))
 
     parts = tuple(
-        replace(part, longitudinal=swapped(part.longitudinal)) if isinstance(part, Strip) and part.name == name else part
+        replace(part, longitudinal=swapped(part.longitudinal))
+        if isinstance(part, Strip) and part.name == name
+        else part
         for part in model.mixtures[key]
     )
     return replace(model, mixtures={**model.mixtures, key: parts})

@@ -148,7 +148,9 @@ def starting_point(
         return _by_type(form, positions, nats)
     if form == "bins":
         # Seen from the other end of the runway, a bin is its mirror image.
-        held = ("the split between a bin and its mirror image (no direction)",) * (len(rows) > 1.5 * len(positions.records))
+        held = ("the split between a bin and its mirror image (no direction)",) * (
+            len(rows) > 1.5 * len(positions.records)
+        )
         return Start(LocationModel("", {phase: (_bins(positions, published, bin_m),)}), (), held)
     if form == "polar":
         part = replace(aea.mixture(phase)[0], weight=1.0)

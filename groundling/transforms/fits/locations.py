@@ -38,7 +38,7 @@ def default_fits(native: pd.DataFrame) -> Iterator[tuple[Fit, pd.DataFrame]]:
 
 
 def _heaviest_covered(sizes: pd.Series) -> float | None:
-    """Where light aircraft are a real part of the records and airliners are not most, the model is not for airliners."""
+    """Where a tenth of the records are light aircraft and most are not airliners, the model is not for airliners."""
     sizes = sizes.dropna()
     if len(sizes) and (sizes < LIGHT_KG).mean() >= 0.1 and (sizes > SMALL_TRANSPORT_KG).mean() < 0.5:
         return float(np.clip(np.ceil(sizes.quantile(0.9) / 100) * 100, LIGHT_KG, SMALL_TRANSPORT_KG))

@@ -69,7 +69,9 @@ def fit_phase(
     folds = random.permutation(groups.max() + 1)[groups] % FOLDS
     weights = np.array([np.ones(count), *(folds != fold for fold in range(FOLDS))])
     names = [label, *(f"{label}, fold {fold + 1}" for fold in range(FOLDS))]
-    jobs = [Job(name, positions, start, row[None], spec.form == "nats") for name, row in zip(names, weights, strict=True)]
+    jobs = [
+        Job(name, positions, start, row[None], spec.form == "nats") for name, row in zip(names, weights, strict=True)
+    ]
     best, *trained = (found for (found,) in mapper("Fit", run_job, jobs))
     if not best.converged:
         note = f"The fit did not converge, so the published parameters of {published} are kept."
