@@ -3,12 +3,13 @@
 import pandas as pd
 import pytest
 from harness import needs_agency_files
+from manual import follow
 
 from groundling import open_release
 from groundling.flows.published import model_tables
 from groundling.schemas.errors import GroundlingError
 from validation import us
-from validation.workspaces import AGENCY_FILES, one_row
+from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, one_row
 
 pytestmark = needs_agency_files
 
@@ -55,7 +56,20 @@ def test_bundled_masses_agree_with_the_faa(desk):
 
 @pytest.fixture(scope="module")
 def states(once):
-    return open_release(once("us", lambda folder: us.us_release(folder, draws=10)))
+    """The recipe as its page gives it, with fewer draws and the sets that the reconciliation needs."""
+
+    def make(folder):
+        folder.mkdir()
+        for path in (CENSUS, TOWERS):
+            (folder / path.name).symlink_to(path.resolve())
+        follow("us-recipe.md", folder, shorten)
+
+    def shorten(desk):
+        path = desk.root / "groundling.toml"
+        assert us.RECIPE.strip() in path.read_text()
+        path.write_text(path.read_text().replace("[[fits]]", "[[fits]]\ndraws = 10") + us.VARIANTS)
+
+    return open_release(once("us", make) / "us")
 
 
 def test_the_us_recipe(states):

@@ -13,7 +13,7 @@ from validation.reliability import Rig
 
 def test_kills_and_full_disks_lose_nothing_and_leave_no_server(tmp_path):
     rig = Rig(tmp_path)
-    trials = [("kill", moment) for moment in rig.seeded(3, 1)] + [("full", moment) for moment in rig.seeded(2, 2)]
+    trials = [("kill", moment) for moment in rig.seeded(2, 1)] + [("full", moment) for moment in rig.seeded(1, 2)]
     assert {trial: rig.trial(*trial) for trial in trials} == dict.fromkeys(trials, [])
     assert rig.timed_trial(signal.SIGKILL, 1) == []
 

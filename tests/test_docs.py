@@ -1,0 +1,42 @@
+import re
+import runpy
+
+import pytest
+from manual import DOCS, follow
+
+from groundling.schemas import config, profile, study
+from groundling.schemas.settings import Settings
+
+
+def test_the_stewards_guide(tmp_path):
+    printed = follow("steward.md", tmp_path)
+    assert "Accidents counted: 1" in printed and "The report gives tonnes" in printed
+
+
+def test_the_study(tmp_path):
+    assert "Half as much again" in follow("study.md", tmp_path)
+    assert (tmp_path / "results" / "results.gpkg").exists()
+
+
+@pytest.mark.parametrize(("page", "expected"), [("releases.md", "identical, byte for byte"), ("scheduling.md", "ok")])
+def test_pages_that_start_from_a_workspace(published, page, expected):
+    assert expected in follow(page, published.root.parent)
+
+
+def test_the_generated_pages_are_current():
+    for page, make in runpy.run_path(DOCS / "generate.py")["PAGES"].items():
+        assert (DOCS / page).read_text() == make(), "run python docs/generate.py"
+
+
+@pytest.mark.parametrize(("module", "page"), [(config, "configuration.md"), (profile, "configuration.md"), (study, "study.md")])
+def test_every_key_is_documented(module, page):
+    models = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Settings)]
+    keys = {field.alias or name for m in models if m.__module__ == module.__name__ for name, field in m.model_fields.items()}
+    assert keys - set(re.findall(r"\w+", (DOCS / page).read_text())) == set()
+
+
+def test_links_lead_somewhere():
+    for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
+        for path, anchor in re.findall(r"\]\(([^)#:]+)#?([^)]*)\)", page.read_text()):
+            headings = re.findall(r"(?m)^#+ (.*)", (page.parent / path).read_text().lower().replace("'", ""))
+            assert not anchor or anchor.replace("-", " ") in headings, (page.name, path, anchor)
