@@ -10,6 +10,7 @@ import pandas as pd
 
 from benchmarks.measuring import Row, at_most, measure, measure_command
 from groundling.flows.ingest import ingest
+from groundling.flows.processes import process_pool
 from groundling.flows.refresh import refresh
 from groundling.flows.running import Runner
 from groundling.schemas.profile import ReadOptions
@@ -59,7 +60,8 @@ def _refresh(root: Path, new: Path | None) -> Callable[[], Any]:
         ingest(Workspace(root), [new], ReadOptions())
 
     def work() -> None:
-        assert refresh(root, Runner()).changed
+        with process_pool(2) as pool:
+            assert refresh(root, Runner(pool)).changed
 
     return work
 

@@ -16,7 +16,9 @@ def follow(page, folder, before_refresh=lambda desk: None):
     """Returns what the commands print. A refresh runs its steps without Prefect, whose start other tests pay for."""
     printed = []
     with chdir(folder):
-        for kind, mode, name, text in re.findall(r"(?ms)^```(\w+)(?: (\w+)=(\S+))?\n(.*?)^```", (DOCS / page).read_text()):
+        for kind, mode, name, text in re.findall(
+            r"(?ms)^```(\w+)(?: (\w+)=(\S+))?\n(.*?)^```", (DOCS / page).read_text()
+        ):
             if mode:
                 write(Path(name), (Path(name).read_text() if mode == "append" else "") + text)
             elif kind == "python":

@@ -28,10 +28,14 @@ def test_the_generated_pages_are_current():
         assert (DOCS / page).read_text() == make(), "run python docs/generate.py"
 
 
-@pytest.mark.parametrize(("module", "page"), [(config, "configuration.md"), (profile, "configuration.md"), (study, "study.md")])
+@pytest.mark.parametrize(
+    ("module", "page"), [(config, "configuration.md"), (profile, "configuration.md"), (study, "study.md")]
+)
 def test_every_key_is_documented(module, page):
     models = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Settings)]
-    keys = {field.alias or name for m in models if m.__module__ == module.__name__ for name, field in m.model_fields.items()}
+    keys = {
+        field.alias or name for m in models if m.__module__ == module.__name__ for name, field in m.model_fields.items()
+    }
     assert keys - set(re.findall(r"\w+", (DOCS / page).read_text())) == set()
 
 

@@ -115,7 +115,8 @@ def sections() -> Iterator[Section]:
     text = (
         "Three sets of 1,200 landing crashes for each row, at 80 airports with two runways, ingested and fitted like "
         "any records, with a cut-off at 10 km. Hidden, they name no runway and are rounded to 0.001 degrees; a table "
-        "of bins is then compared with each bin added to its mirror images.\n\n"
+        "of bins is then compared with each bin added to its mirror images. A form's two rows share their seeds, and "
+        "a fit's parameters err together, so misses come in clusters.\n\n"
     )
     header = ["Form", "Runway and position", "True parameters within the 95% bounds", "Worst error (standard errors)"]
     yield Section("Recovery of known location parameters", text + markdown_table(header, rows))

@@ -32,7 +32,7 @@ class _Fitter:
 
     def fit(self, spec: Fit, positions: Positions, published: str) -> PhaseFit:
         if len(positions.records) < MIN_RECORDS:
-            return fit_phase(spec, positions, published, self.models, self.runner.map)
+            return fit_phase(spec, positions, published, self.models, self.runner.spread)
         data = [frame.to_csv() for frame in (positions.records, positions.candidates)]
         key = fingerprint(spec.model_dump(), positions.phase, data, published, repr(self.models), code_identity())
         path = self.folder and self.folder / f"{key}.json"
@@ -41,7 +41,7 @@ class _Fitter:
             with suppress(OSError, ValueError, TypeError):
                 return PhaseFit(*read_json(path))
         say(f"Fitting {spec.name} to {len(positions.records):,} {positions.phase} positions")
-        result = fit_phase(spec, positions, published, self.models, self.runner.map)
+        result = fit_phase(spec, positions, published, self.models, self.runner.spread)
         if path:
             write_json(path, result)
         return result

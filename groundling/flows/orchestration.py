@@ -12,10 +12,12 @@ import pandas as pd
 from prefect import flow, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
 from prefect.schedules import Cron, Schedule
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from groundling.files.spreadsheet import plain_rows
+from groundling.flows.processes import process_pool
 from groundling.flows.running import P, Runner, T
 from groundling.schemas.errors import GroundlingError
 
@@ -49,6 +51,10 @@ class PrefectRunner(Runner):
         futures = [_named(name, f"{name}: {item.label}").submit(partial(function, item)) for item in items]
         return [future.result() for future in futures]
 
+    def spread(self, name: str, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        pool = self.pool
+        return self.map(name, (lambda item: pool.submit(function, item).result()) if pool else function, items)
+
     def show(self, key: str, title: str, table: pd.DataFrame) -> None:
         if len(table):
             create_table_artifact(plain_rows(table.head(200)), key=f"groundling-{key}", description=title)
@@ -69,7 +75,10 @@ def refresh_flow(workspace: str) -> dict[str, Any]:
     """Ingest, derive, gate, publish and redraw. It fails if the gate blocks, or any source or study does."""
     from groundling.flows.refresh import refresh
 
-    result = asdict(refresh(Path(workspace), PrefectRunner()))
+    context = FlowRunContext.get()
+    with process_pool(os.cpu_count() or 1) as pool:
+        local = context is not None and isinstance(context.task_runner, ThreadPoolTaskRunner)
+        result = asdict(refresh(Path(workspace), PrefectRunner(pool if local else None)))
     if result["problems"]:
         raise RefreshFailed(result)
     return result

@@ -1,9 +1,6 @@
 """First estimates for one airport, or for many on every core."""
 
-import multiprocessing
-import os
 from collections.abc import Mapping
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +8,7 @@ import pandas as pd
 
 from groundling.files.atomic import write_text
 from groundling.files.spreadsheet import spreadsheet_csv
+from groundling.flows.processes import process_pool
 from groundling.flows.progress import say
 from groundling.flows.studies import write_results
 from groundling.risk.assessment import Assessment
@@ -50,9 +48,8 @@ def screen_airports(
     movements: Mapping[str, float], models: Models, out: Path, aircraft_type: str | None, cell_m: float, jobs: int
 ) -> list[dict[str, Any]]:
     """Each airport's results go in a folder of `out`, and a row for each in screening.csv. One that fails says why."""
-    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # for the workers: a core each
     rows: dict[str, dict[str, Any]] = {code: {"airport": code, "movements": count} for code, count in movements.items()}
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+    with process_pool(jobs) as pool:
         futures = {}
         for code, count in movements.items():
             try:

@@ -1,6 +1,7 @@
 """The pandera schema of each table, made from its declaration."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import pandas as pd
 import pandera.pandas as pa
@@ -11,6 +12,7 @@ from groundling.schemas.fields import Field
 from groundling.schemas.tables import DTYPES, Table, stored_kind
 
 
+@cache
 def _column(field: Field, required: bool) -> pa.Column:
     checks = [pa.Check.isin(field.choices)] if field.choices else []
     if field.minimum is not None:
