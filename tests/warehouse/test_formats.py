@@ -1,0 +1,39 @@
+"""Every stored format opens whole. Never make a fixture again: add one for a new format."""
+
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from harness import ONE_MORE, STUDY, Desk, contents, write
+
+from groundling import WithdrawnReleaseWarning, assess, open_release
+
+
+def test_format_1(tmp_path):
+    with zipfile.ZipFile(Path(__file__).parent.parent / "fixtures" / "format-1.zip") as archive:
+        archive.extractall(tmp_path / "workspace")
+    desk = Desk(tmp_path / "workspace")
+    assert desk("verify").status == desk("status").status == 0
+    records = {row["record_id"]: row for row in desk.show("accidents")}
+    assert len(records) == 43 and (records["A3"]["place"], records["A2"]["phase"]) == ("Ghent", "landing")
+    assert [row["record_id"] for row in desk.show("quarantine")] == ["A5"]
+    assert [bool(batch["withdrawn"]) for batch in desk("batches", "--json").json] == [False, False, False, True, False]
+
+    with pytest.warns(WithdrawnReleaseWarning, match="Superseded"):
+        releases = [open_release(desk.root, version) for version in ("approved", "latest")]
+    for release in releases:
+        assert len(release.tables) == 25
+        for name in release.tables:
+            stored = pd.read_csv(desk.root / "releases" / release.version / f"{name}.csv", dtype=str)
+            assert len(release.table(name)) == len(stored) and set(stored) <= set(release.table(name))
+    assert desk("explain", "default", "jet", "landing", "--json").json["rate"]["rate"] == 1e-6
+    areas = assess(write(tmp_path / "study.toml", STUDY), releases[1]).areas.area_ha
+    assert areas.tolist() == pytest.approx(
+        [row[2] for row in releases[1].manifest["studies"]["test"]["areas"]], rel=0.02
+    )
+
+    folder = desk.root / "releases" / releases[1].version
+    before = contents(folder)
+    desk.ingest(ONE_MORE)
+    assert desk.refresh().changed and contents(folder) == before
