@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 
 import pytest
 from filelock import FileLock
@@ -14,6 +15,8 @@ settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=
 settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith(("PREFECT_API", "AWS_", "GROUNDLING_W"))]:
     del os.environ[name]
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles Prefect again
+sys.dont_write_bytecode = False
 os.environ.update(OPENBLAS_NUM_THREADS="1", NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from groundling import __version__
 from groundling.files.atomic import move_into_place, read_json, remove, write_json, write_text
 from groundling.flows.progress import say
-from groundling.flows.releasing import DIFF
+from groundling.flows.releasing import DIFF, fit_pictures
 from groundling.flows.running import Runner
 from groundling.flows.studies import study_inputs, write_results
 from groundling.report.release import release_report
@@ -85,7 +85,8 @@ def install_results(workspace: Workspace, drawn: Drawn) -> Path:
             folder.name: (read_json(folder / "summary.json"), (folder / "map.svg").read_text("utf-8"))
             for folder in folders
         }
-        write_text(report, release_report(release, read_json(workspace.releases / release.version / DIFF), studies))
+        diff = read_json(workspace.releases / release.version / DIFF)
+        write_text(report, release_report(release, diff, studies, fit_pictures(workspace, release)))
         write_json(last, stamp)
     remove(workspace.results / "blocked.html")
     return report

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from groundling.files.atomic import read_json, sha256_file, write_json, write_text
+from groundling.files.atomic import fingerprint, read_json, sha256_file, write_json, write_text
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
 from groundling.flows.derive import derive_tables
@@ -84,10 +84,26 @@ def check(workspace: Workspace, staged: Staged) -> Verdict:
     return run_gate(staged.measures, Store(staged.folder).open(), _latest(workspace), workspace.config.accept)
 
 
+def fit_pictures(workspace: Workspace, release: Release) -> dict[str, str]:
+    """They take a second each to draw, so they are kept until a fit changes."""
+    names, path = ("location_fits", "location_points", "location_models"), workspace.cache / "plots.json"
+    if release.table("location_points").empty:
+        return {}
+    key = fingerprint([release.hashes[f"{name}.csv"] for name in names], code_identity())
+    if not path.exists() or key not in read_json(path):
+        from groundling.report.fits import fit_plots
+
+        write_json(path, {key: fit_plots(*map(release.table, names))})
+    return read_json(path)[key]
+
+
 def report_blocked(workspace: Workspace, staged: Staged, verdict: Verdict) -> Path:
     release = publishing.seal(staged.folder, staged.version, staged.provenance | {"gate": verdict.record()})
     path = workspace.results / "blocked.html"
-    write_text(path, release_report(release, compare(_latest(workspace), release, DIFF_ROWS), {}))
+    write_text(
+        path,
+        release_report(release, compare(_latest(workspace), release, DIFF_ROWS), {}, fit_pictures(workspace, release)),
+    )
     return path
 
 

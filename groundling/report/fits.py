@@ -14,7 +14,8 @@ _COLOURS = ("#c2410c", "#14568f")
 _QUANTILES = np.linspace(0.02, 0.98, 49)
 
 
-def fit_plots(fits: pd.DataFrame, points: pd.DataFrame, parameters: pd.DataFrame) -> dict[tuple[str, str], str]:
+def fit_plots(fits: pd.DataFrame, points: pd.DataFrame, parameters: pd.DataFrame) -> dict[str, str]:
+    """An image for each fit, under its model and phase."""
     models, plots = models_in(parameters), {}
     for (name, phase), rows in points.groupby(["model", "phase"]):
         fit = fits[(fits.model == name) & (fits.phase == phase)].iloc[0]
@@ -30,7 +31,7 @@ def fit_plots(fits: pd.DataFrame, points: pd.DataFrame, parameters: pd.DataFrame
             for label, model in (("fitted", name), (literal(fit.published_model), fit.published_model))
         }
         seen = (rows.along_m.to_numpy() + 1j * rows.across_m.to_numpy()) / 1000
-        plots[name, phase] = embedded(_figure(seen, rows.weight.to_numpy(), simulated))
+        plots[f"{name} {phase}"] = embedded(_figure(seen, rows.weight.to_numpy(), simulated))
     return plots
 
 

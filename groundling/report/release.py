@@ -49,7 +49,12 @@ def _groups(table: pd.DataFrame, keys: list[str]) -> list[tuple[str, list[dict[s
     ]
 
 
-def release_report(release: Release, diff: Mapping[str, Any], studies: Mapping[str, tuple[dict[str, Any], str]]) -> str:
+def release_report(
+    release: Release,
+    diff: Mapping[str, Any],
+    studies: Mapping[str, tuple[dict[str, Any], str]],
+    plots: Mapping[str, str],
+) -> str:
     rates, trends, fits = (
         headline_rates(release.table("crash_rates")),
         release.table("rate_trends"),
@@ -63,11 +68,6 @@ def release_report(release: Release, diff: Mapping[str, Any], studies: Mapping[s
             for name, end in (("percent_a_year", ""), ("lower", "_lower"), ("upper", "_upper"))
         }
     )
-    plots = {}
-    if len(points := release.table("location_points")):
-        from groundling.report.fits import fit_plots
-
-        plots = fit_plots(fits, points, release.table("location_models"))
     matches = release.table("record_matches")
     return render(
         "release.html",

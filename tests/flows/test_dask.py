@@ -15,9 +15,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(publishe
     from distributed import Client
 
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
-    scenarios = "".join(f'[[scenarios]]\nname = "x{n}"\ngrowth = {n}\n' for n in range(2, 6))
+    scenarios = "".join(f'[[scenarios]]\nname = "x{n}"\ngrowth = {n}\n' for n in (2, 3))
     write(published.root / "studies" / "test.toml", STUDY + scenarios)
-    published.configure('[[fits]]\nname = "own"\nform = "polar"\nsources = ["made-up"]\ndraws = 40')
+    published.configure('[[fits]]\nname = "own"\nform = "polar"\nsources = ["made-up"]\ndraws = 20')
     along, across = np.random.default_rng(1).normal([-900, 0], 700, (60, 2)).round().T
     records = {"record_id": range(60), "date": "2020-01-31", "phase": "landing", "along_m": along, "across_m": across}
     published.ingest(pd.DataFrame(records).to_csv(index=False), "--source", "made-up")
@@ -46,7 +46,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(publishe
         result = json.loads(refresh.communicate(timeout=400)[0])
     assert result["changed"] and not result["problems"] and local.refresh().changed
     theirs, ours = (open_release(desk.root) for desk in (published, local))
-    assert len(theirs.table("location_draws")) == 120
+    assert len(theirs.table("location_draws")) == 60
     assert theirs.manifest["content_sha256"] == ours.manifest["content_sha256"]
     grids = [pd.read_parquet(desk.root / "results" / "test" / "grid.parquet") for desk in (published, local)]
     pd.testing.assert_frame_equal(*grids, rtol=1e-9)

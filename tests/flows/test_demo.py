@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pandas as pd
-from harness import Desk, contents, run_apart, write
+from harness import Desk, contents, write
 from shapely.geometry import shape
 
 from groundling import open_release
@@ -44,8 +44,8 @@ def test_a_stewards_round_trip(demo, tmp_path):
     old = open_release(desk.root).version
     before = contents(desk.root / "releases" / old)
     desk.ingest("record_id,date,aircraft_class,phase,region\nX1,2012-05-14,large_transport,landing,England\n")
-    result = run_apart("-w", desk.root, "refresh", "--json").json
-    assert result["changed"] and result["release"] > old
+    result = desk.refresh()
+    assert result.changed and result.release > old
     assert contents(desk.root / "releases" / old) == before
 
     diff = desk("diff", old, "latest", "--json", "--html", tmp_path / "diff.html").json
@@ -61,7 +61,7 @@ def test_a_stewards_round_trip(demo, tmp_path):
     )
 
     again = desk.refresh()
-    assert (again.release, again.changed, again.redrawn) == (result["release"], False, [])
+    assert (again.release, again.changed, again.redrawn) == (result.release, False, [])
     assert len(desk("releases", "--json").json) == 2
 
 
