@@ -119,17 +119,17 @@ class Airports:
         table = self.table.reset_index().iloc[::-1]  # the first row with a code wins
         table = table[table.airport_type != "closed"]
         american = table[table.country.isin(_FAA_COUNTRIES)]
-        kinds = {
-            "ident": (table, "airport"),
-            "icao": (table, "icao_code"),
-            "iata": (table, "iata_code"),
-            "faa": (american, "local_code"),
-            "american_iata": (american, "iata_code"),
-        }
-        found = {kind: rows[rows[column].notna()] for kind, (rows, column) in kinds.items()}
+
+        def by(column: str, rows: pd.DataFrame) -> dict[str, str]:
+            rows = rows[rows[column].notna()]
+            return dict(zip(rows[column].tolist(), rows.airport.tolist(), strict=True))
+
         return {
-            kind: dict(zip(rows[kinds[kind][1]].tolist(), rows.airport.tolist(), strict=True))
-            for kind, rows in found.items()
+            "ident": by("airport", table),
+            "icao": by("icao_code", table),
+            "iata": by("iata_code", table),
+            "faa": by("local_code", american),
+            "american_iata": by("iata_code", american),
         }
 
     def _identifier(self, code: str, country: str) -> str:

@@ -90,11 +90,13 @@ def fit_pictures(workspace: Workspace, release: Release) -> dict[str, str]:
     if release.table("location_points").empty:
         return {}
     key = fingerprint([release.hashes[f"{name}.csv"] for name in names], code_identity())
-    if not path.exists() or key not in read_json(path):
+    kept = read_json(path) if path.exists() else {}
+    if key not in kept:
         from groundling.report.fits import fit_plots
 
-        write_json(path, {key: fit_plots(*map(release.table, names))})
-    return read_json(path)[key]
+        kept = {key: fit_plots(*map(release.table, names))}
+        write_json(path, kept)
+    return kept[key]
 
 
 def report_blocked(workspace: Workspace, staged: Staged, verdict: Verdict) -> Path:

@@ -15,7 +15,6 @@ from groundling.warehouse.batches import Batch
 
 Connection = duckdb.DuckDBPyConnection
 _TYPES = {"text": "varchar", "number": "double", "integer": "bigint", "boolean": "boolean", "date": "date"}
-_MOVEMENT_KEY = ", ".join(MOVEMENTS.keys)
 MOVEMENT_ID = "rtrim(concat_ws('|', " + ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys) + "), '|')"
 _EXACT_SUM = "sum(movements::decimal(18, 6))::double"  # a sum of doubles would depend on the number of threads
 
