@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.measuring import Row, at_most, measure, measure_command
-from groundling.flows.ingest import ingest
-from groundling.flows.processes import process_pool
-from groundling.flows.refresh import refresh
-from groundling.flows.running import Runner
+from groundling.pipeline.ingest import ingest
+from groundling.pipeline.refresh import refresh
+from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.runtime.workers import process_pool
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.workspace import Workspace
 from validation.us import RECIPE

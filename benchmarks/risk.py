@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measuring import Row, at_most, measure
 from benchmarks.reference import converged_grid, dutch_grid
-from groundling.flows.bundled import BundledModels
+from groundling.pipeline.assessing.bundled import BundledModels
 from groundling.risk.planning import Case, plan
 from groundling.risk.scenario import evaluate
 from groundling.schemas.settings import read_toml

@@ -31,6 +31,6 @@ def assess(study: Path | str | Mapping[str, Any], release: Release | Path | str 
     `study` is a TOML file, or the same keys as a mapping. `release` is an open release or a store; without one,
     the bundled published models are used.
     """
-    from groundling.flows.studies import assess_study
+    from groundling.pipeline.assessing.studies import assess_study
 
     return assess_study(study, release)

@@ -18,8 +18,8 @@ from pathlib import Path
 import pytest
 
 from groundling.cli import main
-from groundling.flows.refresh import refresh as refresh_steps
-from groundling.flows.running import Runner
+from groundling.pipeline.refresh import refresh as refresh_steps
+from groundling.pipeline.runtime.runner import Runner
 from validation.workspaces import CENSUS
 
 needs_agency_files = pytest.mark.skipif(

@@ -6,7 +6,7 @@ from harness import needs_agency_files
 from manual import follow
 
 from groundling import open_release
-from groundling.flows.published import model_tables
+from groundling.pipeline.model_tables import model_tables
 from groundling.schemas.errors import GroundlingError
 from validation import us
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, one_row

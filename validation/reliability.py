@@ -23,12 +23,12 @@ import psutil
 
 from groundling import open_release
 from groundling.files.atomic import read_json
-from groundling.flows.ingest import ingest
-from groundling.flows.records import rebuild_catalogue
-from groundling.flows.refresh import refresh
-from groundling.flows.running import Runner
-from groundling.flows.stewardship import query
+from groundling.pipeline.ingest import ingest
+from groundling.pipeline.refresh import refresh
+from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.snapshot import rebuild_catalogue
 from groundling.schemas.profile import ReadOptions
+from groundling.steward.review import query
 from groundling.warehouse.releases import Store
 from groundling.warehouse.verification import raw_problems, release_problems
 from groundling.warehouse.workspace import Workspace

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from groundling import assess
-from groundling.flows.stewardship import query
 from groundling.report.study import map_svg
 from groundling.risk.assessment import Assessment
+from groundling.steward.review import query
 from groundling.warehouse.releases import Release
 from validation.figures import Comparison, Section, markdown_table
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, derived, loaded, one_row, released

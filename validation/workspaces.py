@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from groundling import open_release
-from groundling.flows.derive import derive_tables
-from groundling.flows.ingest import ingest
-from groundling.flows.records import current_inputs
-from groundling.flows.refresh import refresh
-from groundling.flows.running import Runner
+from groundling.pipeline.derive import derive_tables
+from groundling.pipeline.ingest import ingest
+from groundling.pipeline.refresh import refresh
+from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.snapshot import current_inputs
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.releases import Release
 from groundling.warehouse.workspace import CONFIG, Workspace

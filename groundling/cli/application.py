@@ -22,7 +22,7 @@ from groundling.schemas.errors import GroundlingError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from groundling.flows.running import Runner
+    from groundling.pipeline.runtime.runner import Runner
     from groundling.warehouse.releases import Release
     from groundling.warehouse.workspace import Workspace
 
@@ -179,7 +179,7 @@ def prefect(home: Path | None, port: int = 0, lasting: bool = False) -> Iterator
 
 def run_steps(name: str, work: Callable[[Runner], T], home: Path | None = None, scheduler: str | None = None) -> T:
     """Plain calls, unless there is a Prefect server to report to or a Dask cluster to use."""
-    from groundling.flows.running import Runner
+    from groundling.pipeline.runtime.runner import Runner
 
     if not (os.environ.get("PREFECT_API_URL") or scheduler):
         with working():

@@ -65,9 +65,9 @@ def ingest(
     """Load accidents, movements, runways, aircraft types or population."""
     from contextlib import nullcontext
 
-    from groundling.flows import ingest as steps
-    from groundling.flows.records import rebuild_catalogue
-    from groundling.flows.running import Runner
+    from groundling.pipeline import ingest as steps
+    from groundling.pipeline.runtime.runner import Runner
+    from groundling.pipeline.snapshot import rebuild_catalogue
     from groundling.schemas.profile import ReadOptions
     from groundling.schemas.settings import parse
 
@@ -123,7 +123,7 @@ def show(
             raise GroundlingError(f"no table {table!r}; choose from {', '.join([*_WAREHOUSE, *RELEASE_TABLES])}")
         return write_table(release_of(context, release or "latest").table(table), form)
 
-    from groundling.flows.records import warehouse
+    from groundling.pipeline.snapshot import warehouse
     from groundling.warehouse.catalogue import fetch
 
     with warehouse(workspace_of(context), release_of(context, release) if release else None) as connection:
@@ -137,8 +137,8 @@ def template(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv file, or .xlsx for drop-downs.")],
 ) -> None:
     """Write an empty table to fill in."""
-    from groundling.flows.stewardship import write_template
     from groundling.schemas.tables import RECORD_TABLES
+    from groundling.steward.review import write_template
 
     if table not in RECORD_TABLES:
         raise GroundlingError(f"no template {table!r}; {suggest(table, RECORD_TABLES)}")
@@ -153,7 +153,7 @@ def quarantine(
     batch: Annotated[str | None, typer.Option(help="Only this batch's rows.")] = None,
 ) -> None:
     """Write the quarantined rows to a file, to mend and ingest."""
-    from groundling.flows.stewardship import export_quarantine
+    from groundling.steward.review import export_quarantine
 
     paths = export_quarantine(workspace_of(context), out, batch)
     print(*paths, sep="\n", end="\n" * bool(paths))
@@ -170,7 +170,7 @@ def batches(
     as_json: Json = False,
 ) -> None:
     """List what has been loaded, or withdraw a batch."""
-    from groundling.flows.records import rebuild_catalogue
+    from groundling.pipeline.snapshot import rebuild_catalogue
     from groundling.warehouse.batches import all_batches, withdraw_batch
 
     workspace = workspace_of(context)
@@ -216,7 +216,7 @@ def sql(
     as_json: Json = False,
 ) -> None:
     """Query the records and the latest release, read-only."""
-    from groundling.flows import stewardship
+    from groundling.steward import review as stewardship
 
     write_table(stewardship.query(workspace_of(context), query), Format.json if as_json else form)
 
@@ -235,8 +235,8 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Trace a rate to its accidents and exposure, or an accident to its files."""
-    from groundling.flows.explain import explain_rate, explain_record
     from groundling.schemas.vocabulary import DIMENSIONS
+    from groundling.steward.explain import explain_rate, explain_record
     from groundling.warehouse.releases import Store
 
     workspace = workspace_of(context)

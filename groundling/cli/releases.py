@@ -105,7 +105,7 @@ def verify(
 @app.command()
 def tag(context: typer.Context, version: Which, name: Annotated[str, typer.Argument(help="Such as approved.")]) -> None:
     """Name a release. A tag moves when it is given again."""
-    from groundling.flows.stores import push_all
+    from groundling.pipeline.stores import push_all
     from groundling.warehouse.publishing import tag_release
     from groundling.warehouse.releases import Store
 
@@ -118,7 +118,7 @@ def tag(context: typer.Context, version: Which, name: Annotated[str, typer.Argum
 @app.command()
 def withdraw(context: typer.Context, version: Which, reason: Reason) -> None:
     """Withdraw a release. It stays readable when pinned, with a warning."""
-    from groundling.flows.stores import push_all
+    from groundling.pipeline.stores import push_all
     from groundling.warehouse.publishing import withdraw_release
     from groundling.warehouse.releases import Store
 
@@ -137,7 +137,7 @@ def rebuild(
     as_json: Json = False,
 ) -> None:
     """Derive a past release again, and compare the bytes."""
-    from groundling.flows import releasing
+    from groundling.pipeline import publish as releasing
 
     release = release_of(context, version)
     with working():

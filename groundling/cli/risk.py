@@ -26,7 +26,7 @@ from groundling.cli.application import (
 from groundling.schemas.errors import GroundlingError
 
 if TYPE_CHECKING:
-    from groundling.flows.running import Runner
+    from groundling.pipeline.runtime.runner import Runner
     from groundling.risk.assessment import Assessment
     from groundling.warehouse.releases import Release
 
@@ -65,7 +65,7 @@ def _assess(
     as_json: bool,
 ) -> None:
     from groundling.files.spreadsheet import plain_rows
-    from groundling.flows.studies import assess_study, write_results
+    from groundling.pipeline.assessing.studies import assess_study, write_results
 
     def work(runner: Runner) -> Assessment:
         assessment = assess_study(study, release, runner)
@@ -126,8 +126,8 @@ def screen(
     """Make a first estimate from an airport's code alone."""
     if (movements is None) == (year is None) or (movements and not airports):
         raise typer.BadParameter("give AIRPORT with --movements, or --year")
-    from groundling.flows import screening
-    from groundling.flows.studies import models_of
+    from groundling.pipeline.assessing import first_estimates as screening
+    from groundling.pipeline.assessing.studies import models_of
     from groundling.risk.screening import first_estimate
 
     models = models_of(_release(context, store, release))
@@ -154,7 +154,7 @@ def screen(
 def groundlings(context: typer.Context, release: Version = "latest", store: From = None, as_json: Json = False) -> None:
     """Show a country's risk to people on the ground."""
     from groundling.files.spreadsheet import plain_rows
-    from groundling.flows.studies import models_of
+    from groundling.pipeline.assessing.studies import models_of
 
     models = models_of(_release(context, store, release))
     tables = {name: plain_rows(models.table(name)) for name in ("groundling_risk", "groundling_risk_by_distance")}

@@ -30,7 +30,7 @@ _SHOWN_FINDINGS = 15
 
 
 def _refresh(workspace: Workspace, dask: str | None) -> dict[str, Any]:
-    from groundling.flows.runs import recorded
+    from groundling.pipeline.runtime.journal import recorded
 
     with recorded(workspace, only_failure=True):
         scheduler = dask or workspace.config.dask_scheduler
@@ -98,8 +98,8 @@ def init(
 
     workspace = Workspace.create(folder, empty)
     if not empty:
-        from groundling.flows.ingest import ingest
-        from groundling.flows.records import rebuild_catalogue
+        from groundling.pipeline.ingest import ingest
+        from groundling.pipeline.snapshot import rebuild_catalogue
         from groundling.schemas.profile import ReadOptions
 
         with workspace.writing():
@@ -161,7 +161,7 @@ def serve(
 @app.command()
 def status(context: typer.Context, as_json: Json = False) -> None:
     """Show recent refreshes. Exits with 1 if the last one failed."""
-    from groundling.flows.runs import recent_runs
+    from groundling.pipeline.runtime.journal import recent_runs
     from groundling.warehouse.releases import Store
 
     workspace = workspace_of(context)
@@ -183,7 +183,7 @@ def accept(
     context: typer.Context, finding: Annotated[str, typer.Argument(help="The finding's id.")], reason: Reason
 ) -> None:
     """Let a finding of the quality gate pass, with a reason."""
-    from groundling.flows.stewardship import accept_finding
+    from groundling.steward.review import accept_finding
 
     workspace = workspace_of(context)
     with workspace.writing(tell):

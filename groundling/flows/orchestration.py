@@ -17,8 +17,8 @@ from prefect.schedules import Cron, Schedule
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from groundling.files.spreadsheet import plain_rows
-from groundling.flows.processes import process_pool
-from groundling.flows.running import P, Runner, T
+from groundling.pipeline.runtime.runner import P, Runner, T
+from groundling.pipeline.runtime.workers import process_pool
 from groundling.schemas.errors import GroundlingError
 
 
@@ -73,7 +73,7 @@ def _task_runner(scheduler: str | None) -> Any:
 @flow(name="groundling-refresh", persist_result=False)
 def refresh_flow(workspace: str) -> dict[str, Any]:
     """Ingest, derive, gate, publish and redraw. It fails if the gate blocks, or any source or study does."""
-    from groundling.flows.refresh import refresh
+    from groundling.pipeline.refresh import refresh
 
     context = FlowRunContext.get()
     with process_pool(os.cpu_count() or 1) as pool:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from groundling.flows.published import model_tables
 from groundling.maths.components import Bins
 from groundling.maths.distributions import Fading, Gamma, Gauss, GeneralisedLaplace, Sectors, Weibull, WeibullPower
 from groundling.maths.location import LocationModel, models_in, total_probability
+from groundling.pipeline.model_tables import model_tables
 from validation.recovery import TRUTHS
 
 AT = np.array([0.5, 30.0, 400.0, 3000.0])

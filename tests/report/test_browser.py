@@ -10,7 +10,7 @@ import pytest
 from harness import write
 
 from groundling import assess
-from groundling.flows.studies import write_results
+from groundling.pipeline.assessing.studies import write_results
 from validation.crashes import crossing_study, point
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -9,7 +9,7 @@ from harness import write
 from pyproj import CRS, Geod
 
 from groundling import assess
-from groundling.flows.studies import write_results
+from groundling.pipeline.assessing.studies import write_results
 from groundling.risk.contours import contour
 from groundling.risk.grid import Grid
 from validation.crashes import CENTRE, crossing_study

@@ -7,8 +7,8 @@ from harness import ONE_MORE, write
 from scipy import stats
 
 from groundling import GroundlingError, assess, open_release
-from groundling.flows import fits
 from groundling.maths.geometry import geodesic
+from groundling.pipeline import fitting as fits
 from groundling.warehouse.workspace import Workspace
 from validation.recovery import TRUTHS, recover
 from validation.workspaces import derived, loaded, one_row

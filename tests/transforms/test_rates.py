@@ -5,7 +5,7 @@ import pytest
 from harness import ACCIDENTS, MOVEMENTS
 
 from groundling import open_release
-from groundling.flows.published import model_tables
+from groundling.pipeline.model_tables import model_tables
 from groundling.schemas import tables
 from groundling.transforms.aircraft import describe, type_table
 from groundling.warehouse.workspace import Workspace

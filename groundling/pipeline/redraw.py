@@ -6,10 +6,10 @@ from typing import Any
 
 from groundling import __version__
 from groundling.files.atomic import move_into_place, read_json, remove, write_json, write_text
-from groundling.flows.progress import say
-from groundling.flows.releasing import DIFF, fit_pictures
-from groundling.flows.running import Runner
-from groundling.flows.studies import study_inputs, write_results
+from groundling.pipeline.assessing.studies import study_inputs, write_results
+from groundling.pipeline.publish import DIFF, fit_pictures
+from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.runtime.runner import Runner
 from groundling.report.release import release_report
 from groundling.risk.assessment import Assessment
 from groundling.risk.models import Models

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from groundling.airports import Airports
-from groundling.flows.fits import derive_fits, derive_groundlings
-from groundling.flows.published import model_tables
-from groundling.flows.records import Inputs, create_corrected_views
-from groundling.flows.running import Runner
+from groundling.pipeline.fitting import derive_fits, derive_groundlings
+from groundling.pipeline.model_tables import model_tables
+from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.snapshot import Inputs, create_corrected_views
 from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES

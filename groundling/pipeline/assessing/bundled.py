@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from groundling import __version__
-from groundling.flows.published import model_tables
+from groundling.pipeline.model_tables import model_tables
 from groundling.risk.models import Models, Row
 from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.validation import finished
@@ -34,11 +34,11 @@ def _published_table(name: str) -> pd.DataFrame:
 
 @cache
 def _british() -> dict[str, pd.DataFrame]:
-    from groundling.flows.derive import derive_tables
-    from groundling.flows.ingest import ingest
-    from groundling.flows.progress import quietly
-    from groundling.flows.records import current_inputs
-    from groundling.flows.running import Runner
+    from groundling.pipeline.derive import derive_tables
+    from groundling.pipeline.ingest import ingest
+    from groundling.pipeline.runtime.progress import quietly
+    from groundling.pipeline.runtime.runner import Runner
+    from groundling.pipeline.snapshot import current_inputs
     from groundling.schemas.profile import ReadOptions
     from groundling.warehouse.workspace import Workspace
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from groundling.files.atomic import fingerprint, sha256_file
-from groundling.flows.running import Runner
+from groundling.pipeline.runtime.runner import Runner
 from groundling.report.study import map_svg, study_report
 from groundling.risk.assessment import Assessment
 from groundling.risk.export import OUTPUTS, write_data
@@ -19,7 +19,7 @@ from groundling.warehouse.releases import Store
 
 def models_of(release: Tables | Path | str | None) -> Models:
     if release is None:
-        from groundling.flows.bundled import BundledModels
+        from groundling.pipeline.assessing.bundled import BundledModels
 
         return BundledModels()
     return Models(Store.find(release).open() if isinstance(release, Path | str) else release)

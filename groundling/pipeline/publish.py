@@ -10,11 +10,11 @@ import pandas as pd
 from groundling.files.atomic import fingerprint, read_json, sha256_file, write_json, write_text
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
-from groundling.flows.derive import derive_tables
-from groundling.flows.gate import Verdict, run_gate
-from groundling.flows.identity import code_identity
-from groundling.flows.records import Inputs, current_inputs, release_inputs
-from groundling.flows.running import Runner
+from groundling.pipeline.derive import derive_tables
+from groundling.pipeline.gate import Verdict, run_gate
+from groundling.pipeline.runtime.identity import code_identity
+from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs
 from groundling.report.release import headline_rates, release_report
 from groundling.schemas import tables
 from groundling.schemas.errors import GroundlingError
@@ -25,7 +25,7 @@ from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import CORRECTIONS, Workspace
 
 if TYPE_CHECKING:
-    from groundling.flows.drawing import Drawn
+    from groundling.pipeline.redraw import Drawn
 
 DIFF = "diff.json"
 DIFF_ROWS = 1000

@@ -5,7 +5,7 @@ import pytest
 from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, contents, serving, write
 
 from groundling import open_release
-from groundling.flows.sources import collect
+from groundling.pipeline.sources import collect
 from groundling.warehouse.workspace import Workspace
 
 

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
 
-from groundling.flows.progress import say
+from groundling.pipeline.runtime.progress import say
 
 P = ParamSpec("P")
 T = TypeVar("T")

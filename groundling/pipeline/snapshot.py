@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from groundling.files.reading import read_table
-from groundling.flows.progress import say
+from groundling.pipeline.runtime.progress import say
 from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import ACCIDENTS, CORRECTIONS, MOVEMENTS

@@ -8,9 +8,9 @@ import pandas as pd
 
 from groundling.files.atomic import write_text
 from groundling.files.spreadsheet import spreadsheet_csv
-from groundling.flows.processes import process_pool
-from groundling.flows.progress import say
-from groundling.flows.studies import write_results
+from groundling.pipeline.assessing.studies import write_results
+from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.runtime.workers import process_pool
 from groundling.risk.assessment import Assessment
 from groundling.risk.contours import hectares
 from groundling.risk.export import slug

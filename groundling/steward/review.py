@@ -8,8 +8,8 @@ import pandas as pd
 
 from groundling.files.atomic import replacing, write_text
 from groundling.files.spreadsheet import spreadsheet_csv
-from groundling.flows.records import warehouse
-from groundling.flows.runs import recent_runs
+from groundling.pipeline.runtime.journal import recent_runs
+from groundling.pipeline.snapshot import warehouse
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import toml_text
 from groundling.schemas.tables import Table

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 
 from groundling.files.atomic import fingerprint, read_json, replacing, sha256_file, write_json
 from groundling.files.unpack import first_bytes
-from groundling.flows.ingest import Intake, files_in, ingest
+from groundling.pipeline.ingest import Intake, files_in, ingest
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions

@@ -14,7 +14,7 @@ from groundling.files.atomic import fingerprint, sha256_file
 from groundling.files.reading import open_sheets
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import check_size
-from groundling.flows.progress import say
+from groundling.pipeline.runtime.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
 from groundling.transforms.layouts import Layout, detect, profiles

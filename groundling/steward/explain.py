@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from groundling.files.spreadsheet import plain_rows
-from groundling.flows.records import release_inputs, warehouse
+from groundling.pipeline.snapshot import release_inputs, warehouse
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, UNKNOWN
 from groundling.warehouse import catalogue

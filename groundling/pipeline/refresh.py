@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from groundling.flows import releasing
-from groundling.flows.drawing import draw_studies, install_results
-from groundling.flows.progress import say
-from groundling.flows.records import rebuild_catalogue
-from groundling.flows.running import Runner
-from groundling.flows.runs import recorded
-from groundling.flows.sources import collect
-from groundling.flows.stores import push_all
+from groundling.pipeline import publish as releasing
+from groundling.pipeline.redraw import draw_studies, install_results
+from groundling.pipeline.runtime.journal import recorded
+from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.snapshot import rebuild_catalogue
+from groundling.pipeline.sources import collect
+from groundling.pipeline.stores import push_all
 from groundling.warehouse.publishing import recover
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace

@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from groundling.files.atomic import fingerprint, read_json, write_json
-from groundling.flows.identity import code_identity
-from groundling.flows.progress import say
-from groundling.flows.running import Runner
 from groundling.maths.location import LocationModel, models_in
+from groundling.pipeline.runtime.identity import code_identity
+from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.runtime.runner import Runner
 from groundling.schemas.config import Config, Fit, Groundlings
 from groundling.schemas.vocabulary import DEFAULT, NATIVE
 from groundling.transforms import groundlings

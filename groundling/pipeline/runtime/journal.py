@@ -10,7 +10,7 @@ from typing import Any
 import psutil
 
 from groundling.files.atomic import read_json, write_json
-from groundling.flows.progress import say
+from groundling.pipeline.runtime.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.workspace import Workspace, now
 

@@ -1,0 +1,1 @@
+"""A steward's tools: explanations, review, templates and queries."""
