@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from groundling.airports import Airports
 from groundling.maths.components import Bins, Polar, Strip
 from groundling.maths.distributions import Fading, Gamma, Gauss, GeneralisedLaplace, Sectors, Weibull, WeibullPower
 from groundling.maths.geometry import geodesic, offsets
 from groundling.maths.location import ROW, LocationModel, Mixture
+from groundling.transforms.linkage.airports import Airports
 from validation.figures import Section, markdown_table
 from validation.workspaces import derived, loaded
 

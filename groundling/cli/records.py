@@ -201,7 +201,7 @@ def batches(
 @app.command()
 def profiles(context: typer.Context, as_json: Json = False) -> None:
     """List the layouts that ingest knows."""
-    from groundling.transforms import layouts
+    from groundling.transforms.intake import layouts
 
     found = layouts.profiles((context.obj or Path.cwd()) / "profiles")
     rows = [{"profile": p.name, "table": p.table, "source": p.source, "description": p.description} for p in found]

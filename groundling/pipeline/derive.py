@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from groundling.airports import Airports
 from groundling.pipeline.fitting import derive_fits, derive_groundlings
 from groundling.pipeline.model_tables import model_tables
 from groundling.pipeline.runtime.runner import Runner
@@ -11,11 +10,13 @@ from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
 from groundling.schemas.validation import finished
-from groundling.transforms import aircraft, measures
-from groundling.transforms.matching import ranks, record_matches
+from groundling.transforms import measures
+from groundling.transforms.linkage import aircraft
+from groundling.transforms.linkage.airports import Airports
+from groundling.transforms.linkage.linked import Sources
+from groundling.transforms.linkage.twins import ranks, record_matches
 from groundling.transforms.published import published_rates
 from groundling.transforms.rate_sets import Derived, airport_movements, derive_rates
-from groundling.transforms.sources import Sources
 from groundling.warehouse import catalogue
 from groundling.warehouse.workspace import CONFIG, CORRECTIONS
 

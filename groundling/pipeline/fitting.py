@@ -20,9 +20,9 @@ from groundling.transforms.fits.forms import MIN_RECORDS
 from groundling.transforms.fits.locations import default_fits, location_tables, with_sizes
 from groundling.transforms.fits.positions import Positions
 from groundling.transforms.fits.proof import PhaseFit, fit_phase
+from groundling.transforms.linkage.linked import Sources
 from groundling.transforms.rate_sets import Derived
 from groundling.transforms.screening import screen
-from groundling.transforms.sources import Sources
 
 
 class _Fitter:

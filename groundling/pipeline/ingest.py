@@ -17,8 +17,8 @@ from groundling.files.unpack import check_size
 from groundling.pipeline.runtime.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
-from groundling.transforms.layouts import Layout, detect, profiles
-from groundling.transforms.records import RecordReader
+from groundling.transforms.intake.layouts import Layout, detect, profiles
+from groundling.transforms.intake.records import RecordReader
 from groundling.warehouse import catalogue
 from groundling.warehouse.accounting import effect
 from groundling.warehouse.batches import TOTALS, Batch, all_batches, write_quarantine, write_rows

@@ -10,7 +10,7 @@ from groundling.pipeline.runtime.progress import say
 from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import ACCIDENTS, CORRECTIONS, MOVEMENTS
-from groundling.transforms.corrections import apply_corrections
+from groundling.transforms.linkage.corrections import apply_corrections
 from groundling.warehouse import catalogue
 from groundling.warehouse.batches import Batch, active_batches, all_batches
 from groundling.warehouse.releases import Release, Store

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 
-from groundling.airports import Airports, KnownRunway
 from groundling.maths.distributions import Sectors
 from groundling.maths.geometry import Direction, Frame, Track, geodesic, lengths_disagree, offsets, runway_key
 from groundling.maths.location import outward
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Helipad, Point, Route, Runway, Study
+from groundling.transforms.linkage.airports import Airports, KnownRunway
 
 MAX_SCALE_ERROR = 0.005
 AIRPORT_RADIUS_M = 30_000

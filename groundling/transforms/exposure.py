@@ -8,8 +8,8 @@ import pandas as pd
 
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
-from groundling.transforms.aircraft import classes_of
-from groundling.transforms.overlaps import resolve_overlaps
+from groundling.transforms.linkage.aircraft import classes_of
+from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.screening import Funnel
 
 SEVERAL_YEARS = 0

@@ -7,7 +7,7 @@ from harness import ACCIDENTS, MOVEMENTS
 from groundling import open_release
 from groundling.pipeline.model_tables import model_tables
 from groundling.schemas import tables
-from groundling.transforms.aircraft import describe, type_table
+from groundling.transforms.linkage.aircraft import describe, type_table
 from groundling.warehouse.workspace import Workspace
 from validation.workspaces import derived, one_row
 

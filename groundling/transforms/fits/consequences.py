@@ -9,7 +9,7 @@ from scipy import special
 from groundling.maths.poisson import binomial_bounds
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import HECTARE_M2
-from groundling.transforms.matching import event_keys
+from groundling.transforms.linkage.twins import event_keys
 
 MIN_RECORDS = 10
 MASS_MARGIN = 2.0  # a fitted area serves masses up to this factor outside those of its records

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from groundling.airports import Airports
 from groundling.maths.location import ROW, LocationModel
 from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_KG, SMALL_TRANSPORT_KG, phase_of
 from groundling.transforms.fits.positions import Positions, graded_positions
 from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
+from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.screening import screen
 
 DEFAULT_CUTOFF_M = 50_000

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from groundling.airports import Airports, KnownRunway
 from groundling.maths.geometry import Direction, Frame, Track, offsets, runway_key
 from groundling.maths.location import outward
 from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError
-from groundling.transforms.matching import event_keys
+from groundling.transforms.linkage.airports import Airports, KnownRunway
+from groundling.transforms.linkage.twins import event_keys
 from groundling.transforms.screening import Funnel, geocoded
 
 REFERENCE_POINT_M = 30.0

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from groundling.airports import Airports
 from groundling.files.dates import period_days
 from groundling.maths.geometry import offsets
 from groundling.schemas.config import AirportSelection, Selection
 from groundling.schemas.vocabulary import AIRFIELD_PHASES
-from groundling.transforms import aircraft
-from groundling.transforms.matching import counted_once
+from groundling.transforms.linkage import aircraft
+from groundling.transforms.linkage.airports import Airports
+from groundling.transforms.linkage.twins import counted_once
 from groundling.transforms.screening import columns_used, evaluate
 
 

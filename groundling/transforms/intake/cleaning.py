@@ -48,7 +48,7 @@ def cross_check(frame: pd.DataFrame, faults: Faults, profile: Profile) -> None:
         _airport(frame, faults)
         _phase(frame, faults)
     elif profile.table == "runways":
-        from groundling.airports import runway_faults
+        from groundling.transforms.linkage.airports import runway_faults
 
         for row, reason in runway_faults(RUNWAYS.conform(frame)).items():
             faults.refuse(row, "length_m", "", reason)

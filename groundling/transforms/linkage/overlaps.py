@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from groundling.transforms.matching import ranks
+from groundling.transforms.linkage.twins import ranks
 
 _LABELS = ["airport", "country", "region", "aircraft_type", "phase", "operation"]
 _SPAN = ["period_start", "period_end"]

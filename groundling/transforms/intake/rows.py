@@ -11,7 +11,7 @@ import pandas as pd
 from groundling.files.columns import Cells
 from groundling.files.sheet import ROW_FAULT, Header, Sheet, header_key
 from groundling.schemas.profile import Profile, Split
-from groundling.transforms.layouts import QUARANTINE_ID, Layout
+from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
 
 POSITION = "aircraftposition"  # 2 for the second aircraft of a row, and so on
 _TOTAL = r"(?i)^(?:sub-? ?|grand )?totals?(?:$|[ :])"

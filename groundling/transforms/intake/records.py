@@ -19,9 +19,9 @@ from groundling.schemas.fields import Field
 from groundling.schemas.profile import Column, ReadOptions
 from groundling.schemas.tables import RECORD_TABLES
 from groundling.schemas.validation import failures
-from groundling.transforms.cleaning import Faults, cross_check
-from groundling.transforms.layouts import QUARANTINE_ID, Layout
-from groundling.transforms.rows import RowReader, Rows
+from groundling.transforms.intake.cleaning import Faults, cross_check
+from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
+from groundling.transforms.intake.rows import RowReader, Rows
 
 
 class RecordReader:

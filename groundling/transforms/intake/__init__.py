@@ -1,0 +1,1 @@
+"""Files to records: finding the layout, reading rows, validating and cleaning."""
