@@ -10,13 +10,13 @@ from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
 from groundling.schemas.validation import finished
-from groundling.transforms import measures
 from groundling.transforms.linkage import aircraft
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.linkage.linked import Sources
 from groundling.transforms.linkage.twins import ranks, record_matches
-from groundling.transforms.published import published_rates
-from groundling.transforms.rate_sets import Derived, airport_movements, derive_rates
+from groundling.transforms.rates import measures
+from groundling.transforms.rates.published import published_rates
+from groundling.transforms.rates.rate_sets import Derived, airport_movements, derive_rates
 from groundling.warehouse import catalogue
 from groundling.warehouse.workspace import CONFIG, CORRECTIONS
 

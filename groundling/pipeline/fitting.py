@@ -14,15 +14,15 @@ from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.runtime.runner import Runner
 from groundling.schemas.config import Config, Fit, Groundlings
 from groundling.schemas.vocabulary import DEFAULT, NATIVE
-from groundling.transforms import groundlings
 from groundling.transforms.fits.consequences import consequence_rows
 from groundling.transforms.fits.forms import MIN_RECORDS
 from groundling.transforms.fits.locations import default_fits, location_tables, with_sizes
 from groundling.transforms.fits.positions import Positions
 from groundling.transforms.fits.proof import PhaseFit, fit_phase
 from groundling.transforms.linkage.linked import Sources
-from groundling.transforms.rate_sets import Derived
-from groundling.transforms.screening import screen
+from groundling.transforms.rates import groundlings
+from groundling.transforms.rates.rate_sets import Derived
+from groundling.transforms.rates.screening import screen
 
 
 class _Fitter:

@@ -10,7 +10,7 @@ import pandas as pd
 from groundling.schemas.config import Acceptance
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import ALL, DIMENSIONS
-from groundling.transforms.measures import Measure
+from groundling.transforms.rates.measures import Measure
 from groundling.warehouse.releases import Release
 
 

@@ -18,7 +18,7 @@ from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs
 from groundling.report.release import headline_rates, release_report
 from groundling.schemas import tables
 from groundling.schemas.errors import GroundlingError
-from groundling.transforms.measures import Measure
+from groundling.transforms.rates.measures import Measure
 from groundling.warehouse import publishing
 from groundling.warehouse.diff import compare
 from groundling.warehouse.releases import Release, Store

@@ -11,9 +11,9 @@ from groundling.pipeline.model_tables import model_tables
 from groundling.risk.models import Models, Row
 from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.validation import finished
-from groundling.transforms.groundlings import published_estimate
 from groundling.transforms.linkage.aircraft import type_table
-from groundling.transforms.published import published_rates
+from groundling.transforms.rates.groundlings import published_estimate
+from groundling.transforms.rates.published import published_rates
 
 
 @cache

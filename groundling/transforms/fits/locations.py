@@ -12,7 +12,7 @@ from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_K
 from groundling.transforms.fits.positions import Positions, graded_positions
 from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
 from groundling.transforms.linkage.airports import Airports
-from groundling.transforms.screening import screen
+from groundling.transforms.rates.screening import screen
 
 DEFAULT_CUTOFF_M = 50_000
 _LEAST_WEIGHT = 1e-3  # of a candidate that is published

@@ -12,7 +12,7 @@ from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.linkage.airports import Airports, KnownRunway
 from groundling.transforms.linkage.twins import event_keys
-from groundling.transforms.screening import Funnel, geocoded
+from groundling.transforms.rates.screening import Funnel, geocoded
 
 REFERENCE_POINT_M = 30.0
 _DEGREE_M = 111_200.0

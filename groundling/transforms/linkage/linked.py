@@ -13,7 +13,7 @@ from groundling.schemas.vocabulary import AIRFIELD_PHASES
 from groundling.transforms.linkage import aircraft
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.linkage.twins import counted_once
-from groundling.transforms.screening import columns_used, evaluate
+from groundling.transforms.rates.screening import columns_used, evaluate
 
 
 class Sources:

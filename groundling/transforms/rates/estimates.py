@@ -11,7 +11,7 @@ import pandas as pd
 from groundling.maths import poisson
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ACCIDENT_TYPES, ALL, DIMENSIONS, phase_of
-from groundling.transforms.exposure import SEVERAL_YEARS
+from groundling.transforms.rates.exposure import SEVERAL_YEARS
 
 POOLING_LEVEL = 0.05
 CELL = ["aircraft_class", "phase", *DIMENSIONS]

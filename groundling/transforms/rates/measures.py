@@ -7,9 +7,9 @@ import pandas as pd
 
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
-from groundling.transforms.crashes import Crashes
-from groundling.transforms.exposure import SEVERAL_YEARS, Exposure
 from groundling.transforms.intake.cleaning import TOTAL_DISAGREES
+from groundling.transforms.rates.crashes import Crashes
+from groundling.transforms.rates.exposure import SEVERAL_YEARS, Exposure
 
 ENOUGH = 30  # records in a year, for its shares to mean something
 

@@ -6,10 +6,10 @@ import pandas as pd
 
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
-from groundling.transforms.exposure import covering_year, respelled
 from groundling.transforms.linkage.aircraft import classes_of
 from groundling.transforms.linkage.twins import event_keys
-from groundling.transforms.screening import Funnel, screen
+from groundling.transforms.rates.exposure import covering_year, respelled
+from groundling.transforms.rates.screening import Funnel, screen
 
 
 @dataclass

@@ -10,7 +10,7 @@ from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
 from groundling.transforms.linkage.aircraft import classes_of
 from groundling.transforms.linkage.overlaps import resolve_overlaps
-from groundling.transforms.screening import Funnel
+from groundling.transforms.rates.screening import Funnel
 
 SEVERAL_YEARS = 0
 _PLACE = ["airport", "country", "region"]

@@ -5,7 +5,7 @@ import pandas as pd
 from groundling.maths.poisson import exact_bounds
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, phase_of
-from groundling.transforms.rates import compare_classes, split_by_shares
+from groundling.transforms.rates.estimates import compare_classes, split_by_shares
 
 _CLASS = ["rate_set", "class_scheme", "aircraft_class", "operation"]
 

@@ -10,11 +10,11 @@ from groundling.maths.poisson import exact_bounds, weighted_bounds
 from groundling.schemas.config import Groundlings, RateSet
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL
-from groundling.transforms.exposure import movement_exposure, respelled
 from groundling.transforms.linkage.aircraft import classes_of
 from groundling.transforms.linkage.linked import Sources
 from groundling.transforms.linkage.twins import event_keys
-from groundling.transforms.screening import geocoded, screen
+from groundling.transforms.rates.exposure import movement_exposure, respelled
+from groundling.transforms.rates.screening import geocoded, screen
 
 PAPER = "rabouw"
 _EARTH_RADIUS_M = 6_371_000.0

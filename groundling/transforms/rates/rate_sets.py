@@ -7,13 +7,13 @@ import pandas as pd
 
 from groundling.schemas.config import Config, RateSet
 from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, NATIVE, UNKNOWN
-from groundling.transforms.crashes import Crashes, count_crashes, reported_crashes
-from groundling.transforms.exposure import SEVERAL_YEARS, land_exposure, movement_exposure
 from groundling.transforms.linkage.aircraft import classes_of
 from groundling.transforms.linkage.linked import Sources
 from groundling.transforms.linkage.overlaps import resolve_overlaps
-from groundling.transforms.measures import Measure, rate_set_measures
-from groundling.transforms.rates import rate_table, trend_tables
+from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
+from groundling.transforms.rates.estimates import rate_table, trend_tables
+from groundling.transforms.rates.exposure import SEVERAL_YEARS, land_exposure, movement_exposure
+from groundling.transforms.rates.measures import Measure, rate_set_measures
 
 
 @dataclass

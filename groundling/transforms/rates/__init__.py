@@ -1,0 +1,1 @@
+"""Linked records to rates: screening, crashes, exposure, estimates, trends and measures for the gate."""
