@@ -8,8 +8,8 @@ from scipy import signal
 
 from groundling.maths.components import Component, Strip
 from groundling.maths.geometry import Frame
-from groundling.risk.grid import Grid
-from groundling.risk.hazards import frame_of, mixture_at
+from groundling.risk.field.grid import Grid
+from groundling.risk.field.hazards import frame_of, mixture_at
 from groundling.risk.planning import Case
 
 

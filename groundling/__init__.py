@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
     from pathlib import Path
 
-    from groundling.risk.assessment import Assessment
+    from groundling.risk.results.assessment import Assessment
     from groundling.warehouse.releases import Release
 
 __version__ = VERSION

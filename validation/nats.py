@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from groundling import assess
-from groundling.risk.models import Models
-from groundling.risk.zones import cost_benefit, regression_triangle
+from groundling.risk.inputs.models import Models
+from groundling.risk.results.zones import cost_benefit, regression_triangle
 from groundling.schemas.study import CostBenefit
 from groundling.schemas.vocabulary import BUNDLED, HECTARE_M2
 from groundling.warehouse.releases import Release

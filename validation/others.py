@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from groundling import assess
-from groundling.risk.buildings import effective_area_m2
-from groundling.risk.models import Models
+from groundling.risk.inputs.models import Models
+from groundling.risk.results.buildings import effective_area_m2
 from groundling.schemas.vocabulary import BUNDLED, FOOT_M, MILE_M
 from groundling.warehouse.releases import Release
 from validation.figures import Comparison, Section, markdown_table

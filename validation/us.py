@@ -8,7 +8,7 @@ import pandas as pd
 
 from groundling import assess
 from groundling.report.study import map_svg
-from groundling.risk.assessment import Assessment
+from groundling.risk.results.assessment import Assessment
 from groundling.steward.review import query
 from groundling.warehouse.releases import Release
 from validation.figures import Comparison, Section, markdown_table

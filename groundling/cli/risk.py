@@ -27,7 +27,7 @@ from groundling.schemas.errors import GroundlingError
 
 if TYPE_CHECKING:
     from groundling.pipeline.runtime.runner import Runner
-    from groundling.risk.assessment import Assessment
+    from groundling.risk.results.assessment import Assessment
     from groundling.warehouse.releases import Release
 
 From = Annotated[str | None, typer.Option("--store", metavar="STORE", help="Take the release from this store.")]
@@ -128,7 +128,7 @@ def screen(
         raise typer.BadParameter("give AIRPORT with --movements, or --year")
     from groundling.pipeline.assessing import first_estimates as screening
     from groundling.pipeline.assessing.studies import models_of
-    from groundling.risk.screening import first_estimate
+    from groundling.risk.inputs.first_study import first_estimate
 
     models = models_of(_release(context, store, release))
     counts = (

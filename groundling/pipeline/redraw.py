@@ -11,9 +11,9 @@ from groundling.pipeline.publish import DIFF, fit_pictures
 from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.runtime.runner import Runner
 from groundling.report.release import release_report
-from groundling.risk.assessment import Assessment
-from groundling.risk.models import Models
+from groundling.risk.inputs.models import Models
 from groundling.risk.planning import Case, Plan, plan
+from groundling.risk.results.assessment import Assessment
 from groundling.risk.scenario import Result, evaluate
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Store

@@ -8,8 +8,8 @@ import shapely
 from shapely.geometry import MultiPolygon
 
 from groundling.report.pages import render
-from groundling.risk.assessment import Assessment
-from groundling.risk.site import Projection
+from groundling.risk.inputs.site import Projection
+from groundling.risk.results.assessment import Assessment
 from groundling.schemas.vocabulary import VERSION
 
 WIDTH = 960

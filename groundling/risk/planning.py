@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 from groundling.maths.location import LocationModel
-from groundling.risk import traffic
-from groundling.risk.buildings import aircraft_rule
-from groundling.risk.frequencies import background_rate
-from groundling.risk.hazards import Stream, Streams, resolve_model
-from groundling.risk.impact import with_impact
-from groundling.risk.models import Models
-from groundling.risk.population import populated_cells
-from groundling.risk.site import Projection, Site, Surveyor
-from groundling.risk.zones import cost_benefit
+from groundling.risk.field.hazards import Stream, Streams, resolve_model
+from groundling.risk.inputs import traffic
+from groundling.risk.inputs.impact import with_impact
+from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.population import populated_cells
+from groundling.risk.inputs.site import Projection, Site, Surveyor
+from groundling.risk.results.buildings import aircraft_rule
+from groundling.risk.results.frequencies import background_rate
+from groundling.risk.results.zones import cost_benefit
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import parse, read_toml
 from groundling.schemas.study import BASE, Model, Scenario, Study

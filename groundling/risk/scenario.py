@@ -9,15 +9,15 @@ import shapely
 from shapely.geometry import MultiPolygon
 
 from groundling.maths.geometry import Direction, runway_key
-from groundling.risk import uncertainty
-from groundling.risk.buildings import impact_frequency
-from groundling.risk.contours import beyond, contour, extent, hectares
-from groundling.risk.frequencies import crash_frequencies, total_risk_weight_t
-from groundling.risk.grid import Grid, closing_grid
-from groundling.risk.layers import Layer, build_layers, risk_at
+from groundling.risk.field.contours import beyond, contour, extent, hectares
+from groundling.risk.field.grid import Grid, closing_grid
+from groundling.risk.field.layers import Layer, build_layers, risk_at
 from groundling.risk.planning import Case
-from groundling.risk.societal import societal_risk
-from groundling.risk.zones import Zone, lowest_level, zones
+from groundling.risk.results import uncertainty
+from groundling.risk.results.buildings import impact_frequency
+from groundling.risk.results.frequencies import crash_frequencies, total_risk_weight_t
+from groundling.risk.results.people import societal_risk
+from groundling.risk.results.zones import Zone, lowest_level, zones
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import HECTARE_M2
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from groundling import __version__
 from groundling.pipeline.model_tables import model_tables
-from groundling.risk.models import Models, Row
+from groundling.risk.inputs.models import Models, Row
 from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.validation import finished
 from groundling.transforms.linkage.aircraft import type_table

@@ -8,10 +8,10 @@ from typing import Any
 from groundling.files.atomic import fingerprint, sha256_file
 from groundling.pipeline.runtime.runner import Runner
 from groundling.report.study import map_svg, study_report
-from groundling.risk.assessment import Assessment
-from groundling.risk.export import OUTPUTS, write_data
-from groundling.risk.models import Models, Tables
+from groundling.risk.inputs.models import Models, Tables
 from groundling.risk.planning import load_study, plan
+from groundling.risk.results.assessment import Assessment
+from groundling.risk.results.exports import OUTPUTS, write_data
 from groundling.risk.scenario import evaluate
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Store

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from groundling.risk.grid import Grid
-from groundling.risk.layers import Layer
+from groundling.risk.field.grid import Grid
+from groundling.risk.field.layers import Layer
 from groundling.schemas.errors import GroundlingError
 
 QUANTILES = (0.05, 0.5, 0.95)

@@ -10,8 +10,8 @@ from pyproj import CRS, Geod
 
 from groundling import assess
 from groundling.pipeline.assessing.studies import write_results
-from groundling.risk.contours import contour
-from groundling.risk.grid import Grid
+from groundling.risk.field.contours import contour
+from groundling.risk.field.grid import Grid
 from validation.crashes import CENTRE, crossing_study
 
 GEOD = Geod(ellps="WGS84")

@@ -6,10 +6,10 @@ from functools import cache
 from groundling.maths.components import Polar
 from groundling.maths.geometry import Direction, Frame, Track
 from groundling.maths.location import LocationModel, Mixture
-from groundling.risk.models import Models, Outcome, Row
-from groundling.risk.rates import Rate, RateSet, Uncovered
-from groundling.risk.site import Pad, Site, Surveyor
-from groundling.risk.traffic import Labelled
+from groundling.risk.inputs.class_rates import Rate, RateSet, Uncovered
+from groundling.risk.inputs.models import Models, Outcome, Row
+from groundling.risk.inputs.site import Pad, Site, Surveyor
+from groundling.risk.inputs.traffic import Labelled
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model, Traffic
 from groundling.schemas.vocabulary import LIGHT_KG, phase_of

@@ -9,9 +9,9 @@ import numpy as np
 
 from groundling.maths.components import Bins
 from groundling.maths.location import LocationModel, outward
-from groundling.risk.hazards import Stream, frame_of, mixture_at
-from groundling.risk.models import Models
-from groundling.risk.site import Site
+from groundling.risk.field.hazards import Stream, frame_of, mixture_at
+from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.site import Site
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Building
 from groundling.schemas.vocabulary import FOOT_M

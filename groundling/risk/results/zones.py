@@ -9,8 +9,8 @@ import shapely
 from shapely.geometry import MultiPolygon
 
 from groundling.maths.geometry import Direction
-from groundling.risk.contours import approach, hectares, polygons, shape_in
-from groundling.risk.hazards import Stream
+from groundling.risk.field.contours import approach, hectares, polygons, shape_in
+from groundling.risk.field.hazards import Stream
 from groundling.schemas.study import CostBenefit
 from groundling.schemas.vocabulary import HECTARE_M2
 

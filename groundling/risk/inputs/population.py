@@ -8,7 +8,7 @@ import pandas as pd
 from groundling.files.reading import read_table
 from groundling.files.unpack import first_bytes
 from groundling.maths.geometry import offsets
-from groundling.risk.site import Projection
+from groundling.risk.inputs.site import Projection
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.fields import Field
 from groundling.schemas.study import Population

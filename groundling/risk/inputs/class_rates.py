@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import NamedTuple
 
 from groundling.maths import poisson
-from groundling.risk.models import Models, Row
+from groundling.risk.inputs.models import Models, Row
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, NATIVE

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundling.risk.layers import Layer
-from groundling.risk.smoothing import RANGE_M
+from groundling.risk.field.layers import Layer
+from groundling.risk.field.smoothing import RANGE_M
 from groundling.schemas.errors import GroundlingError
 
 MAX_CELLS = 25_000_000

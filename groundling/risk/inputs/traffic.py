@@ -5,7 +5,7 @@ from typing import Any
 
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
-from groundling.risk.models import Models
+from groundling.risk.inputs.models import Models
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.fields import Field
 from groundling.schemas.settings import parse

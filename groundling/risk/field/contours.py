@@ -9,7 +9,7 @@ from shapely.geometry import MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
 
 from groundling.maths.geometry import Direction, Frame
-from groundling.risk.grid import Grid
+from groundling.risk.field.grid import Grid
 from groundling.schemas.vocabulary import HECTARE_M2
 
 _FAR_M = 1e6

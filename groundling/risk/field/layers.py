@@ -9,10 +9,10 @@ import numpy as np
 from groundling.maths.components import Bins, Component
 from groundling.maths.geometry import Frame, Track
 from groundling.maths.location import LocationModel, outward
-from groundling.risk.hazards import Stream, frame_of, mixture_at
-from groundling.risk.models import Outcome
-from groundling.risk.site import Site
-from groundling.risk.smoothing import Smoothed
+from groundling.risk.field.hazards import Stream, frame_of, mixture_at
+from groundling.risk.field.smoothing import Smoothed
+from groundling.risk.inputs.models import Outcome
+from groundling.risk.inputs.site import Site
 
 _BLEND_M = 100.0
 

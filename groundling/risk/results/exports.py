@@ -14,9 +14,9 @@ import shapely
 from shapely.geometry import MultiPolygon, mapping
 
 from groundling.files.spreadsheet import inert, plain_rows, spreadsheet_csv
-from groundling.risk.assessment import Assessment
-from groundling.risk.contours import hectares, polygons
-from groundling.risk.site import Projection
+from groundling.risk.field.contours import hectares, polygons
+from groundling.risk.inputs.site import Projection
+from groundling.risk.results.assessment import Assessment
 
 # The names of every file that a run can write, so that a later run can clear those it does not.
 OUTPUTS = re.compile(

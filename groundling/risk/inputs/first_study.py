@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from groundling.risk.models import Models
+from groundling.risk.inputs.models import Models
 from groundling.schemas.errors import GroundlingError
 
 MAIN_RUNWAY_SHARE = 0.8  # of the longest runway's length

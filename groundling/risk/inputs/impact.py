@@ -10,7 +10,7 @@ from groundling.files.reading import lacking_columns, opened, read_sheet
 from groundling.files.sheet import Sheet, best_header
 from groundling.files.spreadsheet import plain_rows
 from groundling.maths.geometry import geodesic, offsets, runway_key
-from groundling.risk.traffic import Labelled
+from groundling.risk.inputs.traffic import Labelled
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.fields import Field, Kind
 from groundling.schemas.settings import parse

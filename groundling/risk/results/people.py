@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from groundling.risk.layers import Layer
-from groundling.risk.models import Outcome
+from groundling.risk.field.layers import Layer
+from groundling.risk.inputs.models import Outcome
 from groundling.schemas.errors import GroundlingError
 
 _FN_EDGES = 10 ** (np.arange(-60, 101) / 20)  # numbers of deaths at which the curve is given

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from groundling.risk.hazards import Stream
-from groundling.risk.models import Models
-from groundling.risk.site import Pad
+from groundling.risk.field.hazards import Stream
+from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.site import Pad
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Background
 from groundling.schemas.vocabulary import ALL, HECTARE_M2

@@ -1,0 +1,1 @@
+"""The field of individual risk: hazards, layers, smoothing, grids and contours."""

@@ -1,0 +1,1 @@
+"""What follows from the field: zones, people, uncertainty, buildings and exports."""
