@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from groundling import assess
-from groundling.report.study import map_svg
+from groundling.report.study_page import map_svg
 from groundling.schemas.vocabulary import BUNDLED
 from validation import coverage, crashes, hsl, nats, others, recovery, routes, us
 from validation.figures import Section

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from groundling import assess
-from groundling.report.study import map_svg
+from groundling.report.study_page import map_svg
 from groundling.risk.results.assessment import Assessment
 from groundling.steward.review import query
 from groundling.warehouse.releases import Release

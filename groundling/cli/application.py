@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from groundling import __version__
-from groundling.report.numbers import readable
+from groundling.report.readable import readable
 from groundling.schemas.errors import GroundlingError
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from groundling.pipeline.gate import Verdict, run_gate
 from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.runtime.runner import Runner
 from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs
-from groundling.report.release import headline_rates, release_report
+from groundling.report.release_page import headline_rates, release_report
 from groundling.schemas import tables
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.rates.measures import Measure
@@ -92,7 +92,7 @@ def fit_pictures(workspace: Workspace, release: Release) -> dict[str, str]:
     key = fingerprint([release.hashes[f"{name}.csv"] for name in names], code_identity())
     kept = read_json(path) if path.exists() else {}
     if key not in kept:
-        from groundling.report.fits import fit_plots
+        from groundling.report.fit_plots import fit_plots
 
         kept = {key: fit_plots(*map(release.table, names))}
         write_json(path, kept)

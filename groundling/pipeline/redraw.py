@@ -10,7 +10,7 @@ from groundling.pipeline.assessing.studies import study_inputs, write_results
 from groundling.pipeline.publish import DIFF, fit_pictures
 from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.runtime.runner import Runner
-from groundling.report.release import release_report
+from groundling.report.release_page import release_report
 from groundling.risk.inputs.models import Models
 from groundling.risk.planning import Case, Plan, plan
 from groundling.risk.results.assessment import Assessment

@@ -7,7 +7,7 @@ from typing import Any
 
 from groundling.files.atomic import fingerprint, sha256_file
 from groundling.pipeline.runtime.runner import Runner
-from groundling.report.study import map_svg, study_report
+from groundling.report.study_page import map_svg, study_report
 from groundling.risk.inputs.models import Models, Tables
 from groundling.risk.planning import load_study, plan
 from groundling.risk.results.assessment import Assessment

@@ -257,7 +257,7 @@ def explain(
 
 
 def _pairs(row: dict[str, Any]) -> list[dict[str, Any]]:
-    from groundling.report.numbers import readable
+    from groundling.report.readable import readable
 
     return [{"field": key, "value": readable(value)} for key, value in row.items() if value not in (None, "all")]
 

@@ -57,7 +57,7 @@ def diff(
 ) -> None:
     """Show what moved between two releases."""
     from groundling.files.atomic import write_text
-    from groundling.report.release import diff_report, moved_rows
+    from groundling.report.release_page import diff_report, moved_rows
     from groundling.warehouse.diff import compare
     from groundling.warehouse.releases import Store
 

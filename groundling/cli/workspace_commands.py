@@ -66,7 +66,7 @@ def demo(folder: Folder, as_json: Json = False) -> None:
 
     from groundling.files.atomic import read_json
     from groundling.files.spreadsheet import plain_rows
-    from groundling.report.release import headline_rates
+    from groundling.report.release_page import headline_rates
     from groundling.warehouse.releases import Store
 
     release = Store(workspace.releases).open()
