@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks.measuring import Row, at_most, measure
 from benchmarks.reference import converged_grid, dutch_grid
 from groundling.pipeline.assessing.bundled import BundledModels
-from groundling.risk.planning import Case, plan
+from groundling.risk.field.cases import Case
+from groundling.risk.planning import plan
 from groundling.risk.scenario import evaluate
 from groundling.schemas.settings import read_toml
 from groundling.schemas.vocabulary import BUNDLED

@@ -28,7 +28,7 @@ from groundling.pipeline.refresh import refresh
 from groundling.pipeline.runtime.runner import Runner
 from groundling.pipeline.snapshot import rebuild_catalogue
 from groundling.schemas.profile import ReadOptions
-from groundling.steward.review import query
+from groundling.steward.queries import query
 from groundling.warehouse.releases import Store
 from groundling.warehouse.verification import raw_problems, release_problems
 from groundling.warehouse.workspace import Workspace

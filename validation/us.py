@@ -9,7 +9,7 @@ import pandas as pd
 from groundling import assess
 from groundling.report.study_page import map_svg
 from groundling.risk.results.assessment import Assessment
-from groundling.steward.review import query
+from groundling.steward.queries import query
 from groundling.warehouse.releases import Release
 from validation.figures import Comparison, Section, markdown_table
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, derived, loaded, one_row, released

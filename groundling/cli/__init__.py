@@ -4,10 +4,8 @@ import signal
 import sys
 import warnings
 
-from groundling.cli import record_commands as records  # noqa: F401 - importing a module adds its commands
-from groundling.cli import release_commands as releases  # noqa: F401 - importing a module adds its commands
-from groundling.cli import risk_commands as risk  # noqa: F401 - importing a module adds its commands
-from groundling.cli import workspace_commands as workspace  # noqa: F401 - importing a module adds its commands
+# Importing a module adds its commands.
+from groundling.cli import record_commands, release_commands, risk_commands, workspace_commands  # noqa: F401
 from groundling.cli.application import app, tell
 from groundling.schemas.errors import GroundlingError
 

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from groundling import __version__
 from groundling.report.readable import readable
 from groundling.schemas.errors import GroundlingError
+from groundling.schemas.vocabulary import VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder to write
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"groundling {__version__}")
+        print(f"groundling {VERSION}")
         raise typer.Exit
 
 

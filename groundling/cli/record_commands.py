@@ -138,7 +138,7 @@ def template(
 ) -> None:
     """Write an empty table to fill in."""
     from groundling.schemas.tables import RECORD_TABLES
-    from groundling.steward.review import write_template
+    from groundling.steward.templates import write_template
 
     if table not in RECORD_TABLES:
         raise GroundlingError(f"no template {table!r}; {suggest(table, RECORD_TABLES)}")
@@ -216,9 +216,9 @@ def sql(
     as_json: Json = False,
 ) -> None:
     """Query the records and the latest release, read-only."""
-    from groundling.steward import review as stewardship
+    from groundling.steward import queries
 
-    write_table(stewardship.query(workspace_of(context), query), Format.json if as_json else form)
+    write_table(queries.query(workspace_of(context), query), Format.json if as_json else form)
 
 
 @app.command()

@@ -126,13 +126,13 @@ def screen(
     """Make a first estimate from an airport's code alone."""
     if (movements is None) == (year is None) or (movements and not airports):
         raise typer.BadParameter("give AIRPORT with --movements, or --year")
-    from groundling.pipeline.assessing import first_estimates as screening
+    from groundling.pipeline.assessing import first_estimates
     from groundling.pipeline.assessing.studies import models_of
     from groundling.risk.inputs.first_study import first_estimate
 
     models = models_of(_release(context, store, release))
     counts = (
-        screening.yearly_movements(models, year, airports or [])
+        first_estimates.yearly_movements(models, year, airports or [])
         if year
         else dict.fromkeys(airports or [], movements or 0)
     )
@@ -141,7 +141,7 @@ def screen(
             context, first_estimate(*counts.popitem(), models, aircraft_type, cell_m), models, out, [], None, as_json
         )
     with working():
-        rows = screening.screen_airports(counts, models, out, aircraft_type, cell_m, jobs)
+        rows = first_estimates.screen_airports(counts, models, out, aircraft_type, cell_m, jobs)
     write_json(rows) if as_json else write_rows(rows)
     failed = [row["airport"] for row in rows if "problem" in row]
     return fail_if(

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from groundling.schemas.errors import GroundlingError
+
 
 def sha256_file(path: Path) -> str:
     with path.open("rb") as stream:
@@ -70,3 +72,8 @@ def write_json(path: Path, value: Any) -> None:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_bytes())
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise GroundlingError(f"{path} exists; give a new name")

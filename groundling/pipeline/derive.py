@@ -12,7 +12,7 @@ from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TA
 from groundling.schemas.validation import finished
 from groundling.transforms.linkage import aircraft
 from groundling.transforms.linkage.airports import Airports
-from groundling.transforms.linkage.linked import Sources
+from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.twins import ranks, record_matches
 from groundling.transforms.rates import measures
 from groundling.transforms.rates.published import published_rates
@@ -43,7 +43,7 @@ def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFram
     own = {name: _trusted_first(records[name], config) for name in ("aircraft", "airports", "runways")}
     own["airports"] = own["airports"].drop_duplicates("record_id")
     models["aircraft_types"] = types = aircraft.type_table(models["aircraft_types"], own["aircraft"])
-    sources = Sources(
+    linked = LinkedRecords(
         records["accidents"], records["movements"], types, Airports(own["airports"], own["runways"]), config.precedence
     )
 
@@ -59,22 +59,22 @@ def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFram
             "runways": own["runways"],
         }
     )
-    derive_rates(sources, config, derived)
-    derive_fits(sources, config, models, derived, runner, inputs.cache)
-    derive_groundlings(sources, config, records["population"], models["rule_parameters"], derived)
+    derive_rates(linked, config, derived)
+    derive_fits(linked, config, models, derived, runner, inputs.cache)
+    derive_groundlings(linked, config, records["population"], models["rule_parameters"], derived)
     derived.add(
         {
             "records": records["digests"],
-            "unmapped_types": aircraft.unmapped_types(sources.accidents(), sources.movements),
+            "unmapped_types": aircraft.unmapped_types(linked.accidents(), linked.movements),
         }
     )
     derived.add(
         {
             "record_matches": record_matches(records["accidents"], config.precedence),
-            "airport_movements": airport_movements(sources),
+            "airport_movements": airport_movements(linked),
         }
     )
-    derived.measures += measures.source_measures(sources.accidents(), sources.movements, quarantined)
+    derived.measures += measures.source_measures(linked.accidents(), linked.movements, quarantined)
     return {name: _whole(name, derived.tables[name]) for name in RELEASE_TABLES}, derived.measures
 
 

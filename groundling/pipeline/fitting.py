@@ -19,7 +19,7 @@ from groundling.transforms.fits.forms import MIN_RECORDS
 from groundling.transforms.fits.locations import default_fits, location_tables, with_sizes
 from groundling.transforms.fits.positions import Positions
 from groundling.transforms.fits.proof import PhaseFit, fit_phase
-from groundling.transforms.linkage.linked import Sources
+from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates import groundlings
 from groundling.transforms.rates.rate_sets import Derived
 from groundling.transforms.rates.screening import screen
@@ -52,7 +52,7 @@ class _Fitter:
 
 
 def derive_fits(
-    sources: Sources,
+    linked: LinkedRecords,
     config: Config,
     published: Mapping[str, pd.DataFrame],
     derived: Derived,
@@ -61,15 +61,15 @@ def derive_fits(
 ) -> None:
     models = models_in(published["location_models"])
     fitter, classes = _Fitter(models, runner, cache), published["aircraft_classes"]
-    fits = [(spec, with_sizes(sources.accidents(spec), classes)) for spec in config.fits]
+    fits = [(spec, with_sizes(linked.accidents(spec), classes)) for spec in config.fits]
     consequences = list(fits)
-    if (sources.loaded.source == NATIVE).any():
-        native, taken = with_sizes(sources.accidents(Fit(name=DEFAULT)), classes), {spec.name for spec in config.fits}
+    if (linked.loaded.source == NATIVE).any():
+        native, taken = with_sizes(linked.accidents(Fit(name=DEFAULT)), classes), {spec.name for spec in config.fits}
         fits += [(spec, records) for spec, records in default_fits(native) if spec.name not in taken]
         consequences += [(Fit(name=DEFAULT), native)] * (DEFAULT not in taken)
     for spec, accidents in fits:
         fit = partial(fitter.fit, spec)
-        tables = location_tables(spec, accidents, sources.airports, published["location_models"], models, fit)
+        tables = location_tables(spec, accidents, linked.airports, published["location_models"], models, fit)
         derived.add(tables, model=spec.name)
     for spec, accidents in consequences:
         if accidents.crash_area_m2.notna().any() or accidents.people_exposed.notna().any():
@@ -79,12 +79,12 @@ def derive_fits(
 
 
 def derive_groundlings(
-    sources: Sources, config: Config, population: pd.DataFrame, rules: pd.DataFrame, derived: Derived
+    linked: LinkedRecords, config: Config, population: pd.DataFrame, rules: pd.DataFrame, derived: Derived
 ) -> None:
     derived.add({"groundling_risk": groundlings.published_estimate(rules)})
     specs = list(config.groundlings)
-    native = sources.loaded[(sources.loaded.source == NATIVE) & sources.loaded.excluded.isna()]
+    native = linked.loaded[(linked.loaded.source == NATIVE) & linked.loaded.excluded.isna()]
     if not specs and ((native.ground_fatalities > 0).fillna(False) & (native.event_type != "incident")).any():
         specs = [Groundlings(name=DEFAULT)]
     for spec in specs:
-        derived.add(groundlings.derived_estimate(spec, sources, population, rules), estimate=spec.name)
+        derived.add(groundlings.derived_estimate(spec, linked, population, rules), estimate=spec.name)

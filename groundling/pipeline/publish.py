@@ -3,7 +3,7 @@
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -23,9 +23,6 @@ from groundling.warehouse import publishing
 from groundling.warehouse.diff import compare
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import CORRECTIONS, Workspace
-
-if TYPE_CHECKING:
-    from groundling.pipeline.redraw import Drawn
 
 DIFF = "diff.json"
 DIFF_ROWS = 1000
@@ -109,8 +106,8 @@ def report_blocked(workspace: Workspace, staged: Staged, verdict: Verdict) -> Pa
     return path
 
 
-def publish(workspace: Workspace, staged: Staged, verdict: Verdict, drawn: "Drawn | None") -> str:
-    provenance = staged.provenance | {"gate": verdict.record(), "studies": drawn.areas if drawn else {}}
+def publish(workspace: Workspace, staged: Staged, verdict: Verdict, areas: dict[str, Any]) -> str:
+    provenance = staged.provenance | {"gate": verdict.record(), "studies": areas}
     release = publishing.seal(staged.folder, staged.version, provenance)
     write_json(staged.folder / DIFF, compare(_latest(workspace), release, DIFF_ROWS))
     publishing.seal(staged.folder, staged.version, provenance)

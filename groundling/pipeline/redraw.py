@@ -4,18 +4,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from groundling import __version__
 from groundling.files.atomic import move_into_place, read_json, remove, write_json, write_text
 from groundling.pipeline.assessing.studies import study_inputs, write_results
 from groundling.pipeline.publish import DIFF, fit_pictures
 from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.runtime.runner import Runner
 from groundling.report.release_page import release_report
+from groundling.risk.field.cases import Case, Plan
 from groundling.risk.inputs.models import Models
-from groundling.risk.planning import Case, Plan, plan
-from groundling.risk.results.assessment import Assessment
-from groundling.risk.scenario import Result, evaluate
+from groundling.risk.planning import plan
+from groundling.risk.results.assessment import Assessment, Result
+from groundling.risk.scenario import evaluate
 from groundling.schemas.errors import GroundlingError
+from groundling.schemas.vocabulary import VERSION
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace
 
@@ -43,7 +44,7 @@ def draw_studies(workspace: Workspace, release_folder: Path, runner: Runner) -> 
     for path in sorted(workspace.studies.glob("[!.]*.toml")):
         try:
             stamp, last = (
-                {"release": models.release.version, "inputs": study_inputs(path), "code": __version__},
+                {"release": models.release.version, "inputs": study_inputs(path), "code": VERSION},
                 workspace.results / path.stem / _STAMP,
             )
             if not last.exists() or read_json(last) != stamp:

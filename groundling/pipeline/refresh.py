@@ -64,7 +64,9 @@ def refresh(root: Path, runner: Runner) -> Refreshed:
         )
         if staged:
             done.release, done.changed = (
-                runner.step("Publish the release", releasing.publish)(workspace, staged, verdict, drawn),
+                runner.step("Publish the release", releasing.publish)(
+                    workspace, staged, verdict, drawn.areas if drawn else {}
+                ),
                 True,
             )
             for key, title, table in releasing.highlights(workspace):

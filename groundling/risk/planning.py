@@ -1,59 +1,22 @@
 """A study and a release to cases: one for each scenario, checked, and holding all that a worker needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from groundling.maths.location import LocationModel
-from groundling.risk.field.hazards import Stream, Streams, resolve_model
+from groundling.risk.field.cases import Case, Plan
+from groundling.risk.field.hazards import Streams, resolve_model
 from groundling.risk.inputs import traffic
 from groundling.risk.inputs.impact import with_impact
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.population import populated_cells
-from groundling.risk.inputs.site import Projection, Site, Surveyor
+from groundling.risk.inputs.site import Surveyor
 from groundling.risk.results.buildings import aircraft_rule
 from groundling.risk.results.frequencies import background_rate
 from groundling.risk.results.zones import cost_benefit
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import parse, read_toml
-from groundling.schemas.study import BASE, Model, Scenario, Study
-
-
-@dataclass
-class Case:
-    name: str
-    study: Study
-    model: Model
-    site: Site
-    streams: list[Stream]
-    locations: dict[str, LocationModel]
-    notes: list[str]
-    points: list[complex] = field(default_factory=list)
-    buildings: list[complex] = field(default_factory=list)
-    building_aircraft: list[dict[str, float]] = field(default_factory=list)
-    rules: dict[str, dict[str, float]] = field(default_factory=dict)
-    location_draws: list[dict[str, LocationModel]] = field(default_factory=list)
-    population: pd.DataFrame | None = None
-    background: dict[str, Any] | None = None
-    cost_benefit: dict[str, Any] | None = None
-
-    @property
-    def label(self) -> str:
-        return f"{self.study.name}, {self.name}"
-
-
-@dataclass
-class Plan:
-    study: Study
-    release: str
-    projection: Projection
-    cases: list[Case]
-    notes: list[str]
-    sources: dict[str, list[str]]
-    inputs: list[Path]
+from groundling.schemas.study import BASE, Scenario, Study
 
 
 def load_study(study: Path | str | Mapping[str, Any]) -> tuple[Study, Path, str]:

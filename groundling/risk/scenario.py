@@ -1,6 +1,5 @@
 """One case to its results. This reads no file, so it can run on any worker."""
 
-from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -9,11 +8,12 @@ import shapely
 from shapely.geometry import MultiPolygon
 
 from groundling.maths.geometry import Direction, runway_key
+from groundling.risk.field.cases import Case
 from groundling.risk.field.contours import beyond, contour, extent, hectares
 from groundling.risk.field.grid import Grid, closing_grid
 from groundling.risk.field.layers import Layer, build_layers, risk_at
-from groundling.risk.planning import Case
 from groundling.risk.results import uncertainty
+from groundling.risk.results.assessment import Result
 from groundling.risk.results.buildings import impact_frequency
 from groundling.risk.results.frequencies import crash_frequencies, total_risk_weight_t
 from groundling.risk.results.people import societal_risk
@@ -22,19 +22,6 @@ from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import HECTARE_M2
 
 POINT_CELL_M = 2.0
-
-
-@dataclass
-class Result:
-    """One scenario. Geometry is in the study's CRS."""
-
-    name: str
-    grid: Grid
-    risk: np.ndarray
-    contours: dict[float, MultiPolygon]
-    summary: dict[str, Any]
-    zones: list[Zone] = field(default_factory=list)
-    quantile_contours: dict[tuple[float, float], MultiPolygon] = field(default_factory=dict)  # by quantile and level
 
 
 def evaluate(case: Case) -> Result:

@@ -67,6 +67,10 @@ class Selection(Settings):
         named = preset("screening", self.screening) if self.screening else []
         return [*map(Rule.model_validate, named), *self.rules]
 
+    @property
+    def columns_used(self) -> set[str]:
+        return {condition.column for rule in self.all_rules for condition in (rule, *rule.any_of) if condition.column}
+
     @model_validator(mode="after")
     def _known_screening(self) -> Self:
         _ = self.all_rules

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from groundling import __version__
 from groundling.pipeline.model_tables import model_tables
 from groundling.risk.inputs.models import Models, Row
 from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.validation import finished
+from groundling.schemas.vocabulary import VERSION
 from groundling.transforms.linkage.aircraft import type_table
 from groundling.transforms.rates.groundlings import published_estimate
 from groundling.transforms.rates.published import published_rates
@@ -49,7 +49,7 @@ def _british() -> dict[str, pd.DataFrame]:
 
 
 class _BundledRelease:
-    version = f"bundled-{__version__}"
+    version = f"bundled-{VERSION}"
     withdrawn: str | None = None
     with_records = False
 

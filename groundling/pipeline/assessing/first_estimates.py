@@ -11,10 +11,11 @@ from groundling.files.spreadsheet import spreadsheet_csv
 from groundling.pipeline.assessing.studies import write_results
 from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.runtime.workers import process_pool
+from groundling.risk.field.cases import Plan
 from groundling.risk.field.contours import hectares
 from groundling.risk.inputs.first_study import first_estimate
 from groundling.risk.inputs.models import Models
-from groundling.risk.planning import Plan, plan
+from groundling.risk.planning import plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.results.exports import slug
 from groundling.risk.scenario import evaluate

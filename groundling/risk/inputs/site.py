@@ -11,9 +11,10 @@ from pyproj.exceptions import ProjError
 from groundling.maths.distributions import Sectors
 from groundling.maths.geometry import Direction, Frame, Track, geodesic, lengths_disagree, offsets, runway_key
 from groundling.maths.location import outward
+from groundling.maths.runways import KnownRunway
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Helipad, Point, Route, Runway, Study
-from groundling.transforms.linkage.airports import Airports, KnownRunway
+from groundling.transforms.linkage.airports import Airports
 
 MAX_SCALE_ERROR = 0.005
 AIRPORT_RADIUS_M = 30_000

@@ -1,14 +1,29 @@
 """The results of a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from shapely.geometry import MultiPolygon
 
-from groundling.risk.planning import Plan
-from groundling.risk.scenario import Result
+from groundling.risk.field.cases import Plan
+from groundling.risk.field.grid import Grid
+from groundling.risk.results.zones import Zone
+
+
+@dataclass
+class Result:
+    """One scenario. Geometry is in the study's CRS."""
+
+    name: str
+    grid: Grid
+    risk: np.ndarray
+    contours: dict[float, MultiPolygon]
+    summary: dict[str, Any]
+    zones: list[Zone] = field(default_factory=list)
+    quantile_contours: dict[tuple[float, float], MultiPolygon] = field(default_factory=dict)  # by quantile and level
 
 
 @dataclass

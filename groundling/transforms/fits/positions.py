@@ -8,9 +8,10 @@ import pandas as pd
 
 from groundling.maths.geometry import Direction, Frame, Track, offsets, runway_key
 from groundling.maths.location import outward
+from groundling.maths.runways import KnownRunway
 from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError
-from groundling.transforms.linkage.airports import Airports, KnownRunway
+from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.linkage.twins import event_keys
 from groundling.transforms.rates.screening import Funnel, geocoded
 

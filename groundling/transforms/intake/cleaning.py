@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from groundling.files.sheet import header_key
+from groundling.maths.runways import runway_faults
 from groundling.schemas.profile import Profile
 from groundling.schemas.tables import RUNWAYS, Table
 
@@ -48,8 +49,6 @@ def cross_check(frame: pd.DataFrame, faults: Faults, profile: Profile) -> None:
         _airport(frame, faults)
         _phase(frame, faults)
     elif profile.table == "runways":
-        from groundling.transforms.linkage.airports import runway_faults
-
         for row, reason in runway_faults(RUNWAYS.conform(frame)).items():
             faults.refuse(row, "length_m", "", reason)
     elif profile.counts:

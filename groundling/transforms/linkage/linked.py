@@ -8,15 +8,14 @@ import pandas as pd
 
 from groundling.files.dates import period_days
 from groundling.maths.geometry import offsets
-from groundling.schemas.config import AirportSelection, Selection
+from groundling.schemas.config import Selection
 from groundling.schemas.vocabulary import AIRFIELD_PHASES
 from groundling.transforms.linkage import aircraft
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.linkage.twins import counted_once
-from groundling.transforms.rates.screening import columns_used, evaluate
 
 
-class Sources:
+class LinkedRecords:
     """The frames must be sorted by source and record id, so that results do not depend on the order of loading."""
 
     def __init__(
@@ -45,7 +44,7 @@ class Sources:
             rows = rows.assign(airport=self.airports.resolve(rows.airport, rows.country), year=rows.date.dt.year)
             self._by_sources[sources] = aircraft.describe(rows, self.types)
         rows = self._by_sources[sources]
-        if selection and "airport_distance_m" in columns_used(selection.all_rules):
+        if selection and "airport_distance_m" in selection.columns_used:
             return rows.assign(airport_distance_m=self._airport_distance(rows))
         return rows
 
@@ -65,26 +64,3 @@ class Sources:
             airport=self.airports.resolve(rows.airport, rows.country),
         )
         return aircraft.describe(rows, self.types)
-
-    def select_airports(
-        self, selection: AirportSelection | None, movements: pd.DataFrame
-    ) -> tuple[set[str] | None, list[str]]:
-        """The airports that meet every rule or are listed (NLR section 2), and the rules that could not be applied."""
-        if selection is None:
-            return None, []
-        include, exclude = (
-            set(self.airports.resolve(pd.Series(codes, dtype="str")))
-            for codes in (selection.include, selection.exclude)
-        )
-        if include and not selection.rules:
-            return include - exclude, []
-        yearly = movements.groupby(["airport", "source", movements.period_end.dt.year]).movements.sum()
-        peaks = yearly.groupby("airport").max()
-        table = self.airports.table.reindex(peaks.index).assign(peak_annual_movements=peaks)
-        table = table.assign(longest_runway_m=self.airports.longest_runway_m().reindex(peaks.index)).reset_index()
-        passes = pd.Series(True, index=table.index)
-        for rule in selection.rules:
-            if rule.column or rule.any_of:
-                passes &= evaluate(table, rule)[0]
-        unapplied = [rule.name for rule in selection.rules if not (rule.column or rule.any_of)]
-        return (set(table.airport[passes]) | include) - exclude, unapplied

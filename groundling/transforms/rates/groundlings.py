@@ -11,7 +11,7 @@ from groundling.schemas.config import Groundlings, RateSet
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL
 from groundling.transforms.linkage.aircraft import classes_of
-from groundling.transforms.linkage.linked import Sources
+from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.twins import event_keys
 from groundling.transforms.rates.exposure import movement_exposure, respelled
 from groundling.transforms.rates.screening import geocoded, screen
@@ -57,15 +57,15 @@ def published_estimate(rules: pd.DataFrame) -> pd.DataFrame:
 
 
 def derived_estimate(
-    spec: Groundlings, sources: Sources, population: pd.DataFrame, rules: pd.DataFrame
+    spec: Groundlings, linked: LinkedRecords, population: pd.DataFrame, rules: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     """Accidents count wherever they happen, in the periods that have movements. A collision is shared equally."""
     rate_set = RateSet(**spec.model_dump(include=set(RateSet.model_fields) - {"airports"}))
-    movements = sources.movements[sources.movements.source.isin(rate_set.exposure_sources)]
-    exposure = movement_exposure(movements, rate_set, sources.precedence, None).counted
+    movements = linked.movements[linked.movements.source.isin(rate_set.exposure_sources)]
+    exposure = movement_exposure(movements, rate_set, linked.precedence, None).counted
     if exposure.empty:
         return {}
-    accidents = screen(sources.accidents(spec), spec).kept
+    accidents = screen(linked.accidents(spec), spec).kept
     names = sorted(exposure.aircraft_class.unique())
     known = ALL if names == [ALL] else respelled(classes_of(accidents, spec.class_scheme), names)
     accidents = accidents.assign(aircraft_class=known, event=event_keys(accidents))
@@ -89,13 +89,13 @@ def derived_estimate(
     source = "Records of " + ", ".join(sorted({*accidents.source, *exposure.source}))
     table = _risk_table(classes, tolls, people, _lifetime(rules)).assign(origin="derived", source=source, note=note)
 
-    codes = sources.airports.resolve(pd.Series(spec.airports, dtype="str")) if spec.airports else exposure.airport
-    for code in sorted(set(codes) - set(sources.airports.table.index)) if spec.airports else ():
+    codes = linked.airports.resolve(pd.Series(spec.airports, dtype="str")) if spec.airports else exposure.airport
+    for code in sorted(set(codes) - set(linked.airports.table.index)) if spec.airports else ():
         raise GroundlingError(f"groundlings {spec.name}: airports: {code} is not a known airport")
     located = fatal[fatal.latitude.notna() & ~geocoded(fatal, spec)]
     if codes.isna().all() or located.empty or population.empty:
         return {"groundling_risk": table}
-    airports = sources.airports.table.reindex(codes.dropna().unique()).dropna(subset="latitude")
+    airports = linked.airports.table.reindex(codes.dropna().unique()).dropna(subset="latitude")
     bands = _by_distance(located, population, airports, spec.bands_m, table.annual_risk.iloc[-1])
     return {"groundling_risk": table, "groundling_risk_by_distance": bands}
 

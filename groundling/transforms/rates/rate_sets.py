@@ -8,12 +8,13 @@ import pandas as pd
 from groundling.schemas.config import Config, RateSet
 from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, NATIVE, UNKNOWN
 from groundling.transforms.linkage.aircraft import classes_of
-from groundling.transforms.linkage.linked import Sources
+from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
 from groundling.transforms.rates.estimates import rate_table, trend_tables
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, land_exposure, movement_exposure
 from groundling.transforms.rates.measures import Measure, rate_set_measures
+from groundling.transforms.rates.screening import select_airports
 
 
 @dataclass
@@ -29,12 +30,12 @@ class Derived:
                 self.tables[name].append(table.assign(**labels))
 
 
-def derive_rates(sources: Sources, config: Config, derived: Derived) -> None:
+def derive_rates(linked: LinkedRecords, config: Config, derived: Derived) -> None:
     for spec in config.rate_sets:
-        movements = sources.movements[sources.movements.source.isin(spec.exposure_sources)]
-        _derive(spec, sources.accidents(spec), movements, sources, derived)
+        movements = linked.movements[linked.movements.source.isin(spec.exposure_sources)]
+        _derive(spec, linked.accidents(spec), movements, linked, derived)
     if default := config.default_rate_set:
-        accidents, movements = sources.accidents(default), sources.movements[sources.movements.source == NATIVE]
+        accidents, movements = linked.accidents(default), linked.movements[linked.movements.source == NATIVE]
         for spec in config.rate_sets:
             if spec.claims_native and NATIVE in spec.sources:
                 accidents = accidents[~_claimed(accidents, accidents.year, spec)]
@@ -48,7 +49,7 @@ def derive_rates(sources: Sources, config: Config, derived: Derived) -> None:
                 default.model_copy(update={"class_scheme": "nats"}) if by_type else default,
                 accidents,
                 movements,
-                sources,
+                linked,
                 derived,
             )
 
@@ -63,11 +64,11 @@ def _claimed(records: pd.DataFrame, years: pd.Series, spec: RateSet) -> pd.Serie
 
 
 def _derive(
-    spec: RateSet, accidents: pd.DataFrame, movements: pd.DataFrame, sources: Sources, derived: Derived
+    spec: RateSet, accidents: pd.DataFrame, movements: pd.DataFrame, linked: LinkedRecords, derived: Derived
 ) -> None:
-    airports, unapplied = sources.select_airports(spec.airports, movements)
+    airports, unapplied = select_airports(linked.airports, spec.airports, movements)
     exposure = (
-        land_exposure(spec) if spec.land_area_km2 else movement_exposure(movements, spec, sources.precedence, airports)
+        land_exposure(spec) if spec.land_area_km2 else movement_exposure(movements, spec, linked.precedence, airports)
     )
     counted = exposure.counted[list(dict.fromkeys([*_EXPOSURE, *spec.dimensions]).keys() & set(exposure.rows))]
     crashes = (
@@ -140,10 +141,10 @@ def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
     return table.assign(year=table.year.mask(table.year == SEVERAL_YEARS), **(_unsplit(spec) | {"accident_type": ALL}))
 
 
-def airport_movements(sources: Sources) -> pd.DataFrame:
-    rows = sources.movements
+def airport_movements(linked: LinkedRecords) -> pd.DataFrame:
+    rows = linked.movements
     rows = rows[rows.airport.notna() & rows.excluded.isna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
-    rows = rows[~resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), sources.precedence)[0]]
+    rows = rows[~resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), linked.precedence)[0]]
     days = rows.days_reported.fillna((rows.period_end - rows.period_start).dt.days + 1)
     rows = rows.assign(year=rows.period_end.dt.year, days_reported=days)
     keys = ["airport", "year", "source"]

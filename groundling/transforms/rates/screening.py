@@ -1,13 +1,12 @@
 """Screening rules, and the funnel that accounts for every record."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
-from groundling.schemas.config import Condition, Located, Rule, Selection
+from groundling.schemas.config import AirportSelection, Condition, Located, Rule, Selection
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import COUNTED
+from groundling.transforms.linkage.airports import Airports
 
 
 class Funnel:
@@ -102,5 +101,24 @@ def geocoded(accidents: pd.DataFrame, selection: Located) -> pd.Series:
     return found
 
 
-def columns_used(rules: Iterable[Rule]) -> set[str]:
-    return {condition.column for rule in rules for condition in (rule, *rule.any_of) if condition.column}
+def select_airports(
+    known: Airports, selection: AirportSelection | None, movements: pd.DataFrame
+) -> tuple[set[str] | None, list[str]]:
+    """The airports that meet every rule or are listed (NLR section 2), and the rules that could not be applied."""
+    if selection is None:
+        return None, []
+    include, exclude = (
+        set(known.resolve(pd.Series(codes, dtype="str"))) for codes in (selection.include, selection.exclude)
+    )
+    if include and not selection.rules:
+        return include - exclude, []
+    yearly = movements.groupby(["airport", "source", movements.period_end.dt.year]).movements.sum()
+    peaks = yearly.groupby("airport").max()
+    table = known.table.reindex(peaks.index).assign(peak_annual_movements=peaks)
+    table = table.assign(longest_runway_m=known.longest_runway_m().reindex(peaks.index)).reset_index()
+    passes = pd.Series(True, index=table.index)
+    for rule in selection.rules:
+        if rule.column or rule.any_of:
+            passes &= evaluate(table, rule)[0]
+    unapplied = [rule.name for rule in selection.rules if not (rule.column or rule.any_of)]
+    return (set(table.airport[passes]) | include) - exclude, unapplied

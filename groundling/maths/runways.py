@@ -1,0 +1,45 @@
+"""A runway as a table of airports lists it, and the checks on its geometry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from groundling.maths.geometry import Direction, lengths_disagree, offsets
+
+_ENDS = ["first_latitude", "first_longitude", "second_latitude", "second_longitude"]
+
+
+def runway_faults(runways: pd.DataFrame) -> pd.Series:
+    """For each runway whose geometry contradicts itself, the reason."""
+    runways = runways.dropna(subset=_ENDS)
+    measured = pd.Series(np.abs(offsets(*runways[_ENDS].to_numpy(float).T)), index=runways.index)
+    displaced = runways[["first_displaced_m", "second_displaced_m"]].max(axis=1)
+    faults = {}
+    for row in runways.index[(displaced >= measured) & (measured > 0)]:
+        faults[row] = f"a threshold is displaced by {displaced[row]:,.0f} m, past the end of the runway"
+    for row in runways.index[lengths_disagree(measured, runways.length_m) & (measured > 0)]:
+        stated = (
+            "too far for a runway"
+            if pd.isna(runways.length_m[row])
+            else f"but the length is {runways.length_m[row]:,.0f} m"
+        )
+        faults[row] = f"the ends are {measured[row]:,.0f} m apart, {stated}; check their signs and digits"
+    return pd.Series(faults, dtype="str")
+
+
+@dataclass(frozen=True)
+class KnownRunway:
+    ids: tuple[str, str]
+    latitudes: tuple[float, float]
+    longitudes: tuple[float, float]
+    displaced_m: tuple[float, float]
+    fault: str | None
+
+    @property
+    def measured_m(self) -> float:
+        return float(abs(offsets(self.latitudes[0], self.longitudes[0], self.latitudes[1], self.longitudes[1])[0]))
+
+    def directions(self, ends: Sequence[complex] | np.ndarray) -> list[Direction]:
+        return [Direction(self.ids[i], complex(ends[i]), complex(ends[1 - i]), self.displaced_m[i]) for i in (0, 1)]

@@ -1,0 +1,46 @@
+"""A study made ready to compute: a case for each scenario, which holds all that a worker needs."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from groundling.maths.location import LocationModel
+from groundling.risk.field.hazards import Stream
+from groundling.risk.inputs.site import Projection, Site
+from groundling.schemas.study import Model, Study
+
+
+@dataclass
+class Case:
+    name: str
+    study: Study
+    model: Model
+    site: Site
+    streams: list[Stream]
+    locations: dict[str, LocationModel]
+    notes: list[str]
+    points: list[complex] = field(default_factory=list)
+    buildings: list[complex] = field(default_factory=list)
+    building_aircraft: list[dict[str, float]] = field(default_factory=list)
+    rules: dict[str, dict[str, float]] = field(default_factory=dict)
+    location_draws: list[dict[str, LocationModel]] = field(default_factory=list)
+    population: pd.DataFrame | None = None
+    background: dict[str, Any] | None = None
+    cost_benefit: dict[str, Any] | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.study.name}, {self.name}"
+
+
+@dataclass
+class Plan:
+    study: Study
+    release: str
+    projection: Projection
+    cases: list[Case]
+    notes: list[str]
+    sources: dict[str, list[str]]
+    inputs: list[Path]
