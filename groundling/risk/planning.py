@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from groundling.maths.location import LocationModel
 from groundling.risk.field.cases import Case, Plan
 from groundling.risk.field.hazards import Streams, resolve_model
 from groundling.risk.inputs import traffic
@@ -36,11 +37,9 @@ def plan(source: Path | str | Mapping[str, Any], models: Models) -> Plan:
 
 
 def _plan(study: Study, folder: Path, models: Models) -> Plan:
-    notes = (
-        [f"Release {models.release.version} was withdrawn: {models.release.withdrawn}"]
-        if models.release.withdrawn
-        else []
-    )
+    notes: list[str] = []
+    if models.release.withdrawn:
+        notes.append(f"Release {models.release.version} was withdrawn: {models.release.withdrawn}")
     rows = traffic.listed(study.traffic, study.traffic_file, folder)
     if study.impact:
         study, operations = with_impact(study, study.impact, folder, notes)
@@ -54,13 +53,16 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
             cases.append(_case(study, scenario, traffic.in_scenario(rows, scenario, folder), surveyor, models))
         except GroundlingError as error:
             raise GroundlingError(f"scenario {scenario.name}: {error}" if cases else str(error)) from None
-    people = study.population and populated_cells(
-        study.population, folder, surveyor.projection, cases[0].site.centre, study.grid.cell_m, notes
-    )
+    base = cases[0]
+    people = None
+    if study.population:
+        people = populated_cells(
+            study.population, folder, surveyor.projection, base.site.centre, study.grid.cell_m, notes
+        )
     for case in cases:
         case.population = people
         if study.background:
-            case.background = background_rate(study.background, models, case.streams, cases[0].streams)
+            case.background = background_rate(study.background, models, case.streams, base.streams)
         if people is not None and "people_day" in people and any(stream.night_share is None for stream in case.streams):
             raise GroundlingError(
                 "traffic: every row needs night_share, since the population has people_day and people_night"
@@ -78,22 +80,28 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
 
 def _case(study: Study, scenario: Scenario, rows: traffic.Labelled, surveyor: Surveyor, models: Models) -> Case:
     notes: list[str] = []
-    model, site = resolve_model(study.model, scenario.model, models, notes), surveyor.site(scenario.runways)
+    model = resolve_model(study.model, scenario.model, models, notes)
+    site = surveyor.site(scenario.runways)
     resolver = Streams(models, model, site, surveyor, notes)
     case = Case(scenario.name, study, model, site, resolver.of(rows), resolver.locations, notes)
-    case.points = [surveyor.place(point, f"points[{n}]") for n, point in enumerate(study.points, 1)]
-    case.buildings = [surveyor.place(point, f"buildings[{n}]") for n, point in enumerate(study.buildings, 1)]
+    case.points = [surveyor.place(point, f"points[{number}]") for number, point in enumerate(study.points, 1)]
+    case.buildings = [surveyor.place(point, f"buildings[{number}]") for number, point in enumerate(study.buildings, 1)]
     case.building_aircraft = [aircraft_rule(stream, models) for stream in case.streams] if study.buildings else []
-    case.rules = {name: models.rule(name) for name in (*study.zones, *["nats-b"] * ("nats-d" in study.zones))}
+    case.rules = {name: models.rule(name) for name in study.zones}
+    if "nats-d" in study.zones:  # its triangles are chosen by the length of option (b)'s
+        case.rules["nats-b"] = models.rule("nats-b")
     if study.cost_benefit:
         case.cost_benefit = cost_benefit(study.cost_benefit, models.rule("cost-benefit"))
     if study.uncertainty:
-        draws = {name: models.location_draws(name, study.uncertainty.location_draws) for name in case.locations}
-        count = max(map(len, draws.values()))
-        case.location_draws = [
-            case.locations | {name: each[n % len(each)] for name, each in draws.items() if each} for n in range(count)
-        ]
+        case.location_draws = _location_draws(case.locations, models, study.uncertainty.location_draws)
     return case
+
+
+def _location_draws(locations: dict[str, LocationModel], models: Models, most: int) -> list[dict[str, LocationModel]]:
+    """Every model under each draw. One with fewer draws repeats them, and one with none stays as it is."""
+    draws = {name: models.location_draws(name, most) for name in locations}
+    count = max(map(len, draws.values()))
+    return [locations | {name: own[number % len(own)] for name, own in draws.items() if own} for number in range(count)]
 
 
 def _sources(cases: list[Case], models: Models) -> dict[str, list[str]]:

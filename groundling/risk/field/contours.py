@@ -24,14 +24,20 @@ def polygons(geometry: BaseGeometry) -> MultiPolygon:
     return shapely.orient_polygons(MultiPolygon(parts))
 
 
+def _span(positions: np.ndarray) -> slice:
+    """From the first of these positions to the last, with one more on each side."""
+    return slice(max(0, positions[0] - 1), positions[-1] + 2)
+
+
 def contour(grid: Grid, risk: np.ndarray, level: float) -> MultiPolygon:
     """Everywhere above a level, by linear interpolation between cell centres."""
-    rows, columns = (np.flatnonzero((risk > level).any(axis=axis)) for axis in (1, 0))
-    if not len(rows):
+    above = risk > level
+    if not above.any():
         return MultiPolygon()
-    window = tuple(slice(max(0, found[0] - 1), found[-1] + 2) for found in (rows, columns))
+    rows = _span(np.flatnonzero(above.any(axis=1)))
+    columns = _span(np.flatnonzero(above.any(axis=0)))
     generator = contourpy.contour_generator(
-        grid.eastings[window[1]], grid.northings[window[0]], risk[window], fill_type="OuterOffset"
+        grid.eastings[columns], grid.northings[rows], risk[rows, columns], fill_type="OuterOffset"
     )
     areas = []
     for points, starts in zip(*generator.filled(level, np.inf), strict=True):

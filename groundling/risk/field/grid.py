@@ -11,6 +11,7 @@ from groundling.schemas.errors import GroundlingError
 
 MAX_CELLS = 25_000_000
 _CHUNK = 60_000
+_OUTWARDS = np.array([-1, 1, -1, 1])  # at the west, east, south and north edges
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,30 @@ class Grid:
     def evaluate(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """A function of points, a few rows at a time. Any leading axes of its result come first."""
         step = max(1, _CHUNK // self.shape[1])
-        eastings, northings = self.eastings, self.northings
+        eastings = self.eastings
+        northings = self.northings
         parts = [
             function((eastings + 1j * northings[row : row + step, None]).ravel())
             for row in range(0, len(northings), step)
         ]
         values = np.concatenate(parts, axis=-1)
         return values.reshape(*values.shape[:-1], *self.shape)
+
+
+def _borders(grid: Grid) -> list[np.ndarray]:
+    """The centres of the outermost cells: west, east, south and north."""
+    columns = [easting + 1j * grid.northings for easting in grid.eastings[[0, -1]]]
+    rows = [grid.eastings + 1j * northing for northing in grid.northings[[0, -1]]]
+    return columns + rows
+
+
+def _open_sides(grid: Grid, used: Sequence[tuple[Layer, float]], level: float) -> np.ndarray:
+    """Whether the weighted sum of the layers reaches `level` on each border."""
+    borders = _borders(grid)
+    points = np.concatenate(borders)
+    risk = sum((weight * layer.at(points) for layer, weight in used), np.zeros(len(points)))
+    starts = np.cumsum([len(border) for border in borders[:-1]])
+    return np.array([side.max() >= level for side in np.split(risk, starts)])
 
 
 def closing_grid(
@@ -54,13 +72,12 @@ def closing_grid(
     used = [(layer, weight) for layer, weight in zip(layers, weights, strict=True) if weight]
     seeds = np.concatenate([anchors, *(layer.outline(level / weight) for layer, weight in used)])
     edges = np.array([seeds.real.min(), seeds.real.max(), seeds.imag.min(), seeds.imag.max()])
-    outwards = np.array([-1, 1, -1, 1])
 
     def grid(margin: float) -> Grid:
-        found = Grid(
-            cell_m,
-            *(int(way * np.ceil((way * edge + margin) / cell_m)) for way, edge in zip(outwards, edges, strict=True)),
+        west, east, south, north = (
+            int(way * np.ceil((way * edge + margin) / cell_m)) for way, edge in zip(_OUTWARDS, edges, strict=True)
         )
+        found = Grid(cell_m, west, east, south, north)
         if max(found.shape) * cell_m > 1.5 * RANGE_M:
             raise GroundlingError(
                 f"grid.levels: the contour at {level:g} does not close within {0.75 * RANGE_M / 1000:.0f} km; check "
@@ -74,16 +91,10 @@ def closing_grid(
         return found
 
     while True:
-        trial = grid(cell_m)
-        borders = [x + 1j * trial.northings for x in trial.eastings[[0, -1]]] + [
-            trial.eastings + 1j * y for y in trial.northings[[0, -1]]
-        ]
-        risk = sum(
-            (weight * layer.at(np.concatenate(borders)) for layer, weight in used), np.zeros(2 * sum(trial.shape))
-        )
-        still_above = np.array(
-            [part.max() >= level for part in np.split(risk, np.cumsum([len(b) for b in borders[:-1]]))]
-        )
-        if not still_above.any():
+        open_sides = _open_sides(grid(cell_m), used, level)
+        if not open_sides.any():
             return grid(cell_m + margin_m)
-        edges += outwards * still_above * np.maximum(2 * cell_m, 0.04 * np.repeat(np.diff(edges)[::2], 2))
+        west, east, south, north = edges
+        spans = np.repeat([east - west, north - south], 2)
+        steps = np.maximum(2 * cell_m, 0.04 * spans)
+        edges += np.where(open_sides, _OUTWARDS * steps, 0)

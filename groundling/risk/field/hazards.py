@@ -15,6 +15,8 @@ from groundling.schemas.study import Model, Traffic
 from groundling.schemas.vocabulary import LIGHT_KG, phase_of
 
 OWN_RATES = "own rates"
+_DEFAULTED_KEYS = ("rates", "location", "consequence")  # what a study with no preset takes from NATS's
+_PRESET_KEYS = (*_DEFAULTED_KEYS, "shape")
 
 
 @dataclass(frozen=True)
@@ -58,22 +60,24 @@ def mixture_at(place: Direction | Pad, model: LocationModel, accident_type: str)
 def frame_of(anchor: str, place: Direction | Pad, phase: str, site: Site) -> Frame:
     if isinstance(place, Pad):
         return place.frame
-    if anchor in ("midpoint", "airport"):
-        return Frame(place.midpoint if anchor == "midpoint" else site.centre, place.heading)
+    if anchor == "midpoint":
+        return Frame(place.midpoint, place.heading)
+    if anchor == "airport":
+        return Frame(site.centre, place.heading)
     return place.frame(phase)
 
 
 def resolve_model(model: Model, changes: Model, models: Models, notes: list[str]) -> Model:
     """A scenario's keys over the study's, and both over the preset's. A new preset replaces the study's models."""
-    own, changed = model.model_dump(exclude_unset=True), changes.model_dump(exclude_unset=True)
-    chosen = ("rates", "location", "consequence", "shape")
+    own = model.model_dump(exclude_unset=True)
     if changes.preset:
-        own = {key: value for key, value in own.items() if key not in chosen}
-    given = own | changed
+        own = {key: value for key, value in own.items() if key not in _PRESET_KEYS}
+    given = own | changes.model_dump(exclude_unset=True)
     preset = models.named("model_presets", "preset", given.get("preset") or "nats", "model.preset")[0]
     if preset["note"]:
         notes.append(preset["note"])
-    resolved = Model(**({key: preset[key] for key in chosen[: 4 if given.get("preset") else 3]} | given))
+    keys = _PRESET_KEYS if given.get("preset") else _DEFAULTED_KEYS
+    resolved = Model(**({key: preset[key] for key in keys} | given))
     if resolved.location is None:
         raise GroundlingError(
             f"model.location is missing: preset {resolved.preset} has no published one, so name a fitted or supplied "
@@ -89,9 +93,13 @@ class Streams:
     """Resolves one scenario's traffic against the release."""
 
     def __init__(self, models: Models, model: Model, site: Site, surveyor: Surveyor, notes: list[str]) -> None:
-        self.models, self.model, self.site, self.notes = models, model, site, notes
+        self.models = models
+        self.model = model
+        self.site = site
+        self.notes = notes
         self.rate_set = cache(lambda name: RateSet(models, name, model, notes))
-        self.track, self.outcomes = cache(surveyor.track), cache(models.outcomes)
+        self.track = cache(surveyor.track)
+        self.outcomes = cache(models.outcomes)
         self.locations: dict[str, LocationModel] = {}
 
     def of(self, traffic: Labelled) -> list[Stream]:
@@ -102,9 +110,10 @@ class Streams:
                 for phase, movements in (("landing", row.landings), ("takeoff", row.takeoffs)):
                     if movements:
                         streams += self._stream(row, place, phase, movements)
+            except Uncovered as error:
+                raise GroundlingError(f'{where}: {error}; or set model.uncovered = "omit"') from None
             except GroundlingError as error:
-                remedy = '; or set model.uncovered = "omit"' * isinstance(error, Uncovered)
-                raise GroundlingError(f"{where}: {error}{remedy}") from None
+                raise GroundlingError(f"{where}: {error}") from None
         if not streams:
             raise GroundlingError("traffic: there are no landings or takeoffs that the models cover")
         return streams
@@ -131,9 +140,8 @@ class Streams:
             if row.rates is None:
                 rate_set = self.rate_set(row.rate_set or self.model.rates)
                 name = rate_set.class_of(row.aircraft_class, aircraft, row.commercial)
-                rates = rate_set.rates(
-                    name, row.operation, bool(aircraft and aircraft["nats_class"] == "executive_jet"), phase
-                )
+                executive = bool(aircraft and aircraft["nats_class"] == "executive_jet")
+                rates = rate_set.rates(name, row.operation, executive, phase)
             else:
                 name = row.aircraft_class or OWN_RATES
                 rates = {kind: Rate(rate) for kind, rate in row.rates.items() if phase_of(kind) == phase and rate}
@@ -171,7 +179,8 @@ class Streams:
     ) -> LocationModel:
         at_pad = isinstance(place, Pad)
         model = self.models.location(row.location or ("nlr-helicopter" if at_pad else self.model.location))
-        lightest, heaviest = mass or facts.get("min_mtow_kg"), mass or facts.get("max_mtow_kg")
+        lightest = mass or facts.get("min_mtow_kg")
+        heaviest = mass or facts.get("max_mtow_kg")
         if not row.location and not row.commercial and heaviest and heaviest < model.scope.get("min_mtow_kg", 0):
             self.notes.append(
                 f"Aircraft under {model.scope['min_mtow_kg']:,.0f} kg use the location model "
@@ -208,13 +217,19 @@ class Streams:
         """Rates by the accident types that the location model has."""
         covered: dict[str, Rate] = {}
         for kind, rate in rates.items():
-            shares = location.split(phase) if kind == phase else {kind: 1.0} if location.key(kind) else {}
+            if kind == phase:
+                shares = location.split(phase)
+            elif location.key(kind):
+                shares = {kind: 1.0}
+            else:
+                shares = {}
             if not shares:
                 self._omit(Uncovered(f"location model {location.name} does not cover {kind} accidents"))
             for key, share in shares.items():  # a type's own crashes and its share of the untyped have one basis
-                covered[key] = (
-                    rate.times(share + covered[key].value / rate.value) if key in covered else rate.times(share)
-                )
+                if key in covered:
+                    covered[key] = rate.times(share + covered[key].value / rate.value)
+                else:
+                    covered[key] = rate.times(share)
         return covered
 
     def _track(self, row: Traffic, place: Direction | Pad, phase: str, location: LocationModel) -> Track | None:

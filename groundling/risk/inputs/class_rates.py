@@ -32,7 +32,8 @@ class Rate(NamedTuple):
 
 
 def _rate(row: Row) -> Rate:
-    rate, count = Rate(row["rate"], row["rate_lower"], row["rate_upper"], row["basis"]), row["basis_crashes"]
+    rate = Rate(row["rate"], row["rate_lower"], row["rate_upper"], row["basis"])
+    count = row["basis_crashes"]
     if count is None:
         return rate
     if row["method"].startswith("exact"):  # drawn from the Jeffreys posterior
@@ -42,9 +43,22 @@ def _rate(row: Row) -> Rate:
     return rate._replace(shape=count, per_crash=row["rate"] / count)
 
 
+def _class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> str:
+    """The class that a scheme gives to a type. In the American schemes it depends on the kind of flight too."""
+    if scheme == "doe" and commercial:
+        return aircraft_type["faa_class"]
+    private = aircraft_type["doe_class"] not in ("air_carrier", "air_taxi")
+    if scheme == "faa" and private and not commercial:
+        return "general_aviation"
+    return aircraft_type[f"{scheme}_class"]
+
+
 class RateSet:
     def __init__(self, models: Models, name: str, model: Model, notes: list[str]) -> None:
-        self.models, self.name, self.model, self.notes = models, name, model, notes
+        self.models = models
+        self.name = name
+        self.model = model
+        self.notes = notes
         self.rows = [
             row for row in models.named("crash_rates", "rate_set", name, "rates") if row["exposure_unit"] == "movement"
         ]
@@ -66,9 +80,7 @@ class RateSet:
             return self.classes[stated.lower()]
         scheme = self.rows[0]["class_scheme"].removesuffix("_rule") if self.rows else NATIVE
         if aircraft_type and scheme != NATIVE:
-            private = aircraft_type["doe_class"] not in ("air_carrier", "air_taxi")
-            found = aircraft_type["faa_class" if commercial and scheme == "doe" else f"{scheme}_class"]
-            found = "general_aviation" if scheme == "faa" and private and not commercial else found
+            found = _class_by_type(aircraft_type, scheme, commercial)
             if found in self.classes.values():
                 if stated:
                     self.notes.append(
@@ -94,8 +106,10 @@ class RateSet:
         stated = (stated or self.model.rate_filter.get("operation") or "").lower()
         if stated:
             choices = [stated, ALL, "passenger" if stated in ("passenger", "business") else "non_passenger"]
+        elif executive:
+            choices = [ALL, "business", "passenger"]
         else:
-            choices = [ALL, *["business"] * executive, "passenger"]
+            choices = [ALL, "passenger"]
         by_lower = {name.lower(): name for name in offered}
         chosen = next((by_lower[name] for name in choices if name in by_lower), None)
         if chosen is None:
@@ -138,9 +152,9 @@ class RateSet:
             )
             return {phase: _rate(rows[0])}
         told = sum(row["crashes"] or 0 for row in typed.values())
-        if typed and (
-            whole["crashes"] is None or (told > 0 and abs(told - whole["crashes"]) < 1e-6 and whole["basis"] is None)
-        ):
+        uncounted = whole["crashes"] is None
+        all_told = not uncounted and told > 0 and abs(told - whole["crashes"]) < 1e-6
+        if typed and (uncounted or (all_told and whole["basis"] is None)):
             return {kind: _rate(row) for kind, row in typed.items()}
         if not told:
             return {phase: _rate(whole)}
@@ -162,10 +176,8 @@ class RateSet:
         }
         row = trends.get(phase) or trends.get(ALL)
         if row is None or row["annual_change"] is None:
-            raise GroundlingError(
-                f"model.year: {self.name} has no trend for {aircraft_class} {phase}"
-                + (f" ({row['status']})" if row else "")
-            )
+            status = f" ({row['status']})" if row else ""
+            raise GroundlingError(f"model.year: {self.name} has no trend for {aircraft_class} {phase}{status}")
         trend = poisson.Trend(**{field.name: row[field.name] for field in fields(poisson.Trend)})
         value, lower, upper = poisson.project(trend, self.model.year, row["confidence"])
         shape = poisson.projected_log_error(trend, self.model.year) ** -2  # a gamma of the same relative spread
@@ -188,4 +200,5 @@ class RateSet:
         bound = rate.lower if self.model.estimate == "lower" else rate.upper
         if bound is None:
             self.notes.append(f"{self.name} has no bounds for {aircraft_class}, which stays at its estimate.")
-        return rate if bound is None else rate._replace(value=bound)
+            return rate
+        return rate._replace(value=bound)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.site import faults_of
 from groundling.schemas.errors import GroundlingError
 
 MAIN_RUNWAY_SHARE = 0.8  # of the longest runway's length
@@ -19,11 +20,11 @@ def first_estimate(
     known = models.airports.runways([airport])[airport]
     usable = [runway for runway in known if not runway.fault]
     if not usable:
-        why = "; ".join(f"{'/'.join(runway.ids)}: {runway.fault}" for runway in known) or "none is listed"
-        raise GroundlingError(f"{airport} has no usable runway ({why}); write a study with [[runways]]")
+        raise GroundlingError(f"{airport} has no usable runway ({faults_of(known)}); write a study with [[runways]]")
     longest = max(runway.measured_m for runway in usable)
     ends = [name for runway in usable if runway.measured_m >= MAIN_RUNWAY_SHARE * longest for name in runway.ids]
     chosen = aircraft_type or next(name for length, name in _TYPICAL if longest >= length)
+    reason = "" if aircraft_type else f", chosen from the longest runway ({longest:,.0f} m)"
     each = movements / len(ends) / 2
     return {
         "name": models.airports.table.name.get(airport) or airport,
@@ -34,8 +35,7 @@ def first_estimate(
         "grid": {"cell_m": cell_m},
         "traffic": [{"runway": name, "aircraft_type": chosen, "landings": each, "takeoffs": each} for name in ends],
         "assumptions": [
-            f"Every movement is by a {chosen}"
-            + ("." if aircraft_type else f", chosen from the longest runway ({longest:,.0f} m)."),
+            f"Every movement is by a {chosen}{reason}.",
             f"Half are landings, and they are shared equally between runways {', '.join(ends)}.",
             "The runways are those that the release lists; by default, OurAirports' of October 2022.",
             "Rates, locations and crash areas are those of NATS (1997), and flights follow the extended centreline.",

@@ -12,33 +12,34 @@ from groundling.files.spreadsheet import plain_rows
 from groundling.maths.geometry import geodesic, offsets, runway_key
 from groundling.risk.inputs.traffic import Labelled
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.fields import Field, Kind
+from groundling.schemas.fields import Field
 from groundling.schemas.settings import parse
 from groundling.schemas.study import Impact, Point, Route, Runway, Study, Traffic
 from groundling.schemas.tables import Table
 from groundling.schemas.vocabulary import FOOT_M, NAUTICAL_MILE_M
 
 _UNITS = {"m": 1.0, "ft": FOOT_M, "nm": NAUTICAL_MILE_M}
+_UNIT_SUFFIXES = {f"_{name}": metres for name, metres in _UNITS.items()}
+_PHASES = {"A": "landing", "D": "takeoff"}
 _PERIODS = ("num_ops_day", "num_ops_eve", "num_ops_night")
 
 
-def _table(name: str, text: str, numbers: str) -> Table:
-    def kind(column: str) -> Kind:
-        return (
-            "latitude"
-            if column.endswith(("_lat", "latitude"))
-            else "longitude"
-            if column.endswith(("_lon", "longitude"))
-            else "number"
-        )
+def _numeric_field(column: str) -> Field:
+    if column.endswith(("_lat", "latitude")):
+        return Field(column, "latitude", "")
+    if column.endswith(("_lon", "longitude")):
+        return Field(column, "longitude", "")
+    return Field(column, "number", "", minimum=0 if column in _PERIODS else None)
 
+
+def _table(name: str, text: str, numbers: str) -> Table:
     fields = [Field(column, "text", "") for column in text.replace("*", "").split()]
-    fields += [Field(c, kind(c), "", minimum=0 if c in _PERIODS else None) for c in numbers.replace("*", "").split()]
+    fields += [_numeric_field(column) for column in numbers.replace("*", "").split()]
     return Table(name, "", f"{text} {numbers}", extra=tuple(fields))
 
 
 def _position_columns(prefix: str) -> str:
-    cartesian = [f"{prefix}{axis}{unit}" for axis in "xy" for unit in ("", *(f"_{name}" for name in _UNITS))]
+    cartesian = [f"{prefix}{axis}{unit}" for axis in "xy" for unit in ("", *_UNIT_SUFFIXES)]
     return " ".join([f"{prefix}latitude", f"{prefix}longitude", *cartesian])
 
 
@@ -71,15 +72,18 @@ def _read(path: Path) -> dict[str, pd.DataFrame]:
 
 
 def _is(sheet: Sheet, table: Table) -> bool:
-    placed = table.name != "runways" or not best_header(sheet.headers(), [_position_columns("start_").split()])[1]
-    return placed and not lacking_columns(sheet, table)
+    if table.name == "runways":
+        lacks_position = best_header(sheet.headers(), [_position_columns("start_").split()])[1]
+        if lacks_position:
+            return False
+    return not lacking_columns(sheet, table)
 
 
 def _point(row: dict[str, Any], prefix: str, reference: dict[str, Any] | None, unit: str) -> Point:
     """Cartesian coordinates are east and north of the airport's reference point."""
     if row[f"{prefix}latitude"] is not None:
         return parse(Point, {"lat": row[f"{prefix}latitude"], "lon": row[f"{prefix}longitude"]}, row["file"])
-    for suffix, metres in {"": _UNITS[unit], **{f"_{name}": size for name, size in _UNITS.items()}}.items():
+    for suffix, metres in {"": _UNITS[unit], **_UNIT_SUFFIXES}.items():
         x, y = row[f"{prefix}x{suffix}"], row[f"{prefix}y{suffix}"]
         if x is not None and y is not None and reference:
             lon, lat, _ = geodesic().fwd(
@@ -95,9 +99,9 @@ def _point(row: dict[str, Any], prefix: str, reference: dict[str, Any] | None, u
 
 
 def _phase(row: dict[str, Any]) -> str:
-    if row["op_type"].upper() not in ("A", "D"):
+    if row["op_type"].upper() not in _PHASES:
         raise GroundlingError(f"{row['file']}: OP_TYPE is {row['op_type']!r}; give A or D")
-    return "landing" if row["op_type"].upper() == "A" else "takeoff"
+    return _PHASES[row["op_type"].upper()]
 
 
 def _first(row: dict[str, Any], *columns: str) -> Any:
@@ -143,6 +147,13 @@ def with_impact(study: Study, spec: Impact, folder: Path, notes: list[str]) -> t
     return study.model_copy(update=update), traffic
 
 
+def _approaches(points: list[Point], threshold: Point) -> bool:
+    """Whether a track ends nearer to a threshold than it begins."""
+    latitudes, longitudes = np.array([(point.lat, point.lon) for point in (threshold, points[0], points[-1])], float).T
+    first, last = abs(offsets(latitudes[0], longitudes[0], latitudes[1:], longitudes[1:]))
+    return bool(first > last)
+
+
 def _routes(tracks: pd.DataFrame, reference: dict[str, Any] | None, unit: str, runways: list[Runway]) -> list[Route]:
     """Only each track's backbone is used: the location model has its own spread."""
     routes = []
@@ -151,19 +162,19 @@ def _routes(tracks: pd.DataFrame, reference: dict[str, Any] | None, unit: str, r
         rows = plain_rows(track)
         points = [_point(row, "", reference, unit) for row in rows]
         start = next((each.thresholds[0] for each in runways if runway_key(each.ids[0]) == runway_key(runway)), None)
-        inbound = _phase(rows[0]) == "landing"
+        phase = _phase(rows[0])
+        inbound = phase == "landing"
         if start:  # some editions list an arrival outwards too
-            degrees = np.array([(point.lat, point.lon) for point in (start, points[0], points[-1])], float)
-            first, last = abs(offsets(degrees[0, 0], degrees[0, 1], degrees[1:, 0], degrees[1:, 1]))
-            inbound = inbound and first > last
-        routes.append(
-            Route(name=_route_name(runway, _phase(rows[0]), name), points=points[::-1] if inbound else points)
-        )
+            inbound = inbound and _approaches(points, start)
+        if inbound:
+            points.reverse()
+        routes.append(Route(name=_route_name(runway, phase, name), points=points))
     return routes
 
 
 def _traffic(line: int, row: dict[str, Any], spec: Impact, routed: bool) -> tuple[str, Traffic]:
-    where, phase = f"{row['file']} line {line}", _phase(row)
+    where = f"{row['file']} line {line}"
+    phase = _phase(row)
     runway = _first(row, "rwy_id", "rwy_dest" if phase == "landing" else "rwy_dep")
     track = _first(row, "trk_id", "des_trk_id" if phase == "landing" else "dep_trk_id")
     code = _first(row, "icao_code", "acft_id", "input_acft_id")

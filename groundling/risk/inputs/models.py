@@ -14,6 +14,7 @@ from groundling.schemas.vocabulary import ALL, HECTARE_M2
 from groundling.transforms.linkage.airports import Airports
 
 Row = dict[str, Any]
+_PARAMETER_KEY = ["accident_type", "component", "distribution", "parameter"]
 
 
 class Tables(Protocol):
@@ -73,7 +74,7 @@ class Models:
 
     def _location(self, name: str) -> LocationModel:
         rows = self.named("location_models", "model", name, "location")
-        return LocationModel.from_rows(name, [tuple(row[column] for column in ROW) for row in rows])
+        return _location_model(name, rows)
 
     def location_draws(self, name: str, most: int) -> list[LocationModel]:
         """The model under each bootstrap draw of its parameters. A published model has none."""
@@ -82,12 +83,12 @@ class Models:
         rows = self.rows("location_models", "model", name)
         models = []
         for _, draw in draws.groupby("draw"):
-            values = draw.set_index(["accident_type", "component", "distribution", "parameter"]).value.to_dict()
-            drawn = [
-                (*(row[c] for c in ROW[:-1]), values.get(tuple(row[c] for c in ROW[:3] + ROW[4:5]), row["value"]))
-                for row in rows
-            ]
-            models.append(LocationModel.from_rows(name, drawn))
+            values = draw.set_index(_PARAMETER_KEY).value.to_dict()
+            drawn = []
+            for row in rows:
+                key = tuple(row[column] for column in _PARAMETER_KEY)
+                drawn.append(row | {"value": values.get(key, row["value"])})
+            models.append(_location_model(name, drawn))
         return models
 
     def outcomes(
@@ -118,7 +119,8 @@ class Models:
             if not rows:
                 raise GroundlingError(f"consequence model {name} does not cover {mtow_kg:,.0f} kg")
         if area_m2 is not None:
-            if len(lethalities := {row["lethality"] for row in rows}) > 1:
+            lethalities = {row["lethality"] for row in rows}
+            if len(lethalities) > 1:
                 raise GroundlingError(f"consequence model {name} has several lethalities: give lethality, or mtow_kg")
             return (Outcome(1.0, ((area_m2, lethalities.pop()),), shape),)
         zones: dict[tuple[str, float], list[tuple[float, float]]] = defaultdict(list)
@@ -131,6 +133,10 @@ class Models:
                 f"consequence model {name} has several zones, so lethality needs crash_area_m2 with it"
             )
         return tuple(Outcome(probability, tuple(parts), shape) for (_, probability), parts in zones.items())
+
+
+def _location_model(name: str, rows: list[Row]) -> LocationModel:
+    return LocationModel.from_rows(name, [tuple(row[column] for column in ROW) for row in rows])
 
 
 def _area(row: Row, mtow_kg: float | None) -> float:

@@ -23,6 +23,7 @@ POINTS = Table(
     "latitude longitude easting_m northing_m people* households people_day people_night",
     extra=(Field("easting_m", "number", ""), Field("northing_m", "number", "")),
 )
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ALIASES = {
     "people": ["population", "pop"],
     "latitude": ["lat"],
@@ -37,12 +38,10 @@ def populated_cells(
 ) -> pd.DataFrame:
     """The counts that the file has, for each cell `i` to the east and `j` to the north."""
     path = folder / spec.path
-    is_tiff = path.is_file() and first_bytes(path, 4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-    points, counts, spacing = (
-        _raster(path, projection, centre, spec.radius_m, cell_m)
-        if is_tiff
-        else _points(path, projection, centre, spec.radius_m)
-    )
+    if path.is_file() and first_bytes(path, 4) in _TIFF_SIGNATURES:
+        points, counts, spacing = _raster(path, projection, centre, spec.radius_m, cell_m)
+    else:
+        points, counts, spacing = _points(path, projection, centre, spec.radius_m)
     near = np.abs(points - centre) <= spec.radius_m
     if not near.any():
         raise GroundlingError(
@@ -60,25 +59,33 @@ def populated_cells(
 def _points(
     path: Path, projection: Projection, centre: complex, radius_m: float
 ) -> tuple[np.ndarray, pd.DataFrame, float]:
-    from scipy.spatial import KDTree
-
     table = read_table(path, POINTS, _ALIASES)
-    pair = ["easting_m", "northing_m"] if table.easting_m.notna().any() else ["latitude", "longitude"]
+    projected = table.easting_m.notna().any()
+    pair = ["easting_m", "northing_m"] if projected else ["latitude", "longitude"]
     counts = [name for name in COUNTS if table[name].notna().any()]
     if ("people_day" in counts) != ("people_night" in counts):
         raise GroundlingError(f"{path.name}: give both people_day and people_night, or neither")
     for name in [*pair, *counts]:
         if table[name].isna().any():
             raise GroundlingError(f"{path.name} line {table[name].isna().idxmax()}: {name} is blank")
-    if pair[0] == "easting_m":
+    if projected:
         points = table.easting_m.to_numpy() + 1j * table.northing_m.to_numpy()
     else:
         table = table[np.abs(offsets(*projection.globe(centre), table.latitude, table.longitude)) < 1.1 * radius_m]
         points = projection.plan(table.latitude, table.longitude)
+    return points, table[counts or ["people"]], _spacing(points, centre)
+
+
+def _spacing(points: np.ndarray, centre: complex) -> float:
+    """The median distance to the nearest neighbour, among the 200 places closest to the centre."""
+    from scipy.spatial import KDTree
+
     places = np.unique(points)
-    places = np.column_stack([places.real, places.imag])[np.argsort(np.abs(places - centre))]
-    nearest = KDTree(places).query(places[:200], k=[2])[0] if len(places) > 1 else [0]
-    return points, table[counts or ["people"]], float(np.median(nearest))
+    if len(places) < 2:
+        return 0.0
+    inmost_first = np.column_stack([places.real, places.imag])[np.argsort(np.abs(places - centre))]
+    distances, _ = KDTree(inmost_first).query(inmost_first[:200], k=[2])
+    return float(np.median(distances))
 
 
 def _raster(
@@ -93,25 +100,18 @@ def _raster(
         with rasterio.open(path, driver="GTiff") as raster:
             if raster.crs is None:
                 raise GroundlingError(f"{path.name} states no coordinate system")
-            transformer, affine = (
-                Transformer.from_crs(projection.crs, raster.crs.to_wkt(), always_xy=True),
-                raster.transform,
-            )
+            transformer = Transformer.from_crs(projection.crs, raster.crs.to_wkt(), always_xy=True)
+            affine = raster.transform
             ring = centre + radius_m * np.exp(2j * np.pi * np.arange(64) / 64)
             columns, rows = _apply(~affine, *transformer.transform(ring.real, ring.imag))
-            (left, right), (top, bottom) = (
-                np.clip([v.min(), v.max() + 1], 0, size).astype(int)
-                for v, size in ((columns, raster.width), (rows, raster.height))
-            )
+            left, right = _pixel_range(columns, raster.width)
+            top, bottom = _pixel_range(rows, raster.height)
             if (right - left) * (bottom - top) > 5 * MAX_POINTS:
                 raise GroundlingError(
                     f"population.radius_m covers over {5 * MAX_POINTS:,} pixels of {path.name}; make it smaller"
                 )
-            values = (
-                raster.read(1, window=Window(left, top, right - left, bottom - top), masked=True)
-                .astype(float)
-                .filled(0)
-            )
+            window = Window(left, top, right - left, bottom - top)
+            values = raster.read(1, window=window, masked=True).astype(float).filled(0)
     except rasterio.errors.RasterioError as error:
         raise GroundlingError(f"{path.name} is not a readable GeoTIFF ({error})") from None
     if (values < 0).any():
@@ -124,10 +124,22 @@ def _raster(
     rows, columns = np.nonzero(values > 0)
     corners = plan(np.array([0.0, 1, 0]), np.array([0.0, 0, 1]))
     size = float(np.abs(corners[1:] - corners[0]).max())
-    parts = int(np.clip(np.ceil(2 * size / cell_m - 1e-6), 1, max(1, np.sqrt(MAX_POINTS / 4 / max(len(rows), 1)))))
+    parts = _parts_a_side(size, cell_m, len(rows))
     across, down = ((axis.ravel() + 0.5) / parts for axis in np.indices((parts, parts)))
     points = plan((columns[:, None] + across).ravel(), (rows[:, None] + down).ravel())
     return points, pd.DataFrame({"people": np.repeat(values[rows, columns] / parts**2, parts**2)}), size
+
+
+def _pixel_range(positions: np.ndarray, size: int) -> np.ndarray:
+    """The start and stop of the pixels that cover these positions, on an axis of `size` pixels."""
+    return np.clip([positions.min(), positions.max() + 1], 0, size).astype(int)
+
+
+def _parts_a_side(pixel_m: float, cell_m: float, pixels: int) -> int:
+    """Into how many a pixel's side is cut: enough for parts of half a cell, as far as the limit on points allows."""
+    wanted = np.ceil(2 * pixel_m / cell_m - 1e-6)
+    allowed = max(1, np.sqrt(MAX_POINTS / 4 / max(pixels, 1)))
+    return int(np.clip(wanted, 1, allowed))
 
 
 def _apply(affine: tuple[float, ...], x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

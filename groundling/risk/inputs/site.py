@@ -13,7 +13,7 @@ from groundling.maths.geometry import Direction, Frame, Track, geodesic, lengths
 from groundling.maths.location import outward
 from groundling.maths.runways import KnownRunway
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.study import Helipad, Point, Route, Runway, Study
+from groundling.schemas.study import Helipad, Leg, Point, Route, Runway, Study
 from groundling.transforms.linkage.airports import Airports
 
 MAX_SCALE_ERROR = 0.005
@@ -65,15 +65,20 @@ class Projection:
         step = self._steps(latitude[0], longitude[0])[0]
         return complex(step / abs(step))
 
+    def _meant_for(self, latitude: float, longitude: float) -> bool:
+        """Whether a place is within 3 degrees of latitude, and 6 of longitude, of any stated area of use."""
+        area = self.crs.area_of_use
+        if not area:
+            return True
+        width = (area.east - area.west) % 360.001  # so that the whole world is 360 degrees wide, and not 0
+        return area.south - 3 <= latitude <= area.north + 3 and (longitude - area.west + 6) % 360 <= width + 12
+
     def check(self, latitude: float, longitude: float) -> None:
         """Areas must be true here, and the system meant for this part of the world."""
         north, east = self._steps(latitude, longitude)
-        area = self.crs.area_of_use
-        outside = area and not (
-            area.south - 3 <= latitude <= area.north + 3
-            and (longitude - area.west + 6) % 360 <= (area.east - area.west) % 360.001 + 12
-        )
-        if outside or not max(abs(abs(north) - 1), abs(abs(east) - 1)) < MAX_SCALE_ERROR or (north / east).imag < 0:
+        true_to_scale = max(abs(abs(north) - 1), abs(abs(east) - 1)) < MAX_SCALE_ERROR
+        mirrored = (north / east).imag < 0
+        if not self._meant_for(latitude, longitude) or not true_to_scale or mirrored:
             raise GroundlingError(
                 f"crs {self.name} is not true to scale, or not meant for use, at lat {latitude:.3f}, lon "
                 f"{longitude:.3f}; check that lat and lon are not swapped, or leave crs out for UTM"
@@ -99,8 +104,9 @@ class Site:
 
     @property
     def centre(self) -> complex:
-        places = [d.midpoint for d in self.directions.values()] or [pad.frame.origin for pad in self.pads.values()]
-        return complex(np.mean(places))
+        if self.directions:
+            return complex(np.mean([direction.midpoint for direction in self.directions.values()]))
+        return complex(np.mean([pad.frame.origin for pad in self.pads.values()]))
 
     def find(self, name: str) -> Direction | Pad:
         key = runway_key(name)
@@ -112,35 +118,41 @@ class Site:
         raise GroundlingError(f"runway is {name!r}, which this airport does not have; {suggest(name, names)}")
 
 
+def faults_of(runways: Sequence[KnownRunway]) -> str:
+    """Why none of an airport's runways can be used."""
+    return "; ".join(f"{'/'.join(runway.ids)}: {runway.fault}" for runway in runways) or "none is listed"
+
+
 class Surveyor:
     """Turns a study's positions into the plane, and refuses those that cannot be right."""
 
     def __init__(self, study: Study, airports: Airports, notes: list[str]) -> None:
-        self.study, self.notes = study, notes
+        self.study = study
+        self.notes = notes
         self.known: list[KnownRunway] = []
         own = [*(point for runway in study.runways for point in runway.thresholds), *study.helipads]
         self.airport = airports.find(study.airport) if study.airport else None
         if not own:
             if self.airport is None:
-                what = (
-                    f"airport is {study.airport!r}, which is not a known code"
-                    if study.airport
-                    else "airport is missing"
-                )
+                what = "airport is missing"
+                if study.airport:
+                    what = f"airport is {study.airport!r}, which is not a known code"
                 raise GroundlingError(f"{what}; give an ICAO code, or [[runways]]")
             self.known = airports.runways([self.airport])[self.airport]
-        places = [(p.lat, p.lon) for p in own if p.lat is not None and p.lon is not None]
-        places += [(r.latitudes[0], r.longitudes[0]) for r in self.known if not r.fault]
+        places = [(point.lat, point.lon) for point in own if point.lat is not None and point.lon is not None]
+        places += [(runway.latitudes[0], runway.longitudes[0]) for runway in self.known if not runway.fault]
         if not places and not own:
-            why = "; ".join(f"{'/'.join(r.ids)}: {r.fault}" for r in self.known) or "none is listed"
+            why = faults_of(self.known)
             raise GroundlingError(f"airport {study.airport} has no usable runway ({why}); give [[runways]]")
         if not places and not study.crs:
             raise GroundlingError("crs is missing: positions given as easting_m and northing_m need one")
         self.projection = Projection(study.crs or _utm(*places[0]))
-        latitude, longitude = (
-            places[0] if places else (float(v[0]) for v in self.projection.globe(self.projection.point(own[0])))
-        )
-        if self.airport in airports.table.index if self.airport else False:
+        if places:
+            latitude, longitude = places[0]
+        else:
+            latitudes, longitudes = self.projection.globe(self.projection.point(own[0]))
+            latitude, longitude = float(latitudes[0]), float(longitudes[0])
+        if self.airport and self.airport in airports.table.index:
             self._near_airport(airports, latitude, longitude)
         self.projection.check(latitude, longitude)
         self.origin = complex(self.projection.plan(latitude, longitude)[0])
@@ -173,10 +185,8 @@ class Surveyor:
             if known.fault:
                 site.unusable |= dict.fromkeys(map(runway_key, known.ids), known.fault)
             else:
-                site.directions |= {
-                    runway_key(d.name): d
-                    for d in known.directions(self.projection.plan(known.latitudes, known.longitudes))
-                }
+                ends = self.projection.plan(known.latitudes, known.longitudes)
+                site.directions |= {runway_key(direction.name): direction for direction in known.directions(ends)}
         for runways in (self.study.runways, changes):
             names = [runway_key(name) for runway in runways for name in runway.ids]
             if len(set(names)) < len(names):
@@ -197,11 +207,14 @@ class Surveyor:
             raise GroundlingError(f"{key}: the ends are {length:,.0f} m apart, {stated}; check their signs and digits")
         heading = (second - first) / abs(second - first)
         ends = first - runway.displaced_m[0] * heading, second + runway.displaced_m[1] * heading
-        for i, name in enumerate(runway.ids):
-            site.directions[runway_key(name)] = Direction(name, ends[i], ends[1 - i], runway.displaced_m[i])
-            site.minor = site.minor - {runway_key(name)} if runway.main else site.minor | {runway_key(name)}
-        number, bearing = runway_key(runway.ids[0]).rstrip("LRC"), np.degrees(np.angle(site.north / heading)) % 360
-        if number.isdigit() and abs((bearing - 10 * int(number) + 180) % 360 - 180) > 45:
+        for name, (start, end), displaced_m in zip(runway.ids, (ends, ends[::-1]), runway.displaced_m, strict=True):
+            site.directions[runway_key(name)] = Direction(name, start, end, displaced_m)
+            if runway.main:
+                site.minor.discard(runway_key(name))
+            else:
+                site.minor.add(runway_key(name))
+        bearing = np.degrees(np.angle(site.north / heading)) % 360
+        if _misnumbered(runway.ids[0], bearing):
             self.notes.append(
                 f"Runway {runway.ids[0]} points {bearing:.0f} degrees from true north, which does not fit its number; "
                 "check that its thresholds are in the order of its ids, and that lat and lon are not swapped."
@@ -209,9 +222,10 @@ class Surveyor:
 
     def _pad(self, helipad: Helipad, key: str) -> Pad:
         centre = self.place(helipad, key, AIRPORT_RADIUS_M)
-        sectors = [
-            (-np.radians(s.to_deg), np.radians((s.to_deg - s.from_deg) % 360 or 360), s.share) for s in helipad.sectors
-        ]
+        sectors = []
+        for sector in helipad.sectors:
+            width_deg = (sector.to_deg - sector.from_deg) % 360 or 360
+            sectors.append((-np.radians(sector.to_deg), np.radians(width_deg), sector.share))
         return Pad(helipad.name, Frame(centre, self.projection.north(centre)), Sectors(tuple(sectors)))
 
     def track(self, name: str, direction: Direction, phase: str) -> Track:
@@ -221,19 +235,26 @@ class Surveyor:
         frame = direction.frame(phase)
         start = Frame(frame.origin, outward(phase) * frame.direction)
         if legs := routes[name].legs:
-            turns = [-np.radians(leg.turn_deg or 0) for leg in legs]
-            return Track.of_legs(
-                start,
-                [
-                    (leg.straight_m or abs(turn) * (leg.radius_m or 0), turn)
-                    for leg, turn in zip(legs, turns, strict=True)
-                ],
-            )
+            return Track.of_legs(start, [_length_and_turn(leg) for leg in legs])
         try:
             return Track.through(start, [self.place(point, f"route {name}") for point in routes[name].points])
         except ValueError as error:
             raise GroundlingError(f"route {name} does not suit a {phase} on runway {direction.name}: {error}") from None
 
 
+def _length_and_turn(leg: Leg) -> tuple[float, float]:
+    """In metres, and in radians to the left."""
+    turn = -np.radians(leg.turn_deg or 0)
+    return leg.straight_m or abs(turn) * (leg.radius_m or 0), turn
+
+
+def _misnumbered(name: str, bearing: float) -> bool:
+    """Whether a runway points over 45 degrees away from the bearing that its number gives."""
+    number = runway_key(name).rstrip("LRC")
+    return number.isdigit() and abs((bearing - 10 * int(number) + 180) % 360 - 180) > 45
+
+
 def _utm(latitude: float, longitude: float) -> str:
-    return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"
+    hemisphere = 32600 if latitude >= 0 else 32700
+    zone = int((longitude + 180) // 6) % 60 + 1
+    return f"EPSG:{hemisphere + zone}"

@@ -47,9 +47,10 @@ def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes
     rows = models.rows("airport_movements", "airport", airport or "")
     year = [row for row in rows if row["year"] == spec.year]
     if not year:
+        years = {str(row["year"]) for row in rows}
         raise GroundlingError(
             f"movements.year: the release has no movements at {airport} in {spec.year}; "
-            f"{suggest(str(spec.year), {str(r['year']) for r in rows})}"
+            f"{suggest(str(spec.year), years)}"
         )
     days = sum({row["source"]: row["days_reported"] for row in year}.values())
     scale = 365 / days if days < 360 else 1
@@ -62,16 +63,15 @@ def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes
             notes.append(f"Omitted: movements of {name}.")
             continue
         aircraft: dict[str, Any] = {key: row[key] for key in ("aircraft_class", "aircraft_type", "operation")}
-        aircraft |= spec.classes[name].model_dump(exclude_none=True) if name in spec.classes else {}
-        landing = {"landing": 1, "takeoff": 0}.get(row["phase"], 0.5)
+        if name in spec.classes:
+            aircraft |= spec.classes[name].model_dump(exclude_none=True)
+        landing_share = {"landing": 1, "takeoff": 0}.get(row["phase"], 0.5)
         for runway, share in spec.runways.items():
             count = row["movements"] * scale * share
-            traffic.append(
-                (
-                    f"movements.classes.{name}",
-                    Traffic(runway=runway, landings=count * landing, takeoffs=count * (1 - landing), **aircraft),
-                )
-            )
+            landings = count * landing_share
+            takeoffs = count * (1 - landing_share)
+            on_runway = Traffic(runway=runway, landings=landings, takeoffs=takeoffs, **aircraft)
+            traffic.append((f"movements.classes.{name}", on_runway))
     return traffic
 
 
@@ -80,7 +80,8 @@ def in_scenario(base: Labelled, scenario: Scenario, folder: Path) -> Labelled:
     traffic = traffic + listed(scenario.extra_traffic, None, folder, "extra_traffic")
     swaps = {old.upper(): new for old, new in scenario.replace_types.items()}
     flown = {row.aircraft_type.upper() for _, row in traffic if row.aircraft_type}
-    for old in set(swaps) - flown:
+    if absent := set(swaps) - flown:
+        old = next(iter(absent))
         raise GroundlingError(f"replace_types.{old} is not in the traffic; {suggest(old, flown)}")
     changed = []
     for where, row in traffic:

@@ -26,6 +26,15 @@ class Result:
     quantile_contours: dict[tuple[float, float], MultiPolygon] = field(default_factory=dict)  # by quantile and level
 
 
+def _with_changes(summary: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's summary, with each contour's change in area from the base scenario."""
+    contours = [
+        row | {"change_ha": row["area_ha"] - old["area_ha"]}
+        for row, old in zip(summary["contours"], base["contours"], strict=True)
+    ]
+    return summary | {"contours": contours}
+
+
 @dataclass
 class Assessment:
     plan: Plan
@@ -38,17 +47,11 @@ class Assessment:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        study, base = self.plan.study, self.results[0].summary["contours"]
-        scenarios = [
-            result.summary
-            | {
-                "contours": [
-                    row | {"change_ha": row["area_ha"] - old["area_ha"]}
-                    for row, old in zip(result.summary["contours"], base, strict=True)
-                ]
-            }
-            for result in self.results
-        ]
+        study = self.plan.study
+        scenarios = [_with_changes(result.summary, self.results[0].summary) for result in self.results]
+        notes = list(self.plan.notes)
+        for result in self.results:
+            notes += result.summary["notes"]
         return {
             "name": study.name,
             "description": study.description,
@@ -58,11 +61,7 @@ class Assessment:
             "cell_m": study.grid.cell_m,
             "scenarios": scenarios,
             "assumptions": study.assumptions,
-            "notes": list(
-                dict.fromkeys(
-                    [*self.plan.notes, *(note for result in self.results for note in result.summary["notes"])]
-                )
-            ),
+            "notes": list(dict.fromkeys(notes)),
             "sources": self.plan.sources,
         }
 
@@ -79,14 +78,10 @@ class Assessment:
     @property
     def grid(self) -> pd.DataFrame:
         """What grid.parquet holds."""
-        columns = [
-            (
-                np.full(result.risk.size, index),
-                *(axis.ravel() for axis in np.meshgrid(result.grid.eastings, result.grid.northings)),
-                result.risk.ravel(),
-            )
-            for index, result in enumerate(self.results)
-        ]
+        columns = []
+        for index, result in enumerate(self.results):
+            eastings, northings = np.meshgrid(result.grid.eastings, result.grid.northings)
+            columns.append((np.full(result.risk.size, index), eastings.ravel(), northings.ravel(), result.risk.ravel()))
         scenario, east, north, risk = map(np.concatenate, zip(*columns, strict=True))
         names = pd.Categorical.from_codes(scenario, [result.name for result in self.results])
         return pd.DataFrame({"scenario": names, "easting_m": east, "northing_m": north, "individual_risk": risk})

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from groundling.maths.components import Bins
+from groundling.maths.components import Bins, Component
 from groundling.maths.location import LocationModel, outward
 from groundling.risk.field.hazards import Stream, frame_of, mixture_at
 from groundling.risk.inputs.models import Models
@@ -19,11 +19,12 @@ from groundling.schemas.vocabulary import FOOT_M
 
 def effective_area_m2(length_m: float, width_m: float, height_m: float, aircraft: Mapping[str, float]) -> float:
     """The footprint and shadow, widened by the wings, and the ground from which an aircraft skids into it."""
-    diagonal, span = hypot(length_m, width_m), aircraft["wingspan_ft"] * FOOT_M
-    flown_into = (span + diagonal) * height_m * aircraft["impact_cotangent"] + length_m * width_m * (
-        2 * span / diagonal + 1
-    )
-    return flown_into + (span + diagonal) * aircraft["skid_ft"] * FOOT_M
+    diagonal = hypot(length_m, width_m)
+    span = aircraft["wingspan_ft"] * FOOT_M
+    shadow = (span + diagonal) * height_m * aircraft["impact_cotangent"]
+    footprint = length_m * width_m * (2 * span / diagonal + 1)
+    skid = (span + diagonal) * aircraft["skid_ft"] * FOOT_M
+    return shadow + footprint + skid
 
 
 def aircraft_rule(stream: Stream, models: Models) -> dict[str, float]:
@@ -37,6 +38,20 @@ def aircraft_rule(stream: Stream, models: Models) -> dict[str, float]:
     )
 
 
+def _density(part: Component, stream: Stream, site: Site, building: Building, at: complex) -> float:
+    """f(x, y), per m2. A density is averaged over a square whose side is the building's diagonal."""
+    point = np.array([at])
+    if stream.track and part.anchor == "route":
+        local = outward(stream.phase) * stream.track.local(point)
+    else:
+        local = frame_of(part.anchor, stream.place, stream.phase, site).local(point)
+    if isinstance(part, Bins):
+        return float(part.density(local.real, local.imag)[0])
+    half = hypot(building.length_m, building.width_m) / 2
+    share = part.box(local.real - half, local.real + half, local.imag - half, local.imag + half)
+    return float(share[0] / (2 * half) ** 2)
+
+
 def impact_frequency(
     building: Building,
     at: complex,
@@ -47,22 +62,10 @@ def impact_frequency(
 ) -> dict[str, Any]:
     """F = sum of N P f(x, y) A. A table is read at the building's centre; a density is averaged over the building."""
     by_class: dict[str, float] = defaultdict(float)
-    point = np.array([at])
     for stream, rule in zip(streams, aircraft, strict=True):
         area = effective_area_m2(building.length_m, building.width_m, building.height_m, rule)
         for kind, rate in stream.frequencies.items():
             for part in mixture_at(stream.place, locations[stream.location], kind):
-                routed = stream.track and part.anchor == "route"
-                local = (
-                    outward(stream.phase) * stream.track.local(point)
-                    if stream.track and routed
-                    else frame_of(part.anchor, stream.place, stream.phase, site).local(point)
-                )
-                half = hypot(building.length_m, building.width_m) / 2
-                averaged = (
-                    part.box(local.real - half, local.real + half, local.imag - half, local.imag + half)
-                    / (2 * half) ** 2
-                )
-                density = part.density(local.real, local.imag) if isinstance(part, Bins) else averaged
-                by_class[stream.aircraft_class] += rate.value * part.weight * float(density[0]) * area
+                density = _density(part, stream, site, building, at)
+                by_class[stream.aircraft_class] += rate.value * part.weight * density * area
     return {"name": building.name, "impacts_per_year": sum(by_class.values()), "by_class": dict(by_class)}

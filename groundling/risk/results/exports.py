@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from shapely.geometry import MultiPolygon, mapping
 from groundling.files.spreadsheet import inert, plain_rows, spreadsheet_csv
 from groundling.risk.field.contours import hectares, polygons
 from groundling.risk.inputs.site import Projection
-from groundling.risk.results.assessment import Assessment
+from groundling.risk.results.assessment import Assessment, Result
 
 # The names of every file that a run can write, so that a later run can clear those it does not.
 OUTPUTS = re.compile(
@@ -36,7 +36,9 @@ def on_globe(area: MultiPolygon, projection: Projection) -> MultiPolygon:
 
     def degrees(coordinates: np.ndarray) -> np.ndarray:
         latitude, longitude = projection.globe(coordinates @ np.array([1, 1j]))
-        return np.column_stack([longitude % 360 if np.ptp(longitude) > 180 else longitude, latitude]).round(8)
+        if np.ptp(longitude) > 180:
+            longitude = longitude % 360
+        return np.column_stack([longitude, latitude]).round(8)
 
     placed = polygons(shapely.transform(shapely.segmentize(area, 200), degrees))
     if placed.bounds[2] <= 180:
@@ -45,17 +47,21 @@ def on_globe(area: MultiPolygon, projection: Projection) -> MultiPolygon:
     return polygons(shapely.GeometryCollection([placed & shapely.box(0, -90, 180, 90), western]))
 
 
+def _features(result: Result) -> Iterator[tuple[str, dict[str, Any], MultiPolygon]]:
+    """Each area of a scenario, after the name of its layer and its own columns."""
+    for level, area in result.contours.items():
+        yield "contours", {"level": level}, area
+    for (quantile, level), area in result.quantile_contours.items():
+        yield "uncertainty", {"level": level, "quantile": quantile}, area
+    for zone in result.zones:
+        yield "zones", {"rule": zone.rule, "zone": zone.name}, zone.geometry
+
+
 def vector_layers(assessment: Assessment) -> dict[str, pd.DataFrame]:
     """Column names have at most ten characters, which is all that a Shapefile keeps."""
     rows: dict[str, list[dict[str, Any]]] = {"contours": [], "zones": [], "uncertainty": []}
     for result in assessment.results:
-        features = [("contours", {"level": level}, area) for level, area in result.contours.items()]
-        features += [
-            ("uncertainty", {"level": level, "quantile": q}, area)
-            for (q, level), area in result.quantile_contours.items()
-        ]
-        features += [("zones", {"rule": zone.rule, "zone": zone.name}, zone.geometry) for zone in result.zones]  # type: ignore[dict-item]
-        for layer, facts, area in features:
+        for layer, facts, area in _features(result):
             rows[layer].append(
                 {
                     "scenario": result.name,
@@ -69,11 +75,13 @@ def vector_layers(assessment: Assessment) -> dict[str, pd.DataFrame]:
 
 
 def write_data(assessment: Assessment, folder: Path, formats: Iterable[str]) -> None:
-    projection, formats = assessment.plan.projection, set(formats)
+    projection = assessment.plan.projection
+    formats = set(formats)
     (folder / "summary.json").write_text(json.dumps(assessment.summary, indent=1, allow_nan=False) + "\n", "utf-8")
     grid = pa.Table.from_pandas(assessment.grid, preserve_index=False).replace_schema_metadata()
+    repetitive = ["scenario", "easting_m", "northing_m"]
     with pq.ParquetWriter(
-        folder / "grid.parquet", grid.schema, store_schema=False, use_dictionary=grid.column_names[:3]
+        folder / "grid.parquet", grid.schema, store_schema=False, use_dictionary=repetitive
     ) as writer:
         writer.write_table(grid)
         writer.add_key_value_metadata({"crs": projection.name, "release": assessment.release})
@@ -88,11 +96,8 @@ def write_data(assessment: Assessment, folder: Path, formats: Iterable[str]) -> 
             labels = world.scenario + ": " + (world.zone if name == "zones" else world.level.map("{:g}".format))
             _vector(world.assign(Name=labels), folder / f"{name}.kml", "KML", name, "EPSG:4326")
         if "csv" in formats:
-            _csv(
-                layer.drop(columns="geometry").assign(wkt=shapely.to_wkt(layer.geometry.to_numpy(), 2)),
-                folder / f"{name}.csv",
-                projection,
-            )
+            wkt = shapely.to_wkt(layer.geometry.to_numpy(), 2)
+            _csv(layer.drop(columns="geometry").assign(wkt=wkt), folder / f"{name}.csv", projection)
     if "tif" in formats:
         _rasters(assessment, folder)
     if "csv" in formats:
@@ -132,15 +137,19 @@ def _csv(table: pd.DataFrame, path: Path, projection: Projection) -> None:
 
 
 def _tables(assessment: Assessment, folder: Path) -> None:
-    projection, scenarios = assessment.plan.projection, assessment.summary["scenarios"]
+    projection = assessment.plan.projection
     grid = assessment.grid
     grid["scenario"] = grid.scenario.cat.rename_categories(inert)
     grid.assign(crs=projection.name).to_csv(folder / "grid.csv", index=False, encoding="utf-8-sig")
-    if points := [{"scenario": scenario["name"], **point} for scenario in scenarios for point in scenario["points"]]:
+    points, curves = [], []
+    for scenario in assessment.summary["scenarios"]:
+        label = {"scenario": scenario["name"]}
+        points += [label | point for point in scenario["points"]]
+        if scenario["societal"]:
+            curves += [label | step for step in scenario["societal"]["fn_curve"]]
+    if points:
         _csv(pd.DataFrame(points), folder / "points.csv", projection)
-    if curves := [
-        {"scenario": s["name"], **step} for s in scenarios if s["societal"] for step in s["societal"]["fn_curve"]
-    ]:
+    if curves:
         (folder / "fn_curve.csv").write_text(spreadsheet_csv(pd.DataFrame(curves)), "utf-8-sig")
 
 
@@ -149,7 +158,8 @@ def _rasters(assessment: Assessment, folder: Path) -> None:
     from rasterio.transform import Affine
 
     for number, result in enumerate(assessment.results, 1):
-        grid, cell = result.grid, result.grid.cell_m
+        grid = result.grid
+        cell = grid.cell_m
         corner = Affine(cell, 0, (grid.west - 0.5) * cell, 0, -cell, (grid.north + 0.5) * cell)
         layout = {
             "height": grid.shape[0],

@@ -35,7 +35,8 @@ def _side(stream: Stream, north: complex) -> str:
     if isinstance(stream.place, Pad):
         return "helipad"
     way = stream.place.heading * (1 if stream.phase == "takeoff" else -1)
-    return _COMPASS[round(float(np.angle(north / way)) / (np.pi / 4)) % 8]
+    bearing = float(np.angle(north / way))
+    return _COMPASS[round(bearing / (np.pi / 4)) % 8]
 
 
 def crash_frequencies(streams: Sequence[Stream], north: complex) -> dict[str, Any]:
@@ -61,6 +62,10 @@ def total_risk_weight_t(streams: Sequence[Stream]) -> float | None:
     return sum(stream.frequency * (stream.mtow_kg or 0) for stream in streams) / 1000
 
 
+def _movements(streams: Sequence[Stream], aircraft_class: str) -> float:
+    return sum(stream.movements for stream in streams if stream.aircraft_class == aircraft_class)
+
+
 def background_rate(
     spec: Background, models: Models, streams: Sequence[Stream], base: Sequence[Stream]
 ) -> dict[str, Any]:
@@ -70,7 +75,8 @@ def background_rate(
         for row in models.named("crash_rates", "rate_set", spec.rates, "background.rates")
         if row["exposure_unit"] == "km2_year"
     ]
-    if spec.region not in (regions := {row["region"] for row in rows}):
+    regions = {row["region"] for row in rows}
+    if spec.region not in regions:
         raise GroundlingError(
             f"background.region is {spec.region!r}, which has no background rate in {spec.rates}; "
             f"{suggest(spec.region, regions)}"
@@ -83,7 +89,8 @@ def background_rate(
     }
     factor = 1.0
     if spec.grow_class:
-        then, now = (sum(s.movements for s in each if s.aircraft_class == spec.grow_class) for each in (streams, base))
+        then = _movements(streams, spec.grow_class)
+        now = _movements(base, spec.grow_class)
         if spec.grow_class not in classes or not now:
             raise GroundlingError(
                 f"background.grow_class is {spec.grow_class!r}, which must be a class of both the traffic and "

@@ -74,13 +74,7 @@ def zones(
             yield Zone(name, "Inner area, with the weather margin", inner, {"level": rule["inner_level"]})
             yield Zone(name, "Outer area", polygons(above(rule["outer_level"]) - inner), {"level": rule["outer_level"]})
         elif name == "enac":
-            inside = MultiPolygon()
-            for band in ("high_protection", "inner", "intermediate"):
-                area = above(rule[f"{band}_level"])
-                predicted = rule[f"{band}_slope"] * destroyed_ha * 1e6 + rule[f"{band}_constant_ha"]
-                facts = {"level": rule[f"{band}_level"], "regression_contour_area_ha": predicted}
-                yield Zone(name, f"{band.replace('_', ' ').capitalize()} zone", polygons(area - inside), facts)
-                inside = area
+            yield from _italian(rule, above, destroyed_ha)
         elif not ends:
             notes.append(f"Zone {name} is not drawn: no main runway has traffic other than light aircraft.")
         elif name == "uk-2021":
@@ -97,6 +91,17 @@ def zones(
                 yield _triangles(
                     name, f"Fixed triangles, {size}", ends, rule[f"{size}_length_m"], rule[f"{size}_width_m"]
                 )
+
+
+def _italian(rule: Mapping[str, float], above: Callable[[float], MultiPolygon], destroyed_ha: float) -> Iterator[Zone]:
+    """ENAC's bands: each contour less the one inside it, with the area that a regression predicts for the contour."""
+    inside = MultiPolygon()
+    for band in ("high_protection", "inner", "intermediate"):
+        area = above(rule[f"{band}_level"])
+        predicted = rule[f"{band}_slope"] * destroyed_ha * 1e6 + rule[f"{band}_constant_ha"]
+        facts = {"level": rule[f"{band}_level"], "regression_contour_area_ha": predicted}
+        yield Zone("enac", f"{band.replace('_', ' ').capitalize()} zone", polygons(area - inside), facts)
+        inside = area
 
 
 def _british(
