@@ -8,8 +8,13 @@ from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
 from groundling.transforms.linkage.aircraft import classes_of
 from groundling.transforms.linkage.twins import event_keys
-from groundling.transforms.rates.exposure import covering_year, respelled
+from groundling.transforms.rates.exposure import CLASS_IS_KNOWN, covering_year, respelled
 from groundling.transforms.rates.screening import Funnel, screen
+
+CLASS_HAS_EXPOSURE = "In a class that has exposure"
+PLACE_HAS_EXPOSURE = "At a place and time that has exposure"
+# The steps of the funnel that leave out an accident because no movements match it.
+UNMATCHED_RULES = (CLASS_HAS_EXPOSURE, PLACE_HAS_EXPOSURE, CLASS_IS_KNOWN)
 
 
 @dataclass
@@ -32,13 +37,14 @@ def count_crashes(accidents: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet
         aircraft_class=ALL if set(known) == {ALL} else classes, phase=accidents.phase.fillna(UNKNOWN), **labels
     )
     funnel = screen(accidents, spec)
-    funnel.keep(funnel.kept.aircraft_class.isin([*known, UNKNOWN]), "In a class that has exposure")
+    funnel.keep(funnel.kept.aircraft_class.isin([*known, UNKNOWN]), CLASS_HAS_EXPOSURE)
     if airports is not None:
         funnel.keep(funnel.kept.airport.isin(airports), "At a selected airport")
-    years = covering_year(funnel.kept, exposure, spec.unknown_airport == "count" and not spec.land_area_km2)
-    funnel.keep(years.notna(), "At a place and time that has exposure")
+    unplaced_count = spec.unknown_airport == "count" and not spec.land_area_km2
+    years = covering_year(funnel.kept, exposure, unplaced_count)
+    funnel.keep(years.notna(), PLACE_HAS_EXPOSURE)
     if spec.unknown_class == "leave_out":
-        funnel.keep(funnel.kept.aircraft_class != UNKNOWN, "Class is known")
+        funnel.keep(funnel.kept.aircraft_class != UNKNOWN, CLASS_IS_KNOWN)
     if spec.count == "events":
         heaviest_first = funnel.kept.sort_values("mtow_kg", ascending=False, kind="stable")
         funnel.keep(

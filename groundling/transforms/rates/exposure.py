@@ -1,6 +1,6 @@
 """The denominator of a rate, and which accidents it covers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.screening import Funnel
 
 SEVERAL_YEARS = 0
+CLASS_IS_KNOWN = "Class is known"
 _PLACE = ["airport", "country", "region"]
 
 
@@ -46,7 +47,7 @@ def movement_exposure(
         funnel.keep(
             (funnel.kept.period_start.dt.year >= first) & (funnel.kept.period_end.dt.year <= last), f"In {first}-{last}"
         )
-    funnel.keep(funnel.kept.aircraft_class != UNKNOWN, "Class is known")
+    funnel.keep(funnel.kept.aircraft_class != UNKNOWN, CLASS_IS_KNOWN)
     if spec.classes:
         funnel.keep(funnel.kept.aircraft_class.isin(spec.classes), "In a class of this set")
     if airports is not None:
@@ -98,8 +99,20 @@ def _runs(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     rows = rows[[*keys, "period_start", "period_end"]].drop_duplicates().sort_values([*keys, "period_start"])
     group = rows.groupby(keys, sort=False).ngroup()
     reached = rows.period_end.groupby(group).cummax().groupby(group).shift()
-    run = (~(rows.period_start <= reached + pd.Timedelta(days=1))).cumsum()
+    continues = rows.period_start <= reached + pd.Timedelta(days=1)
+    run = (~continues).cumsum()
     return rows[~run.duplicated()].assign(period_end=rows.period_end.groupby(run).max().to_numpy())
+
+
+def _comparable(rows: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
+    """With these labels in lower case, and blank where they name nothing in particular."""
+    return rows.assign(**{name: rows[name].str.lower().mask(rows[name].isin([UNKNOWN, ALL])) for name in labels})
+
+
+def _by_stated(rows: pd.DataFrame, labels: list[str]) -> Iterator[tuple[list[str], pd.DataFrame]]:
+    """Each group of rows that state the same ones of these labels, after the labels that they state."""
+    for _, group in rows.groupby([rows[name].notna() for name in labels]):
+        yield [name for name in labels if pd.notna(group[name].iat[0])], group
 
 
 def covering_year(accidents: pd.DataFrame, exposure: pd.DataFrame, unplaced_count: bool) -> pd.Series:
@@ -109,17 +122,13 @@ def covering_year(accidents: pd.DataFrame, exposure: pd.DataFrame, unplaced_coun
     """
     labels = [*_PLACE, "aircraft_class", "phase"]
     spans = exposure[[*labels, "period_start", "period_end", "year"]].drop_duplicates()
-    ours, theirs = (
-        frame.assign(**{name: frame[name].str.lower().mask(frame[name].isin([UNKNOWN, ALL])) for name in labels})
-        for frame in (accidents[[*labels, "date"]], spans)
-    )
+    ours = _comparable(accidents[[*labels, "date"]], labels)
+    theirs = _comparable(spans, labels)
     ours["phase"] = ours.phase.where(ours.phase.isin(theirs.phase))
     years = pd.Series(np.nan, index=accidents.index)
-    for _, rows in theirs.groupby([theirs[name].notna() for name in labels]):
-        stated = [name for name in labels if pd.notna(rows[name].iat[0])]
-        for _, group in ours.groupby([ours[name].notna() for name in stated]):
-            keys = [name for name in stated if pd.notna(group[name].iat[0])]
-            narrowest = next((name for name in _PLACE if name in stated), None)
+    for stated, rows in _by_stated(theirs, labels):
+        narrowest = next((name for name in _PLACE if name in stated), None)
+        for keys, group in _by_stated(ours, stated):
             if narrowest and narrowest not in keys and not unplaced_count:
                 continue
             if "airport" in keys:

@@ -28,17 +28,20 @@ def _risk_table(classes: pd.DataFrame, tolls: Mapping[str, np.ndarray], people: 
     one_more = classes.deaths_per_accident.fillna(classes.deaths_per_accident.max()).fillna(1) * scale
     totals = classes[["crashes", "exposure", "annual_movements"]].sum().to_frame(ALL).T
     table = classes if list(classes.index) == [ALL] else pd.concat([classes, totals])
-    yearly[ALL], one_more[ALL] = np.concatenate(list(yearly.values())), one_more.max()
+    yearly[ALL] = np.concatenate(list(yearly.values()))
+    one_more[ALL] = one_more.max()
     deaths = np.array([(yearly[name].sum(), *weighted_bounds(yearly[name], one_more[name])) for name in table.index])
     counts = (table.crashes, *exact_bounds(table.crashes))
     for end, count, expected in zip(_ENDS, counts, deaths.T, strict=True):
-        table[f"rate{end}"], table[f"expected_deaths{end}"] = count / table.exposure, expected
-        table[f"annual_risk{end}"], table[f"lifetime_risk{end}"] = expected / people, lifetime * expected / people
+        table[f"rate{end}"] = count / table.exposure
+        table[f"expected_deaths{end}"] = expected
+        table[f"annual_risk{end}"] = expected / people
+        table[f"lifetime_risk{end}"] = lifetime * expected / people
     return table.assign(people=people).rename_axis("aircraft_class").reset_index()
 
 
-def _lifetime(rules: pd.DataFrame) -> float:
-    return float(rules.value[(rules.rule == PAPER) & (rules.parameter == "lifetime_years")].iloc[0])
+def _paper_value(rules: pd.DataFrame, parameter: str) -> float:
+    return float(rules.value[(rules.rule == PAPER) & (rules.parameter == parameter)].iloc[0])
 
 
 def published_estimate(rules: pd.DataFrame) -> pd.DataFrame:
@@ -47,8 +50,8 @@ def published_estimate(rules: pd.DataFrame) -> pd.DataFrame:
     classes = own.pivot(index="rule", columns="parameter", values="value").rename(index=lambda rule: rule.split()[1])
     classes["deaths_per_accident"] = classes.deaths / classes.fatal_crashes
     tolls = {row.Index: np.full(int(row.crashes), row.deaths_per_accident) for row in classes.itertuples()}
-    people = float(rules.value[(rules.rule == PAPER) & (rules.parameter == "people")].iloc[0])
-    return _risk_table(classes, tolls, people, _lifetime(rules)).assign(
+    people = _paper_value(rules, "people")
+    return _risk_table(classes, tolls, people, _paper_value(rules, "lifetime_years")).assign(
         estimate="rabouw-2000",
         origin="derived",
         source="Rabouw, Thompson and Cooke, Tables 1 and 2",
@@ -85,13 +88,17 @@ def derived_estimate(
     people = spec.people or float(population.people.sum()) or np.nan
     note = f"{len(killing) - len(fatal):,} accidents with ground deaths have no movements of their class and time, and "
     note += f"{accidents.ground_fatalities.isna().sum():,} accidents do not say; both are left out."
-    note += " Give people, or ingest a population, for the risk to one person." * bool(np.isnan(people))
+    if np.isnan(people):
+        note += " Give people, or ingest a population, for the risk to one person."
     source = "Records of " + ", ".join(sorted({*accidents.source, *exposure.source}))
-    table = _risk_table(classes, tolls, people, _lifetime(rules)).assign(origin="derived", source=source, note=note)
+    table = _risk_table(classes, tolls, people, _paper_value(rules, "lifetime_years"))
+    table = table.assign(origin="derived", source=source, note=note)
 
-    codes = linked.airports.resolve(pd.Series(spec.airports, dtype="str")) if spec.airports else exposure.airport
-    for code in sorted(set(codes) - set(linked.airports.table.index)) if spec.airports else ():
-        raise GroundlingError(f"groundlings {spec.name}: airports: {code} is not a known airport")
+    codes = exposure.airport
+    if spec.airports:
+        codes = linked.airports.resolve(pd.Series(spec.airports, dtype="str"))
+        if unknown := set(codes) - set(linked.airports.table.index):
+            raise GroundlingError(f"groundlings {spec.name}: airports: {min(unknown)} is not a known airport")
     located = fatal[fatal.latitude.notna() & ~geocoded(fatal, spec)]
     if codes.isna().all() or located.empty or population.empty:
         return {"groundling_risk": table}
@@ -115,20 +122,25 @@ def _on_sphere(places: pd.DataFrame) -> np.ndarray:
     )
 
 
+def _to_nearest_m(places: pd.DataFrame, airports: pd.DataFrame) -> np.ndarray:
+    """The great-circle distance from each place to its nearest airport."""
+    from scipy.spatial import KDTree
+
+    chords, _ = KDTree(_on_sphere(airports)).query(_on_sphere(places))
+    return 2 * _EARTH_RADIUS_M * np.arcsin(chords / 2)
+
+
 def _by_distance(
     fatal: pd.DataFrame, population: pd.DataFrame, airports: pd.DataFrame, bands_m: list[float], average: float
 ) -> pd.DataFrame:
     """Equation 10: a band's share of the deaths, over its share of the people, times the average risk."""
-    from scipy.spatial import KDTree
-
-    edges, tree = sorted(set(bands_m)), KDTree(_on_sphere(airports))
-    dead, living = (
-        np.digitize(2 * _EARTH_RADIUS_M * np.arcsin(tree.query(_on_sphere(places))[0] / 2), edges)
-        for places in (fatal, population)
-    )
+    edges = sorted(set(bands_m))
+    dead = np.digitize(_to_nearest_m(fatal, airports), edges)
+    living = np.digitize(_to_nearest_m(population, airports), edges)
     rows = []
     for band, (inner, outer) in enumerate(zip([0, *edges], [*edges, np.nan], strict=True)):
-        tolls, people = fatal.deaths.to_numpy()[dead == band], population.people[living == band].sum()
+        tolls = fatal.deaths.to_numpy()[dead == band]
+        people = population.people[living == band].sum()
         scale = average * population.people.sum() / people / fatal.deaths.sum() if people else np.nan
         risks = np.array([tolls.sum(), *weighted_bounds(tolls, fatal.deaths.mean())]) * scale
         row = {"distance_from_m": inner, "distance_to_m": outer, "crashes": fatal.share[dead == band].sum()}

@@ -8,7 +8,7 @@ import pandas as pd
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
 from groundling.transforms.intake.cleaning import TOTAL_DISAGREES
-from groundling.transforms.rates.crashes import Crashes
+from groundling.transforms.rates.crashes import UNMATCHED_RULES, Crashes
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, Exposure
 
 ENOUGH = 30  # records in a year, for its shares to mean something
@@ -25,7 +25,10 @@ def _completeness(check: str, subject: str, records: pd.DataFrame, column: str) 
     """Each year's share of known values, over that of the median year."""
     years = (records[column].fillna(UNKNOWN) != UNKNOWN).groupby(records.year).agg(["mean", "size"])
     shares = years["mean"][years["size"] >= ENOUGH]
-    if len(shares) >= 3 and (usual := shares.median()) > 0.5:
+    if len(shares) < 3:
+        return
+    usual = shares.median()
+    if usual > 0.5:
         for year, share in shares.items():
             detail = (
                 f"{column} is known for {share:.0%} of the accidents of {year}, against {usual:.0%} in the median year"
@@ -50,7 +53,7 @@ def source_measures(accidents: pd.DataFrame, movements: pd.DataFrame, quarantine
 
 
 def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> Iterator[Measure]:
-    name = spec.name + " background" * bool(spec.land_area_km2)
+    name = f"{spec.name} background" if spec.land_area_km2 else spec.name
     counted = exposure.counted
     for row in exposure.comparisons.itertuples():
         gap = abs(row.parts - row.total) / max(row.total, 1)
@@ -58,9 +61,8 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
             f"{row.source} gives {row.total:,.0f} movements, and the rows of {row.other_source} add up to "
             f"{row.parts:,.0f}"
         )
-        yield Measure(
-            "totals" if row.source == row.other_source else "sources_agree", f"{spec.name}:{row.label}", gap, detail
-        )
+        check = "totals" if row.source == row.other_source else "sources_agree"
+        yield Measure(check, f"{spec.name}:{row.label}", gap, detail)
     if "reported_crashes" in counted and spec.count != "reported":
         stated = counted.dropna(subset="reported_crashes").groupby("aircraft_class").reported_crashes.sum()
         for aircraft_class, count in stated.items():
@@ -68,14 +70,15 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
             detail = f"the movements report {count:.0f} crashes, and {listed:.0f} records are counted"
             yield Measure("reported_crashes", f"{name}:{aircraft_class}", abs(count - listed), detail)
 
-    steps = crashes.funnel.table().set_index("rule").removed
-    lost = int(steps[steps.index.str.contains("has exposure|Class is known")].sum()) if spec.name == DEFAULT else 0
-    if counted.empty or lost:
+    lost = crashes.funnel.removed_by(UNMATCHED_RULES) if spec.name == DEFAULT else 0
+    if lost:
         detail = (
             f"{lost:,} accidents have no class, or no movements of their class, place and time, and are in none of "
             "its rates"
         )
-        yield Measure("unmatched", name, max(lost, 1), detail if lost else "it has no movements, and so no rates")
+        yield Measure("unmatched", name, lost, detail)
+    elif counted.empty:
+        yield Measure("unmatched", name, 1, "it has no movements, and so no rates")
     if counted.empty:
         return
     yield from _completeness("completeness", name, crashes.candidates, "phase")
@@ -107,7 +110,9 @@ def _record_gaps(
     counts = crashes.candidates.groupby("year").size().reindex(years, fill_value=0)
     amounts = exposure.groupby("year").exposure.sum().reindex(years)
     rates = (counts / amounts)[counts > 0]
-    for year, expected in (amounts * rates.median()).items() if len(rates) else ():
+    if rates.empty:
+        return
+    for year, expected in (amounts * rates.median()).items():
         if expected >= ENOUGH:
             detail = (
                 f"{year} has {counts[year]:,} accidents where its exposure suggests {expected:,.0f}; do the records "

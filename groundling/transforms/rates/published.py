@@ -5,7 +5,7 @@ import pandas as pd
 from groundling.maths.poisson import exact_bounds
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, phase_of
-from groundling.transforms.rates.estimates import compare_classes, split_by_shares
+from groundling.transforms.rates.estimates import compare_classes, short_basis, split_by_shares
 
 _CLASS = ["rate_set", "class_scheme", "aircraft_class", "operation"]
 
@@ -13,29 +13,29 @@ _CLASS = ["rate_set", "class_scheme", "aircraft_class", "operation"]
 def published_rates(published: pd.DataFrame, rules: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of `crash_rates` and `rate_comparisons`. A rate that borrows another class's also borrows its count."""
     rows = published.assign(**{name: published[name].fillna(ALL) if name in published else ALL for name in DIMENSIONS})
-    rows = rows.assign(exposure_unit="movement", rate=rows.rate.fillna(rows.crashes / rows.exposure)).reset_index(
-        drop=True
-    )
-    for row in rows[~rows.rate.between(0, 1)].itertuples():
+    rows = rows.assign(exposure_unit="movement", rate=rows.rate.fillna(rows.crashes / rows.exposure))
+    rows = rows.reset_index(drop=True)
+    impossible = rows[~rows.rate.between(0, 1)]
+    if len(impossible):
+        row = impossible.iloc[0]
         raise GroundlingError(
             f"published_rates, {row.rate_set} {row.aircraft_class}: give a rate per movement, or crashes and exposure"
         )
-    tail = "|" + rows.phase + "|" + rows.accident_type + "|" + rows.operation
-    own, basis = (
-        rows.rate_set + "|" + name + tail for name in (rows.aircraft_class, rows.basis.fillna(rows.aircraft_class))
-    )
+    own = _cell_names(rows, rows.aircraft_class)
+    basis = _cell_names(rows, rows.basis.fillna(rows.aircraft_class))
     counts = basis.map(dict(zip(own, rows.crashes, strict=True))).astype(float)
     lower, upper = exact_bounds(counts)
     per_crash = (rows.rate / counts).fillna(1 / rows.exposure)
     rows = rows.assign(
         rate_lower=lower * per_crash,
         rate_upper=upper * per_crash,
-        confidence=counts * 0 + 0.95,
+        confidence=pd.Series(0.95, index=rows.index).where(counts.notna()),
         method=counts.notna().map({True: "exact Poisson", False: "as printed"}),
-        basis=basis.str.replace(r"(\|all)+$", "", regex=True).where(counts.notna()),
+        basis=short_basis(basis).where(counts.notna()),
         basis_crashes=counts,
     )
-    unshared = rows[~basis.isin(basis[basis != own]) | rows.phase.eq(ALL)]
+    borrowed = basis[basis != own]
+    unshared = rows[~basis.isin(borrowed) | rows.phase.eq(ALL)]
     comparisons = [
         compare_classes(group).assign(rate_set=name, exposure_unit="movement")
         for name, group in unshared.groupby("rate_set")
@@ -46,6 +46,11 @@ def published_rates(published: pd.DataFrame, rules: pd.DataFrame) -> tuple[pd.Da
         rows, (rows.accident_type == ALL) & (rows.phase != ALL), [], "mean", phase=ALL, accident_type=ALL
     )
     return rows, pd.concat(comparisons)
+
+
+def _cell_names(rows: pd.DataFrame, classes: pd.Series) -> pd.Series:
+    """The name of the count that each row's phase, accident type and operation have in one of `classes`."""
+    return rows.rate_set + "|" + classes + "|" + rows.phase + "|" + rows.accident_type + "|" + rows.operation
 
 
 def _split(rows: pd.DataFrame, rules: pd.DataFrame) -> list[pd.DataFrame]:
@@ -63,7 +68,8 @@ def _with_totals(rows: pd.DataFrame, parts: pd.Series, keys: list[str], how: str
     """Add the total of some rows, where the report gives none. It has no count of its own, and so no bounds."""
     grouped = rows[parts].groupby([*_CLASS, *keys])
     totals = grouped.agg(rate=("rate", how), source=("source", "first"), parts=("rate", "size")).reset_index()
-    totals = totals[totals.parts == 2] if how == "mean" else totals
+    if how == "mean":
+        totals = totals[totals.parts == 2]
     blanks = {name: ALL for name in DIMENSIONS if name not in _CLASS}
     totals = totals.assign(
         **(blanks | labels), exposure_unit="movement", origin="derived", method=f"{how} of the parts"

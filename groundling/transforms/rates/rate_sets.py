@@ -11,10 +11,24 @@ from groundling.transforms.linkage.aircraft import classes_of
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
-from groundling.transforms.rates.estimates import rate_table, trend_tables
+from groundling.transforms.rates.estimates import rate_table
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, land_exposure, movement_exposure
 from groundling.transforms.rates.measures import Measure, rate_set_measures
 from groundling.transforms.rates.screening import select_airports
+from groundling.transforms.rates.trends import trend_tables
+
+_EXPOSURE = [
+    "source",
+    "aircraft_class",
+    "phase",
+    "airport",
+    "country",
+    "region",
+    "period_start",
+    "period_end",
+    "year",
+    "exposure",
+]
 
 
 @dataclass
@@ -35,23 +49,24 @@ def derive_rates(linked: LinkedRecords, config: Config, derived: Derived) -> Non
         movements = linked.movements[linked.movements.source.isin(spec.exposure_sources)]
         _derive(spec, linked.accidents(spec), movements, linked, derived)
     if default := config.default_rate_set:
-        accidents, movements = linked.accidents(default), linked.movements[linked.movements.source == NATIVE]
+        accidents = linked.accidents(default)
+        movements = linked.movements[linked.movements.source == NATIVE]
         for spec in config.rate_sets:
             if spec.claims_native and NATIVE in spec.sources:
                 accidents = accidents[~_claimed(accidents, accidents.year, spec)]
             if spec.claims_native and NATIVE in spec.exposure_sources and not spec.land_area_km2:
                 movements = movements[~_claimed(movements, movements.period_end.dt.year, spec)]
         if len(accidents) or len(movements):
-            # Rows that give a type and no class take NATS's, so that a list of flights gives rates by class.
-            by_type = len(movements) and movements.aircraft_class.isna().all() and movements.mapped.any()
-            by_type = by_type and not (accidents.aircraft_class.notna() | ~accidents.mapped).any()
-            _derive(
-                default.model_copy(update={"class_scheme": "nats"}) if by_type else default,
-                accidents,
-                movements,
-                linked,
-                derived,
-            )
+            if _typed_only(accidents, movements):  # NATS's classes let a list of flights give rates by class
+                default = default.model_copy(update={"class_scheme": "nats"})
+            _derive(default, accidents, movements, linked, derived)
+
+
+def _typed_only(accidents: pd.DataFrame, movements: pd.DataFrame) -> bool:
+    """Whether no row gives a class, while every accident and some movements give a known type."""
+    if movements.aircraft_class.notna().any() or not movements.mapped.any():
+        return False
+    return not (accidents.aircraft_class.notna() | ~accidents.mapped).any()
 
 
 def _claimed(records: pd.DataFrame, years: pd.Series, spec: RateSet) -> pd.Series:
@@ -67,17 +82,19 @@ def _derive(
     spec: RateSet, accidents: pd.DataFrame, movements: pd.DataFrame, linked: LinkedRecords, derived: Derived
 ) -> None:
     airports, unapplied = select_airports(linked.airports, spec.airports, movements)
-    exposure = (
-        land_exposure(spec) if spec.land_area_km2 else movement_exposure(movements, spec, linked.precedence, airports)
-    )
-    counted = exposure.counted[list(dict.fromkeys([*_EXPOSURE, *spec.dimensions]).keys() & set(exposure.rows))]
-    crashes = (
-        reported_crashes(exposure.counted)
-        if spec.count == "reported"
-        else count_crashes(accidents, counted, spec, airports)
-    )
+    if spec.land_area_km2:
+        exposure = land_exposure(spec)
+    else:
+        exposure = movement_exposure(movements, spec, linked.precedence, airports)
+    columns = [name for name in dict.fromkeys([*_EXPOSURE, *spec.dimensions]) if name in exposure.rows]
+    counted = exposure.counted[columns]
+    if spec.count == "reported":
+        crashes = reported_crashes(exposure.counted)
+    else:
+        crashes = count_crashes(accidents, counted, spec, airports)
     for name in unapplied:
-        crashes.funnel.keep(crashes.funnel.kept.index.notna(), name, "not applied: no such field for airports")
+        every_record = crashes.funnel.kept.index.notna()
+        crashes.funnel.keep(every_record, name, "not applied: no such field for airports")
     labels = {"rate_set": spec.name, "exposure_unit": spec.exposure_unit}
     derived.add(
         {
@@ -92,9 +109,8 @@ def _derive(
         numerator = crashes.counted[["aircraft_class", "phase", "year", "weight", *spec.dimensions]]
         rates, comparisons = rate_table(numerator, counted, spec)
         trends, projections = trend_tables(numerator, counted, spec)
-        source = spec.source or "Records of " + ", ".join(
-            sorted({*accidents.source.unique(), *counted.source.unique()})
-        )
+        sources = sorted({*accidents.source.unique(), *counted.source.unique()})
+        source = spec.source or f"Records of {', '.join(sources)}"
         rates = rates.assign(origin="derived", source=source, class_scheme=spec.class_scheme)
         derived.add(
             {
@@ -105,20 +121,6 @@ def _derive(
             },
             **labels,
         )
-
-
-_EXPOSURE = [
-    "source",
-    "aircraft_class",
-    "phase",
-    "airport",
-    "country",
-    "region",
-    "period_start",
-    "period_end",
-    "year",
-    "exposure",
-]
 
 
 def _unsplit(spec: RateSet) -> dict[str, str]:
@@ -144,7 +146,8 @@ def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
 def airport_movements(linked: LinkedRecords) -> pd.DataFrame:
     rows = linked.movements
     rows = rows[rows.airport.notna() & rows.excluded.isna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
-    rows = rows[~resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), linked.precedence)[0]]
+    dropped, _ = resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), linked.precedence)
+    rows = rows[~dropped]
     days = rows.days_reported.fillna((rows.period_end - rows.period_start).dt.days + 1)
     rows = rows.assign(year=rows.period_end.dt.year, days_reported=days)
     keys = ["airport", "year", "source"]

@@ -1,5 +1,7 @@
 """Screening rules, and the funnel that accounts for every record."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -23,6 +25,10 @@ class Funnel:
             self.kept = self.kept[passes]
         self._steps.append({"rule": rule, "removed": int((~passes).sum()), "remaining": len(self.kept), "note": note})
 
+    def removed_by(self, rules: Collection[str]) -> int:
+        steps = self.table()
+        return int(steps.removed[steps.rule.isin(rules)].sum())
+
     @property
     def outcomes(self) -> pd.Series:
         return pd.Series(self._outcomes, index=self._index, dtype="str")
@@ -35,39 +41,46 @@ class Funnel:
 def _values(records: pd.DataFrame, rule: Rule, column: str) -> pd.Series:
     if column not in records:
         raise GroundlingError(f"rule {rule.name!r}: no column {column!r}; {suggest(column, records.columns)}")
-    return (
-        records[column].mask(records[column].astype("str").str.lower() == "unknown")
-        if records[column].dtype == "str"
-        else records[column]
-    )
+    values = records[column]
+    if values.dtype == "str":
+        return values.mask(values.str.lower() == "unknown")
+    return values
+
+
+def _among(values: pd.Series, listed: list[str | bool]) -> pd.Series:
+    """Whether each value is listed, compared as text and without regard to case."""
+    return values.astype("str").str.lower().isin([str(item).lower() for item in listed])
 
 
 def _meets(values: pd.Series, condition: Condition, rule: Rule) -> pd.Series:
     meets = values.notna()
-    for listed, wanted in ((condition.keep, True), (condition.drop, False)):
-        if listed is not None:
-            meets &= values.astype("str").str.lower().isin([str(item).lower() for item in listed]) == wanted
-    if (condition.minimum, condition.maximum) != (None, None):
+    if condition.keep is not None:
+        meets &= _among(values, condition.keep)
+    if condition.drop is not None:
+        meets &= ~_among(values, condition.drop)
+    if condition.minimum is not None or condition.maximum is not None:
         if not pd.api.types.is_numeric_dtype(values):
             raise GroundlingError(
                 f"rule {rule.name!r}: {condition.column} is not a number, so it has no minimum or maximum"
             )
-        low, high = (
-            (-np.inf if condition.minimum is None else condition.minimum),
-            (np.inf if condition.maximum is None else condition.maximum),
-        )
+        low = -np.inf if condition.minimum is None else condition.minimum
+        high = np.inf if condition.maximum is None else condition.maximum
         meets &= values.astype(float).between(low, high)
     return meets
 
 
 def evaluate(records: pd.DataFrame, rule: Rule) -> tuple[pd.Series, pd.Series]:
     """Which records pass a rule, and which have a value for it to judge."""
-    passes, judged = pd.Series(False, index=records.index), pd.Series(False, index=records.index)
+    passes = pd.Series(False, index=records.index)
+    judged = pd.Series(False, index=records.index)
     for condition in (rule, *rule.any_of):
         if condition.column:
             values = _values(records, rule, condition.column)
-            passes, judged = passes | _meets(values, condition, rule), judged | values.notna()
-    return passes | (~judged & (rule.unknown == "keep")), judged
+            passes = passes | _meets(values, condition, rule)
+            judged = judged | values.notna()
+    if rule.unknown == "keep":
+        passes = passes | ~judged
+    return passes, judged
 
 
 def _apply(funnel: Funnel, records: pd.DataFrame, rule: Rule, optional: bool) -> None:
@@ -107,9 +120,8 @@ def select_airports(
     """The airports that meet every rule or are listed (NLR section 2), and the rules that could not be applied."""
     if selection is None:
         return None, []
-    include, exclude = (
-        set(known.resolve(pd.Series(codes, dtype="str"))) for codes in (selection.include, selection.exclude)
-    )
+    include = set(known.resolve(pd.Series(selection.include, dtype="str")))
+    exclude = set(known.resolve(pd.Series(selection.exclude, dtype="str")))
     if include and not selection.rules:
         return include - exclude, []
     yearly = movements.groupby(["airport", "source", movements.period_end.dt.year]).movements.sum()
@@ -117,8 +129,10 @@ def select_airports(
     table = known.table.reindex(peaks.index).assign(peak_annual_movements=peaks)
     table = table.assign(longest_runway_m=known.longest_runway_m().reindex(peaks.index)).reset_index()
     passes = pd.Series(True, index=table.index)
+    unapplied = []
     for rule in selection.rules:
         if rule.column or rule.any_of:
             passes &= evaluate(table, rule)[0]
-    unapplied = [rule.name for rule in selection.rules if not (rule.column or rule.any_of)]
+        else:
+            unapplied.append(rule.name)
     return (set(table.airport[passes]) | include) - exclude, unapplied
