@@ -23,7 +23,8 @@ def _bounded(slope: float, error: float, freedom: int) -> dict[str, float]:
 
 def linear_area(mtow_kg: np.ndarray, area_m2: np.ndarray) -> dict[str, float]:
     """NLR's form, through the origin: total area over total tonnes, with a ratio estimator's standard error."""
-    tonnes, count = mtow_kg / 1000, len(mtow_kg)
+    tonnes = mtow_kg / 1000
+    count = len(mtow_kg)
     slope = float(area_m2.sum() / tonnes.sum())
     error = float(np.sqrt(((area_m2 - slope * tonnes) ** 2).sum() * count / (count - 1)) / tonnes.sum())
     return {"intercept": 0.0, **_bounded(slope, error, count - 1)}
@@ -42,11 +43,15 @@ def log_log_area(mtow_kg: np.ndarray, area_m2: np.ndarray) -> dict[str, float]:
 def _lethality(accidents: pd.DataFrame) -> dict[str, float]:
     events = accidents[(accidents.people_exposed > 0).fillna(False) & accidents.ground_fatalities.notna()]
     events = events[~event_keys(events).duplicated()]
-    for row in events[events.ground_fatalities > events.people_exposed].itertuples():
-        raise GroundlingError(f"record {row.record_id}: ground_fatalities is more than people_exposed; correct one")
+    impossible = events.record_id[events.ground_fatalities > events.people_exposed]
+    if len(impossible):
+        raise GroundlingError(
+            f"record {impossible.iloc[0]}: ground_fatalities is more than people_exposed; correct one"
+        )
     if len(events) < MIN_RECORDS:
         return {}
-    deaths, exposed = float(events.ground_fatalities.sum()), float(events.people_exposed.sum())
+    deaths = float(events.ground_fatalities.sum())
+    exposed = float(events.people_exposed.sum())
     lower, upper = binomial_bounds(deaths, exposed)
     return {"lethality": deaths / exposed, "lethality_lower": lower, "lethality_upper": upper, "records": len(events)}
 
@@ -54,8 +59,15 @@ def _lethality(accidents: pd.DataFrame) -> dict[str, float]:
 def consequence_rows(name: str, accidents: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """The models `<name>-linear` and `<name>-log-log`. What too few records carry keeps its published value."""
     sized = accidents[(accidents.crash_area_m2 > 0) & accidents.mtow_kg.notna()]
-    has_areas, lethality = len(sized) >= MIN_RECORDS and sized.mtow_kg.nunique() > 2, _lethality(accidents)
-    if not has_areas and not lethality:
+    has_areas = len(sized) >= MIN_RECORDS and sized.mtow_kg.nunique() > 2
+    lethality = _lethality(accidents)
+    if has_areas and lethality:
+        what = "Area and lethality"
+    elif has_areas:
+        what = "Area"
+    elif lethality:
+        what = "Lethality"
+    else:
         return pd.DataFrame()
     models = []
     for function, fit in (("linear", linear_area), ("log_log", log_log_area)):
@@ -67,9 +79,9 @@ def consequence_rows(name: str, accidents: pd.DataFrame, published: pd.DataFrame
             rows = rows.tail(1)
             facts |= fit(mass, sized.crash_area_m2.to_numpy(float)) | {"records": len(sized)}
             facts |= {"min_mtow_kg": mass.min() / MASS_MARGIN, "max_mtow_kg": mass.max() * MASS_MARGIN}
-        what = " and ".join(["area"] * has_areas + ["lethality"] * bool(lethality))
-        source = f"{what.capitalize()} fitted to records of {', '.join(sorted(accidents.source.unique()))}"
-        source += "" if has_areas and lethality else f"; the rest is that of {_PUBLISHED[function]}"
+        source = f"{what} fitted to records of {', '.join(sorted(accidents.source.unique()))}"
+        if not (has_areas and lethality):
+            source += f"; the rest is that of {_PUBLISHED[function]}"
         models.append(
             rows.assign(**facts, model=f"{name}-{function.replace('_', '-')}", origin="fitted", source=source)
         )

@@ -50,7 +50,9 @@ def _information(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _maximise(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estimate:
     """BFGS, in coordinates whose unit is about one standard error."""
     free, start = guess.free, guess.start
-    centre, vector, walls = to_vector(start, free), to_vector(guess.model, free), limits(free)
+    centre = to_vector(start, free)
+    vector = to_vector(guess.model, free)
+    walls = limits(free)
     precision = 1.0 if likelihood.count < AMPLE_RECORDS else 0.25  # of a normal prior on each element of the vector
     for _ in range(5):
         information = _information(_scores(likelihood, start, free, vector)[1], weights)
@@ -59,14 +61,16 @@ def _maximise(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> E
         def loss(z: np.ndarray, origin: np.ndarray = vector, axes: np.ndarray = axes) -> tuple[float, np.ndarray]:
             at = origin + axes @ z
             logs, scores = _scores(likelihood, start, free, at)
-            away, outside = at - centre, at - np.clip(at, *walls)
+            away = at - centre
+            outside = at - np.clip(at, *walls)
             penalty = (precision * away**2 + _WALL * outside**2).sum() / 2
             slope = precision * away + _WALL * outside - (scores * weights).sum(axis=1)
             return penalty - (logs * weights).sum(), axes.T @ slope
 
         result = optimize.minimize(loss, 0 * vector, jac=True, method="BFGS", options={"gtol": 0.03, "maxiter": 40})
         vector = vector + axes @ result.x
-        if converged := bool(np.abs(result.jac).max() < 0.1):
+        converged = bool(np.abs(result.jac).max() < 0.1)
+        if converged:
             break
     return replace(guess, model=from_vector(start, free, vector), converged=converged, objective=-float(result.fun))
 
@@ -91,23 +95,26 @@ def _other_family(model: LocationModel, key: str, name: str) -> LocationModel:
 
 
 def _without_other_side(best: Estimate, key: str) -> Estimate:
-    model, start = (
-        replace(each, mixtures={**each.mixtures, key: tuple(p for p in each.mixtures[key] if p.name != OTHER_SIDE)})
-        for each in (best.model, best.start)
-    )
-    return replace(best, model=model, start=start, free=tuple(p for p in best.free if p[:2] != (key, OTHER_SIDE)))
+    def without(model: LocationModel) -> LocationModel:
+        parts = tuple(part for part in model.mixtures[key] if part.name != OTHER_SIDE)
+        return replace(model, mixtures={**model.mixtures, key: parts})
+
+    free = tuple(parameter for parameter in best.free if (parameter.key, parameter.component) != (key, OTHER_SIDE))
+    return replace(best, model=without(best.model), start=without(best.start), free=free)
 
 
 def _holding_unidentified(likelihood: Likelihood, best: Estimate, weights: np.ndarray) -> Estimate:
     """Hold the parameters that the records say nothing of, unless that fits them clearly worse."""
     scores = _scores(likelihood, best.start, best.free, to_vector(best.model, best.free))[1]
-    information, kept = _information(scores, weights), list(range(len(best.free)))
+    information = _information(scores, weights)
+    kept = list(range(len(best.free)))
     while len(kept) > 1:
         errors = np.diag(np.linalg.inv(information[np.ix_(kept, kept)] + np.eye(len(kept)) * 1e-6))
         if errors.max() < _UNIDENTIFIED_ERROR**2:
             break
         kept.pop(int(errors.argmax()))
-    for parameter in [parameter for index, parameter in enumerate(best.free) if index not in kept]:
+    doubtful = [parameter for index, parameter in enumerate(best.free) if index not in kept]
+    for parameter in doubtful:
         free = tuple(other for other in best.free if other != parameter)
         trial = _maximise(likelihood, replace(best, free=free), weights)
         if trial.converged and trial.objective > best.objective - _CLEAR_GAIN:
@@ -119,38 +126,52 @@ def _fill_bins(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> 
     """Expectation-maximisation, with left and right alike and the cut-off allowed for."""
     (prior,) = guess.start.mixtures[likelihood.phase]
     assert isinstance(prior, Bins)
-    points, error = likelihood.points[prior.anchor], likelihood.error_m
+    points = likelihood.points[prior.anchor]
+    error = likelihood.error_m
     along, across = (prior.overlaps(values - error, values + error) for values in (points.real, points.imag))
     centres, which = likelihood.centres[prior.anchor]
     seen = np.bincount(which, likelihood.prior * weights[likelihood.record], len(centres)) / weights.sum()
     visible = np.einsum("c,cij->ij", seen, prior.shares_within(likelihood.cutoff_m, centres))
-    shares = published = np.reshape([p for *_, p in prior.probabilities], visible.shape)
+    published = np.reshape([share for *_, share in prior.probabilities], visible.shape)
+    shares = published
     for _ in range(2000):
         each = (np.einsum("ci,ij->cj", along, shares) * across).sum(axis=1)
         pull = (weights / (np.bincount(likelihood.record, each) + 1e-300))[likelihood.record]
         counts = shares * np.einsum("ci,cj->ij", along * pull[:, None], across)
         counts = (counts + counts[:, ::-1]) / 2 + PRIOR_RECORDS * published
         updated = counts / (weights.sum() * visible / (visible * shares).sum() + PRIOR_RECORDS)
-        change, shares = np.abs(updated / updated.sum() - shares).max(), updated / updated.sum()
+        updated = updated / updated.sum()
+        change = np.abs(updated - shares).max()
+        shares = updated
         if change < 1e-6:
             break
-    cells = tuple((i, j, float(p)) for (i, j, _), p in zip(prior.probabilities, shares.ravel(), strict=True))
+    cells = tuple((i, j, float(share)) for (i, j, _), share in zip(prior.probabilities, shares.ravel(), strict=True))
     model = replace(guess.start, mixtures={likelihood.phase: (replace(prior, probabilities=cells),)})
     return replace(guess, model=model, converged=bool(change < 1e-6))
 
 
 def refit(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estimate:
     """The same families and free parameters, for other weights."""
-    return (_maximise if guess.free else _fill_bins)(likelihood, guess, weights)
+    if guess.free:
+        return _maximise(likelihood, guess, weights)
+    return _fill_bins(likelihood, guess, weights)
 
 
-def estimate(likelihood: Likelihood, start: Start, weights: np.ndarray, choose_families: bool) -> Estimate:
-    best = refit(likelihood, Estimate(start.model, start.model, start.free, False), weights)
-    for key, name in dict.fromkeys(parameter[:2] for parameter in start.free if choose_families):
+def _with_best_families(likelihood: Likelihood, best: Estimate, weights: np.ndarray) -> Estimate:
+    """Each free component takes the other of Weibull and gamma, where that fits clearly better."""
+    components = dict.fromkeys((parameter.key, parameter.component) for parameter in best.free)
+    for key, name in components:
         guess = replace(best, model=_other_family(best.model, key, name), start=_other_family(best.start, key, name))
         trial = _maximise(likelihood, guess, weights)
         if trial.converged and trial.objective > best.objective + _CLEAR_GAIN:
             best = trial
+    return best
+
+
+def estimate(likelihood: Likelihood, start: Start, weights: np.ndarray, choose_families: bool) -> Estimate:
+    best = refit(likelihood, Estimate(start.model, start.model, start.free, converged=False), weights)
+    if choose_families:
+        best = _with_best_families(likelihood, best, weights)
     for key in dict.fromkeys(parameter.key for parameter in start.free if parameter.component == OTHER_SIDE):
         trial = _maximise(likelihood, _without_other_side(best, key), weights)
         if trial.converged and trial.objective > best.objective - (len(best.free) - len(trial.free)):  # Akaike's rule

@@ -34,13 +34,16 @@ class Start:
     free: tuple[Parameter, ...]
     held: tuple[str, ...] = ()
     published: frozenset[str] = frozenset()  # the mixtures whose values are a published model's
+    shares_held: bool = False  # the shares of the accident types are a published model's, and not counted
 
 
 def _parameters(key: str, mixture: Mixture) -> list[Parameter]:
     found = [Parameter(key, part.name, "mixture", "weight") for part in mixture[1:]]
     for part in mixture:
-        for distribution in ("longitudinal", "lateral") if isinstance(part, Strip) else ("radial", "angular"):
-            if not isinstance(family := getattr(part, distribution), Sectors):
+        distributions = ("longitudinal", "lateral") if isinstance(part, Strip) else ("radial", "angular")
+        for distribution in distributions:
+            family = getattr(part, distribution)
+            if not isinstance(family, Sectors):
                 found += [Parameter(key, part.name, distribution, field.name) for field in fields(family)]
     return found
 
@@ -58,12 +61,21 @@ def to_vector(model: LocationModel, free: Sequence[Parameter]) -> np.ndarray:
     return np.array(values)
 
 
+def _limits_of(parameter: Parameter) -> np.ndarray:
+    if parameter.name == "shape":
+        return np.log([0.2, 30])
+    if parameter.name == "growth":
+        return np.log([1e-9, 3])
+    if parameter.name == "exponent":
+        return np.array([-3, 3])
+    if parameter.distribution == "lateral":
+        return np.log([1e-3, 10_000])
+    return np.array([-_LIMIT, _LIMIT])
+
+
 def limits(free: Sequence[Parameter]) -> np.ndarray:
     """The least and most of each element of the vector. Beyond them, a fit could exploit the error of quadrature."""
-    ranges = {"shape": np.log([0.2, 30]), "growth": np.log([1e-9, 3]), "exponent": np.array([-3, 3])}
-    lateral = np.log([1e-3, 10_000])
-    wide = np.array([-_LIMIT, _LIMIT])
-    return np.array([ranges.get(p.name, lateral if p.distribution == "lateral" else wide) for p in free]).T
+    return np.array([_limits_of(parameter) for parameter in free]).T
 
 
 def from_vector(model: LocationModel, free: Sequence[Parameter], vector: np.ndarray) -> LocationModel:
@@ -88,12 +100,15 @@ def from_vector(model: LocationModel, free: Sequence[Parameter], vector: np.ndar
 def _nearest(positions: Positions) -> np.ndarray:
     """Each record on its nearest centreline. This is too narrow for a result, and serves only as a first guess."""
     rows = positions.candidates
-    return rows.routed.to_numpy()[rows.routed.map(lambda at: abs(at.imag)).groupby(rows.record).idxmin()]
+    off_centreline = rows.routed.map(lambda at: abs(at.imag))
+    return rows.routed.to_numpy()[off_centreline.groupby(rows.record).idxmin()]
 
 
 def _nlr(key: str, positions: Positions, points: np.ndarray) -> Mixture:
     """EUROCONTROL Tables 17 and 18, with one more component for crashes on the other side of the origin."""
-    side, anchor = (outward(positions.phase), "route") if key.endswith("flight") else (1, "runway")
+    in_flight = key.endswith("flight")
+    side = outward(positions.phase) if in_flight else 1
+    anchor = "route" if in_flight else "runway"
     error = float(positions.candidates.error_m.median())
     along = Weibull(1.0, float(np.abs(points.real).mean()) + error)
     narrow, wide = np.quantile(np.abs(points.imag), [0.25, 0.75]) / 2 + [error / 2, error]
@@ -103,40 +118,49 @@ def _nlr(key: str, positions: Positions, points: np.ndarray) -> Mixture:
         Strip("centreline", (1 - behind) / 2, side, along, Gauss(narrow, narrow / along.scale_m), anchor),
         Strip("off_centreline", (1 - behind) / 2, side, along, spread, anchor),
     ]
-    return (*parts, Strip(OTHER_SIDE, behind, -side, along, spread)) if behind else tuple(parts)
+    if behind:
+        parts.append(Strip(OTHER_SIDE, behind, -side, along, spread))
+    return tuple(parts)
 
 
 def _by_type(form: str, positions: Positions, nats: LocationModel) -> Start:
     """Where types are not recorded, overruns cannot be told from crashes beside the runway, and are held."""
     phase, records = positions.phase, positions.records
-    shares, keys = nats.split(phase), records.accident_type.map(nats.key, na_action="ignore")
+    shares = nats.split(phase)
+    keys = records.accident_type.map(nats.key, na_action="ignore")
     typed = {key: int((keys == key).sum()) for key in shares}
     untyped = len(records) - sum(typed.values())
-    fitted = [key for key, count in typed.items() if count + untyped * key.endswith("flight") >= MIN_RECORDS]
+    usable = {key: count + untyped if key.endswith("flight") else count for key, count in typed.items()}
+    fitted = [key for key, count in usable.items() if count >= MIN_RECORDS]
     held = [f"{key} (under {MIN_RECORDS} records of that type)" for key in shares if key not in fitted]
-    if untyped <= 0.1 * len(records) and min(typed.values()) >= MIN_RECORDS:
-        shares = {key: count / sum(typed.values()) for key, count in typed.items()}
-    else:
+    shares_held = untyped > 0.1 * len(records) or min(typed.values()) < MIN_RECORDS
+    if shares_held:
         held.append("the shares of the accident types")
+    else:
+        shares = {key: count / sum(typed.values()) for key, count in typed.items()}
+    published = frozenset(shares)
     mixtures = {key: nats.mixture(key) for key in shares}
     if form == "nlr":
         points = _nearest(positions)
         mixtures |= {key: _nlr(key, positions, points[(keys == key) | keys.isna()]) for key in fitted}
+        published -= set(fitted)
     model = LocationModel("", mixtures, shares, {"overruns_include_veer_offs": 1})
     free = tuple(parameter for key in fitted for parameter in _parameters(key, mixtures[key]))
-    return Start(model, free, tuple(held), frozenset(set(shares) - set(fitted) if form == "nlr" else shares))
+    return Start(model, free, tuple(held), published, shares_held)
 
 
 def _bins(positions: Positions, published: LocationModel, bin_m: float) -> Bins:
     """The published model's share of each bin out to the cut-off, with a little in every bin."""
     rows = positions.candidates
-    half, placed = int(np.ceil(positions.cutoff_m / bin_m)), bool(rows.placed.all())
+    half = int(np.ceil(positions.cutoff_m / bin_m))
+    placed = bool(rows.placed.all())
     edges = np.arange(-half, half + 1) * bin_m
     points = published.simulate(positions.phase, rows.midpoint_along_m.to_numpy(), rows.centre.to_numpy().real)
-    points = points - rows.midpoint_along_m.mean() * placed
+    if placed:
+        points = points - rows.midpoint_along_m.mean()
     counts = np.histogram2d(points.real, points.imag, [edges, edges])[0] + 1
     shares = (counts + counts[:, ::-1]) / 2 / counts.sum()
-    cells = tuple((int(i) - half, int(j) - half, float(p)) for (i, j), p in np.ndenumerate(shares))
+    cells = tuple((int(i) - half, int(j) - half, float(share)) for (i, j), share in np.ndenumerate(shares))
     return Bins("table", 1.0, bin_m, cells, "midpoint" if placed else "runway")
 
 
@@ -148,14 +172,17 @@ def starting_point(
         return _by_type(form, positions, nats)
     if form == "bins":
         # Seen from the other end of the runway, a bin is its mirror image.
-        held = ("the split between a bin and its mirror image (no direction)",) * (
-            len(rows) > 1.5 * len(positions.records)
-        )
-        return Start(LocationModel("", {phase: (_bins(positions, published, bin_m),)}), (), held)
+        undirected = len(rows) > 1.5 * len(positions.records)
+        held = ("the split between a bin and its mirror image (no direction)",) if undirected else ()
+        table = _bins(positions, published, bin_m)
+        return Start(LocationModel("", {phase: (table,)}), free=(), held=held)
     if form == "polar":
         part = replace(aea.mixture(phase)[0], weight=1.0)
+        borrowed = frozenset([phase])
     else:
         reach = float(np.abs(rows.local - rows.centre).mean() + rows.error_m.mean())
-        part = Polar("distance", 1.0, 1, Weibull(1.0, reach), Sectors(), "airport" if rows.placed.all() else "runway")
+        anchor = "airport" if rows.placed.all() else "runway"
+        part = Polar("distance", 1.0, 1, Weibull(1.0, reach), Sectors(), anchor)
+        borrowed = frozenset()
     model = LocationModel("", {phase: (part,)})
-    return Start(model, tuple(_parameters(phase, (part,))), published=frozenset([phase] * (form == "polar")))
+    return Start(model, tuple(_parameters(phase, (part,))), published=borrowed)

@@ -20,21 +20,27 @@ STRAY_SHARE = 1e-4  # of positions are taken to be anywhere, so that one wrong r
 class Likelihood:
     def __init__(self, positions: Positions) -> None:
         rows = positions.candidates
-        self.phase, self.cutoff_m, self.count = positions.phase, positions.cutoff_m, len(positions.records)
-        self.record, self.error_m = rows.record.to_numpy(), rows.error_m.to_numpy(float)
+        self.phase = positions.phase
+        self.cutoff_m = positions.cutoff_m
+        self.count = len(positions.records)
+        self.record = rows.record.to_numpy()
+        self.error_m = rows.error_m.to_numpy(float)
         self.prior = 1 / np.bincount(self.record)[self.record]
         self.stray = STRAY_SHARE / (np.pi * self.cutoff_m**2)
         self._types = positions.records.accident_type.fillna("").to_numpy(str)[self.record]
         local, centre, midpoint = (rows[name].to_numpy() for name in ("local", "centre", "midpoint_along_m"))
         shifts = {"runway": 0, "route": 0, "midpoint": midpoint, "airport": centre}
-        self.points, self.centres, step = {}, {}, self.cutoff_m / 25
+        step = self.cutoff_m / 25
+        self.points = {}
+        self.centres = {}
         for anchor, shift in shifts.items():
             points = rows.routed.to_numpy() if anchor == "route" else local - shift
             self.points[anchor] = np.where(rows.measured, self._cell_centres(points), points)
             rounded = np.round((centre - shift).real / step) * step
             self.centres[anchor] = np.unique(rounded, return_inverse=True)
         self._kinds = sorted(set(self._types) - {""})
-        self._terms, self._applies = lru_cache(64)(self._part_terms), lru_cache(16)(self._applying)
+        self._terms = lru_cache(64)(self._part_terms)
+        self._applies = lru_cache(16)(self._applying)
 
     def _cell_centres(self, points: np.ndarray) -> np.ndarray:
         """A measured position is known to lie in its cell, which is exact where a square round it would not be."""
@@ -46,11 +52,14 @@ class Likelihood:
         return np.isin(self._types, kinds), self._types == ""
 
     def _part_terms(self, part: Component, kinds: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-        points, (centres, which) = self.points[part.anchor], self.centres[part.anchor]
-        wanted = np.logical_or(*self._applies(kinds))
+        points = self.points[part.anchor]
+        centres, which = self.centres[part.anchor]
+        typed, untyped = self._applies(kinds)
+        wanted = typed | untyped
         if isinstance(part, Strip):
             wanted &= part.side * points.real > -self.error_m
-        along, across, error = points.real[wanted], points.imag[wanted], self.error_m[wanted]
+        along, across = points.real[wanted], points.imag[wanted]
+        error = self.error_m[wanted]
         density = np.zeros(len(points))
         density[wanted] = part.box(along - error, along + error, across - error, across + error) / (2 * error) ** 2
         return np.maximum(density, 0), part.within(self.cutoff_m, centres)[which]

@@ -9,7 +9,7 @@ from groundling.maths.location import ROW, LocationModel
 from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_KG, SMALL_TRANSPORT_KG, phase_of
-from groundling.transforms.fits.positions import Positions, graded_positions
+from groundling.transforms.fits.positions import Positions, graded_positions, has_position
 from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.rates.screening import screen
@@ -17,6 +17,7 @@ from groundling.transforms.rates.screening import screen
 DEFAULT_CUTOFF_M = 50_000
 _LEAST_WEIGHT = 1e-3  # of a candidate that is published
 _PARAMETERS = [*ROW, "value_lower", "value_upper", "origin"]
+_DRAWS = ["draw", "accident_type", "component", "distribution", "parameter", "value"]
 
 
 def with_sizes(accidents: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
@@ -29,11 +30,13 @@ def with_sizes(accidents: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
 
 def default_fits(native: pd.DataFrame) -> Iterator[tuple[Fit, pd.DataFrame]]:
     """The model `default`, from native records with a position. Among heavier aircraft, light ones get their own."""
-    placed = native.phase.isin(AIRFIELD_PHASES) & (native.along_m.notna() | native.latitude.notna())
+    placed = native.phase.isin(AIRFIELD_PHASES) & has_position(native)
+    if not placed.any():
+        return
     light = native.size_kg < LIGHT_KG
     mixed = (placed & light).any() and (placed & ~light).any()
     groups = {DEFAULT: native[~light], f"{DEFAULT}-light": native[light]} if mixed else {DEFAULT: native}
-    for name, records in groups.items() if placed.any() else ():
+    for name, records in groups.items():
         yield Fit(name=name, cutoff_m=DEFAULT_CUTOFF_M), records
 
 
@@ -43,6 +46,11 @@ def _heaviest_covered(sizes: pd.Series) -> float | None:
     if len(sizes) and (sizes < LIGHT_KG).mean() >= 0.1 and (sizes > SMALL_TRANSPORT_KG).mean() < 0.5:
         return float(np.clip(np.ceil(sizes.quantile(0.9) / 100) * 100, LIGHT_KG, SMALL_TRANSPORT_KG))
     return None
+
+
+def _covers_aeroplanes(model: LocationModel) -> bool:
+    """Whether a model is for aeroplanes, in both take-off and landing."""
+    return not model.scope.get("helicopters") and all(model.split(phase) for phase in AIRFIELD_PHASES)
 
 
 def location_tables(
@@ -58,13 +66,13 @@ def location_tables(
     funnel = screen(accidents, spec)
     funnel.keep(funnel.kept.phase.isin(AIRFIELD_PHASES), "In take-off or landing")
     funnel.keep(funnel.kept.category != "helicopter", "Not a helicopter")
-    located = funnel.kept[funnel.kept.latitude.notna() | funnel.kept.along_m.notna()]
-    if (limit := _heaviest_covered(located.size_kg)) is None:
+    located = funnel.kept[has_position(funnel.kept)]
+    limit = _heaviest_covered(located.size_kg)
+    if limit is None:
         light = funnel.kept.index.isin(located.index[located.size_kg < LIGHT_KG])
         funnel.keep(~light, "Not a light aircraft among heavier ones")
     published = spec.published_model or (AEA if limit == LIGHT_KG else NATS)
-    usable = [name for name, model in models.items() if not model.scope.get("helicopters")]
-    usable = [name for name in usable if all(map(models[name].split, AIRFIELD_PHASES))]
+    usable = [name for name, model in models.items() if _covers_aeroplanes(model)]
     if published not in usable:
         raise GroundlingError(f"fit {spec.name}: published_model is {published!r}; {suggest(published, usable)}")
 
@@ -72,18 +80,21 @@ def location_tables(
     results = {phase: fit(positions[phase], published) for phase in AIRFIELD_PHASES}
     own = published_rows[published_rows.model == published]
     source = f"Fitted to records of {', '.join(sorted(funnel.kept.source.unique()))}"
-    parts = [
-        pd.DataFrame(result.parameters, columns=_PARAMETERS).assign(source=source)
-        if result.parameters
-        else _kept(own, models[published], phase)
-        for phase, result in results.items()
-    ]
+    parts = []
+    for phase, result in results.items():
+        if result.parameters:
+            parts.append(pd.DataFrame(result.parameters, columns=_PARAMETERS).assign(source=source))
+        else:
+            parts.append(_kept(own, models[published], phase))
     fitted = [bool(result.parameters) for result in results.values()]
     scope = dict(models[published].scope)
     if any(fitted):
-        scope = _scope(scope if not all(fitted) else {}, limit, spec.form, models[NATS])
+        kept = {} if all(fitted) else scope
+        scope = _scope(kept, limit, spec.form, models[NATS])
+        origin = {"origin": "derived", "source": source}
+    else:
+        origin = own.iloc[0][["origin", "source"]].to_dict()
     rows = [(ALL, ALL, "scope", "limits", name, value) for name, value in scope.items()]
-    origin = {"origin": "derived", "source": source} if any(fitted) else own.iloc[0][["origin", "source"]].to_dict()
     parameters = pd.concat([*parts, pd.DataFrame(rows, columns=list(ROW)).assign(**origin)], ignore_index=True)
     borrowed = (parameters.origin == "published") & (parameters.source == source)
     parameters["source"] = parameters.source.mask(borrowed, "Held at the published value")
@@ -92,7 +103,7 @@ def location_tables(
     return {
         "location_models": parameters,
         "location_fits": pd.DataFrame([result.facts | common | {"phase": phase} for phase, result in results.items()]),
-        "location_draws": pd.DataFrame(draws, columns=["draw", *ROW[:3], *ROW[4:]]),
+        "location_draws": pd.DataFrame(draws, columns=_DRAWS),
         "location_funnel": funnel.table(),
         "location_points": pd.concat([_points(positions[phase], result) for phase, result in results.items()]),
     }
@@ -106,10 +117,14 @@ def _kept(rows: pd.DataFrame, model: LocationModel, phase: str) -> pd.DataFrame:
 
 
 def _scope(kept: dict[str, float], limit: float | None, form: str, nats: LocationModel) -> dict[str, float]:
-    scope = kept | ({"overruns_include_veer_offs": 1.0} if form in ("nats", "nlr") else {})
-    if limit is None:
-        return scope if "max_mtow_kg" in scope else scope | {"min_mtow_kg": nats.scope["min_mtow_kg"]}
-    return scope | {"max_mtow_kg": min(limit, scope.get("max_mtow_kg", limit))}
+    scope = dict(kept)
+    if form in ("nats", "nlr"):
+        scope["overruns_include_veer_offs"] = 1.0
+    if limit is not None:
+        scope["max_mtow_kg"] = min(limit, scope.get("max_mtow_kg", limit))
+    elif "max_mtow_kg" not in scope:
+        scope["min_mtow_kg"] = nats.scope["min_mtow_kg"]
+    return scope
 
 
 def _points(positions: Positions, result: PhaseFit) -> pd.DataFrame:

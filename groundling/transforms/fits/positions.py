@@ -40,6 +40,11 @@ class Positions:
         return codes if len(airports) >= least else np.arange(len(codes))
 
 
+def has_position(records: pd.DataFrame) -> pd.Series:
+    """Whether each record gives a place, by latitude and longitude or in runway coordinates."""
+    return records.latitude.notna() | records.along_m.notna()
+
+
 def _on_lattice(records: pd.DataFrame, per_degree: int) -> pd.Series:
     """Whether both coordinates are multiples of a step, to the six decimals that agencies print."""
     scaled = records[["latitude", "longitude"]] * per_degree
@@ -60,15 +65,14 @@ def graded_positions(funnel: Funnel, accidents: pd.DataFrame, spec: Fit, airport
         kept = funnel.kept
         funnel.keep(~test.loc[kept.index] | kept.along_m.notna() | kept.position_error_m.notna(), rule)
 
-    funnel.keep(funnel.kept.latitude.notna() | funnel.kept.along_m.notna(), "Has a position")
+    funnel.keep(has_position(funnel.kept), "Has a position")
     if len(funnel.kept):
         doubt(geocoded(funnel.kept, spec), "Not a geocoded place name")
         doubt(_on_lattice(funnel.kept, 60) | _on_lattice(funnel.kept, 100), "Not rounded to minutes or two decimals")
         doubt(_repeated(accidents), "Not the same point as another accident")
     codes = funnel.kept.airport.dropna().unique().tolist()
-    known = airports.table.reindex(codes) if codes else pd.DataFrame(columns=["latitude", "longitude"], dtype=float)
     if codes:
-        reference = known.reindex(funnel.kept.airport)
+        reference = airports.table.reindex(codes).reindex(funnel.kept.airport)
         apart = offsets(reference.latitude, reference.longitude, funnel.kept.latitude, funnel.kept.longitude)
         doubt(pd.Series(np.abs(apart) <= REFERENCE_POINT_M, funnel.kept.index), "Not the airport's reference point")
 
@@ -102,21 +106,31 @@ class _Airfield:
         usable = [runway for runway in runways if not runway.fault]
         self.unusable = {runway_key(name) for runway in runways if runway.fault for name in runway.ids}
         self.origin = (usable[0].latitudes[0], usable[0].longitudes[0]) if usable else (0.0, 0.0)
-        self.directions = [d for r in usable for d in r.directions(offsets(*self.origin, r.latitudes, r.longitudes))]
-        self.centre = complex(np.mean([d.midpoint for d in self.directions])) if usable else 0j
+        self.directions: list[Direction] = []
+        for runway in usable:
+            self.directions += runway.directions(offsets(*self.origin, runway.latitudes, runway.longitudes))
+        self.centre = complex(np.mean([direction.midpoint for direction in self.directions])) if usable else 0j
         self.tracks: dict[tuple[str, str], Track] = {}
 
     def choices(self, runway: str | None) -> list[Direction]:
         """Runways are renumbered, so a name that the airport does not have counts as no name."""
         key = runway_key(runway) if isinstance(runway, str) else None
-        named = [d for d in self.directions if runway_key(d.name) == key]
-        parallel = [d for d in self.directions if runway_key(d.name).rstrip("LRC") == key]
-        return named or ([] if key in self.unusable else parallel or ([] if self.unusable else self.directions))
+        if named := self._named(key):
+            return named
+        if key in self.unusable:
+            return []
+        if parallel := [direction for direction in self.directions if runway_key(direction.name).rstrip("LRC") == key]:
+            return parallel
+        return [] if self.unusable else self.directions
+
+    def _named(self, key: str | None) -> list[Direction]:
+        return [direction for direction in self.directions if runway_key(direction.name) == key]
 
     def add_route(self, runway: str, phase: str, latitudes: list[float], longitudes: list[float]) -> None:
-        direction = next((d for d in self.directions if runway_key(d.name) == runway_key(runway)), None)
-        if direction is None:
+        named = self._named(runway_key(runway))
+        if not named:
             raise ValueError("the airport has no such runway")
+        direction = named[0]
         frame = direction.frame(phase)
         start = Frame(frame.origin, outward(phase) * frame.direction)
         self.tracks[direction.name, phase] = Track.through(start, list(offsets(*self.origin, latitudes, longitudes)))
@@ -127,7 +141,8 @@ def _candidates(records: pd.DataFrame, spec: Fit, airports: Airports) -> Iterato
     fields = {code: _Airfield(runways) for code, runways in airports.runways(codes).items()} if codes else {}
     for route in spec.routes:
         try:
-            if (code := airports.find(route.airport)) is None:
+            code = airports.find(route.airport)
+            if code is None:
                 raise ValueError("the airport is not known")
             if code in fields:
                 fields[code].add_route(route.runway, route.phase, *route.coordinates())
@@ -139,15 +154,19 @@ def _candidates(records: pd.DataFrame, spec: Fit, airports: Airports) -> Iterato
         choices = field.choices(runway) if field else []
         measured = not np.isnan(along)
         if measured:  # the runway only says where the airport's middle is
-            choices = sorted(choices, key=lambda d: -abs(d.end - d.start))[:1]
-            if not choices:
+            if choices:
+                longest = max(choices, key=lambda direction: abs(direction.end - direction.start))
+                choices = [longest]
+            else:
                 yield row, runway, complex(along, across), complex(along, across), 0.0, 0j, False
         if field is None or not choices:
             continue
         point = offsets(*field.origin, latitude, longitude)
         for direction in choices:
-            frame, track = direction.frame(phase), field.tracks.get((direction.name, phase))
+            frame = direction.frame(phase)
+            track = field.tracks.get((direction.name, phase))
             local = np.array([complex(along, across)]) if measured else frame.local(point)
             routed = outward(phase) * track.local(frame.plan(local)) if track else local
             midpoint, centre = frame.local(np.array([direction.midpoint, field.centre]))
-            yield row, runway if measured else direction.name, local[0], routed[0], midpoint.real, centre, True
+            name = runway if measured else direction.name
+            yield row, name, local[0], routed[0], midpoint.real, centre, True

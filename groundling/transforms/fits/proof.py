@@ -14,7 +14,8 @@ from groundling.transforms.fits.forms import MIN_RECORDS, Start, starting_point
 from groundling.transforms.fits.likelihood import Likelihood
 from groundling.transforms.fits.positions import Positions
 
-NATS, AEA = "nats-1997", "aea-1987"
+NATS = "nats-1997"
+AEA = "aea-1987"
 FOLDS = 5
 MIN_SHARE_INSIDE = 0.7
 _DRAWS_A_JOB = 20
@@ -52,16 +53,18 @@ def run_job(job: Job) -> list[Estimate]:
 def fit_phase(
     spec: Fit, positions: Positions, published: str, models: Mapping[str, LocationModel], mapper: Mapper
 ) -> PhaseFit:
-    count, label = len(positions.records), f"{spec.name} {positions.phase}"
+    count = len(positions.records)
+    label = f"{spec.name} {positions.phase}"
     facts = {"records": count, "airports": positions.records.airport.nunique(), "recommended": False}
     start = None
     if count >= MIN_RECORDS:
         nats = models[published] if models[published].shares else models[NATS]
         start = starting_point(spec.form, positions, nats, models[AEA], models[published], spec.bin_m)
     if start is None or not (start.free or spec.form == "bins"):
-        why = f"Only {count} usable positions" if count else "No record has a usable position"
-        needs = f" (a fit needs {MIN_RECORDS} of one accident type)" * bool(count)
-        note = f"{why}{needs}, so the published parameters of {published} are kept."
+        why = "No record has a usable position"
+        if count:
+            why = f"Only {count} usable positions (a fit needs {MIN_RECORDS} of one accident type)"
+        note = f"{why}, so the published parameters of {published} are kept."
         return PhaseFit(facts | {"status": "kept_published", "note": note}, [], [], [])
 
     random = np.random.default_rng([spec.seed, positions.phase == "landing"])
@@ -81,7 +84,8 @@ def fit_phase(
     held_out = np.choose(folds, [likelihood.logs(each.model) for each in trained])
     scores = {name: likelihood.logs(models[name]) for name in (published, NATS, AEA)}
     gain = held_out - scores[published]
-    posterior, log_likelihood = likelihood.posterior(best.model), float(likelihood.logs(best.model).sum())
+    posterior = likelihood.posterior(best.model)
+    log_likelihood = float(likelihood.logs(best.model).sum())
     size = len(best.free) or _filled_bins(best.model, count)
     facts |= {
         "parameters": size,
@@ -103,30 +107,43 @@ def fit_phase(
 def _filled_bins(model: LocationModel, count: int) -> int:
     """The pairs of bins that hold a record or more, less one for their sum."""
     tables = [part for mixture in model.mixtures.values() for part in mixture if isinstance(part, Bins)]
-    return max(1, sum(j >= 0 and 2 * p * count >= 1 for part in tables for _, j, p in part.probabilities) - 1)
+    one_side = [share for table in tables for _, across, share in table.probabilities if across >= 0]
+    filled = sum(2 * share * count >= 1 for share in one_side)
+    return max(1, filled - 1)
 
 
 def _verdict(facts: dict[str, Any], published: str, shrinks: bool, form: str, inside: float) -> dict[str, Any]:
     gain = facts["held_out"] - facts["held_out_published"]
     shrunk = facts["records"] < AMPLE_RECORDS and (shrinks or form == "bins")
-    status = "worse_than_published" if gain <= 0 else "tail_not_known" if inside < MIN_SHARE_INSIDE else None
-    note = f"Fitted to {facts['records']:,} positions" + ", and shrunk towards published values" * shrunk
+    if gain <= 0:
+        status = "worse_than_published"
+    elif inside < MIN_SHARE_INSIDE:
+        status = "tail_not_known"
+    elif shrunk:
+        status = "shrunk"
+    else:
+        status = "fitted"
+    note = f"Fitted to {facts['records']:,} positions"
+    if shrunk:
+        note += ", and shrunk towards published values"
     note += f". On held-out data it is {'better' if gain > 0 else 'worse'} than {published} by {abs(gain):.2f}"
     note += f" a record (standard error {facts['held_out_error']:.2f})."
     if form == "bins":
         note += " The table ends at the cut-off, and places every crash within it."
     else:
         note += f" It places {max(0, 1 - inside):.0%} of crashes beyond the cut-off."
-    return {"status": status or ("shrunk" if shrunk else "fitted"), "recommended": status is None, "note": note}
+    return {"status": status, "recommended": status in ("shrunk", "fitted"), "note": note}
 
 
 def _goodness(model: LocationModel, positions: Positions, posterior: np.ndarray) -> dict[str, float]:
     """Kolmogorov-Smirnov distances from crashes that are simulated at the same airports and cut off alike."""
     rows = positions.candidates
-    geometry = rows.midpoint_along_m.to_numpy(), rows.centre.to_numpy().real
+    midpoints = rows.midpoint_along_m.to_numpy()
+    centres = rows.centre.to_numpy().real
     model = model.for_types(positions.phase, positions.records.accident_type.fillna(""))
     errors = rows.error_m.where(~rows.measured, 0).to_numpy()
-    simulated, seen = model.simulate(positions.phase, *geometry, errors, positions.cutoff_m), rows.routed.to_numpy()
+    simulated = model.simulate(positions.phase, midpoints, centres, errors, positions.cutoff_m)
+    seen = rows.routed.to_numpy()
 
     def distance(observed: np.ndarray, expected: np.ndarray) -> float:
         order = observed.argsort(kind="stable")
@@ -167,11 +184,12 @@ def _rows(best: Estimate, start: Start, draws: list[LocationModel]) -> tuple[lis
     for (*names, value), column, (lower, upper) in zip(rows, values.T, bounds.T, strict=True):
         key, component, distribution, _, name = names
         if np.ptp(column) > 1e-9 * abs(value):
-            parameters.append((*names, *map(_rounded, (value, min(lower, value), max(upper, value))), "fitted"))
-            drawn += [(n, key, component, distribution, name, _rounded(each)) for n, each in enumerate(column)]
+            bounded = (value, min(lower, value), max(upper, value))
+            parameters.append((*names, *map(_rounded, bounded), "fitted"))
+            drawn += [(draw, key, component, distribution, name, _rounded(each)) for draw, each in enumerate(column)]
         elif name == "share":
-            counted = not any("shares" in held for held in start.held)
-            parameters.append((*names, _rounded(value), None, None, "derived" if counted else "published"))
+            origin = "published" if start.shares_held else "derived"
+            parameters.append((*names, _rounded(value), None, None, origin))
         elif distribution != "scope":
             origin = "published" if key in start.published else "assumed"
             parameters.append((*names, _rounded(value), None, None, origin))
