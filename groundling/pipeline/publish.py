@@ -11,7 +11,7 @@ from groundling.files.atomic import fingerprint, read_json, sha256_file, write_j
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
 from groundling.pipeline.derive import derive_tables
-from groundling.pipeline.gate import Verdict, run_gate
+from groundling.pipeline.gate.checks import Verdict, run_gate
 from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.runtime.runner import Runner
 from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs
