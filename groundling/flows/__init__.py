@@ -1,4 +1,4 @@
-"""The steps of the pipeline, the Prefect flows that run them, and the quality gate."""
+"""Prefect and nothing else: the flows, their tasks and assets, the schedule and the local server."""
 
 import os
 
@@ -8,6 +8,4 @@ os.environ.update(
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
     PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
-    GX_ANALYTICS_ENABLED="false",
-    PROJ_NETWORK="OFF",
 )

@@ -11,15 +11,16 @@ from groundling.files.atomic import fingerprint, read_json, sha256_file, write_j
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
 from groundling.pipeline.derive import derive_tables
-from groundling.pipeline.gate.checks import Verdict, run_gate
+from groundling.pipeline.gate.own_checks import own_expectations
+from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
 from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.runtime.runner import Runner
-from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs
+from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs, warehouse
 from groundling.report.release_page import headline_rates, release_report
 from groundling.schemas import tables
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.rates.measures import Measure
-from groundling.warehouse import publishing
+from groundling.warehouse import catalogue, publishing
 from groundling.warehouse.diff import compare
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import CORRECTIONS, Workspace
@@ -78,7 +79,16 @@ def _latest(workspace: Workspace) -> Release | None:
 
 
 def check(workspace: Workspace, staged: Staged) -> Verdict:
-    return run_gate(staged.measures, Store(staged.folder).open(), _latest(workspace), workspace.config.accept)
+    release, config = Store(staged.folder).open(), workspace.config
+
+    def read(name: str) -> pd.DataFrame:
+        if name in tables.RELEASE_TABLES:
+            return release.table(name)
+        with warehouse(workspace, release) as connection:
+            return catalogue.fetch(connection, f"from {name} where excluded is null order by source, record_id")
+
+    results = built_in_expectations(staged.measures, release, _latest(workspace))
+    return verdict_on([*results, *own_expectations(config.expect, read)], config.accept)
 
 
 def fit_pictures(workspace: Workspace, release: Release) -> dict[str, str]:

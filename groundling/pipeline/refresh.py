@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from groundling.pipeline import publish as releasing
+from groundling.pipeline.gate.own_checks import refuse_unusable
 from groundling.pipeline.redraw import draw_studies, install_results
 from groundling.pipeline.runtime.journal import recorded
 from groundling.pipeline.runtime.progress import say
@@ -34,6 +35,7 @@ class Refreshed:
 def refresh(root: Path, runner: Runner) -> Refreshed:
     workspace = Workspace(root)
     with recorded(workspace) as run, workspace.writing(say):
+        refuse_unusable(workspace.config.expect)
         recover(workspace.releases)
         intake = runner.step("Ingest the inbox and the sources", collect)(workspace)
         run.result = done = Refreshed(

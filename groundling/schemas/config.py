@@ -6,12 +6,14 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, model_validator
 
 from groundling.schemas.errors import suggest
+from groundling.schemas.expect import Expect
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.settings import Amount, Name, Number, Positive, Settings, Year, read_toml
 from groundling.schemas.study import Point
 from groundling.schemas.vocabulary import BUNDLED, DEFAULT, DIMENSIONS, FORMAT_VERSION, MILE_M, NATIVE
 
 Scheme = Literal["native", "hsl", "nats", "nlr", "doe", "faa", "faa_rule", "threeprisk"]
+DECIDING_KEYS = {"precedence", "rate_sets", "fits", "groundlings"}  # of the configuration, for the tables
 Text = Annotated[str, Field(min_length=1)]
 
 
@@ -114,8 +116,8 @@ class RateSet(Selection):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in set(self.dimensions) - {*DIMENSIONS, "phase", "aircraft_class"}:
-            raise ValueError(f"dimensions: {name!r} is unknown; {suggest(name, DIMENSIONS)}")
+        if unknown := sorted(set(self.dimensions) - {*DIMENSIONS, "phase", "aircraft_class"}):
+            raise ValueError(f"dimensions: {unknown[0]!r} is unknown; {suggest(unknown[0], DIMENSIONS)}")
         self.dimensions = [name for name in DIMENSIONS if name in self.dimensions]
         if self.land_area_km2 and not (self.years and self.classes):
             raise ValueError("a background rate needs years and classes")
@@ -205,12 +207,19 @@ class Acceptance(Settings):
 class Config(Settings):
     format_version: int = FORMAT_VERSION
     precedence: list[str] = [
-        *(NATIVE, "cenipa", "ntsb-avall", "ntsb-carol", "ntsb-classic"),
-        *("faa-tower-years", "faa-opsnet", "faa-taf"),
+        NATIVE,
+        "cenipa",
+        "ntsb-avall",
+        "ntsb-carol",
+        "ntsb-classic",
+        "faa-tower-years",
+        "faa-opsnet",
+        "faa-taf",
     ]
     rate_sets: list[RateSet] = []
     fits: list[Fit] = []
     groundlings: list[Groundlings] = []
+    expect: list[Expect] = []
     accept: list[Acceptance] = []
     sources: list[Source] = []
     publish_to: list[str] = []
@@ -235,10 +244,11 @@ class Config(Settings):
             "fits": [entry.name for entry in self.fits],
             "groundlings": [entry.name for entry in self.groundlings],
             "sources": [entry.name for entry in self.sources],
+            "expect": [entry.subject for entry in self.expect],
         }
         for kind, names in groups.items():
-            if len(set(names)) < len(names):
-                raise ValueError(f"{kind}: two have the same name")
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"{kind}: two have the same name, {repeated[0]!r}; give each a name of its own")
         return self
 
     @property
@@ -246,8 +256,8 @@ class Config(Settings):
         return None if any(entry.name == DEFAULT for entry in self.rate_sets) else RateSet(name=DEFAULT)
 
     def provenance(self) -> dict[str, Any]:
-        """What decides the tables. Addresses stay out, since they may hold secrets."""
-        return self.model_dump(mode="json", include={"precedence", "rate_sets", "fits", "groundlings", "accept"})
+        """What decides the tables and the gate's verdict. Addresses stay out, since they may hold secrets."""
+        return self.model_dump(mode="json", include={*DECIDING_KEYS, "expect", "accept"})
 
 
 def _expanded(kind: str, entry: Any) -> Any:

@@ -42,20 +42,19 @@ def failures(table: Table, frame: pd.DataFrame) -> dict[str, list[int]]:
 
 
 def finished(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """A release table in its declared columns, types and order, checked."""
+    """A release table in its declared columns, types and order, with each row checked."""
     frame = table.conform(frame.reset_index(drop=True)).sort_values(table.keys).reset_index(drop=True)
     if frame.empty:
         return frame
-    for column, rows in failures(table, frame).items():
+    if wrong := failures(table, frame):
+        column, rows = next(iter(wrong.items()))
         row = frame.loc[rows[0]]
         raise GroundlingError(
-            f"{table.name} {_label(table, row)}: {column} is {row[column]}; {table.fields[column].advice}"
+            f"{table.name} {row_label(table, row)}: {column} is {row[column]}; {table.fields[column].advice}"
         )
-    repeated = frame[frame.duplicated(table.keys)]
-    if len(repeated):
-        raise GroundlingError(f"{table.name} has two rows for {_label(table, repeated.iloc[0])}; rename one of them")
     return frame
 
 
-def _label(table: Table, row: pd.Series) -> str:
+def row_label(table: Table, row: pd.Series) -> str:
+    """A row's key, for a message."""
     return " / ".join(str(value) for value in row[table.keys].dropna() if value != "all")

@@ -1,0 +1,63 @@
+"""Expectations that come from the last release.
+
+Each finding names that release, so that accepting it does not excuse a later change.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from groundling.pipeline.gate.checks import CHECKS, Tested
+from groundling.pipeline.gate.engine import judge
+from groundling.pipeline.gate.plausibility import NAMED_MODELS, main_rates, out_of_order, out_of_range
+from groundling.schemas.tables import RELEASE_TABLES
+from groundling.warehouse.releases import Release
+
+_FEW_ROWS = 20  # a table this short can halve by chance
+
+
+def vanished(new: Release, old: Release) -> Iterator[Tested]:
+    for table, column in NAMED_MODELS.values():
+        now = new.table(table)[[column]]
+        before = old.table(table)[column].unique().tolist()
+        failures = {}
+        if not judge(now, "expect_column_distinct_values_to_contain_set", column=column, value_set=before).passed:
+            failures = {
+                f"{table} {name} since {old.version}": f"{name} is in {table} of the last release, and not in this one"
+                for name in sorted(set(before) - set(now[column]))
+            }
+        yield Tested(CHECKS["vanished"], len(before), failures)
+
+
+def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[Tested]:
+    check = CHECKS["shrunk"]
+    assert check.minimum
+    for name in names:
+        before = len(old.table(name))
+        if before < _FEW_ROWS:
+            continue
+        now = new.table(name).iloc[:, :1]
+        failures = {}
+        if not judge(now, "expect_table_row_count_to_be_between", min_value=math.ceil(check.minimum * before)).passed:
+            failures[f"{name} since {old.version}"] = f"{name} falls from {before:,} rows to {len(now):,}"
+        yield Tested(check, 1, failures)
+
+
+def moved_rates(new: Release, old: Release) -> Iterator[Tested]:
+    before = main_rates(old.table("crash_rates"))
+    after = main_rates(new.table("crash_rates"))
+    rates = after.merge(before, on=[*RELEASE_TABLES["crash_rates"].keys, "label"], suffixes=("", "_old"))
+    overlap = (rates.rate_lower <= rates.rate_upper_old) & (rates.rate_lower_old <= rates.rate_upper)
+    ratio = np.maximum(rates.rate, rates.rate_old) / np.minimum(rates.rate, rates.rate_old).clip(lower=1e-30)
+    rates["ratio"] = ratio.mask(overlap, 1.0)
+    failed = {
+        "drift": out_of_range(rates, "ratio", None, CHECKS["drift"].maximum),
+        "moved": out_of_order(rates, ("rate_lower_old", "rate", "rate_upper_old")),
+    }
+    for name, rows in failed.items():
+        failures = {
+            f"{row.label} since {old.version}": f"the rate moves from {row.rate_old:.3g} to {row.rate:.3g}"
+            for row in rows.itertuples()
+        }
+        yield Tested(CHECKS[name], len(rates), failures)

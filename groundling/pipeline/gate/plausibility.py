@@ -1,0 +1,121 @@
+"""Expectations on a release's own tables, and on the measures that were taken while it was derived."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from groundling.pipeline.gate.checks import CHECKS, Tested
+from groundling.pipeline.gate.engine import unexpected_rows
+from groundling.schemas.tables import RELEASE_TABLES
+from groundling.schemas.validation import row_label
+from groundling.schemas.vocabulary import ALL, DIMENSIONS
+from groundling.transforms.rates.measures import Measure
+from groundling.warehouse.releases import Release
+
+_LARGEST = 1e300
+# Columns whose values must not fall from left to right.
+_ORDERED = (
+    ("crash_rates", ("period_start", "period_end")),
+    ("rate_trends", ("annual_change_lower", "annual_change", "annual_change_upper")),
+    ("rate_projections", ("rate_lower", "rate", "rate_upper")),
+    ("location_models", ("value_lower", "value", "value_upper")),
+    ("consequence_models", ("lethality_lower", "lethality", "lethality_upper")),
+    ("groundling_risk", ("annual_risk_lower", "annual_risk", "annual_risk_upper")),
+)
+# A preset's column, and the table and column that it names a value of.
+NAMED_MODELS = {
+    "rates": ("crash_rates", "rate_set"),
+    "location": ("location_models", "model"),
+    "consequence": ("consequence_models", "model"),
+}
+
+
+def main_rates(rates: pd.DataFrame) -> pd.DataFrame:
+    """The rates by class and phase alone, each with the `label` that its findings go by."""
+    rows = rates[(rates[list(DIMENSIONS)] == ALL).all(axis=1)]
+    return rows.assign(label=rows.rate_set + ":" + rows.aircraft_class + " " + rows.phase)
+
+
+def out_of_order(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """The rows in which a value is less than the one in the column before. Blanks pass."""
+    rows = set()
+    for lower, higher in zip(columns, columns[1:], strict=False):
+        rows.update(
+            unexpected_rows(
+                table[[lower, higher]].dropna(),
+                "expect_column_pair_values_a_to_be_greater_than_b",
+                column_A=higher,
+                column_B=lower,
+                or_equal=True,
+            )
+        )
+    return table.loc[sorted(rows)]
+
+
+def out_of_range(table: pd.DataFrame, column: str, least: float | None, most: float | None) -> pd.DataFrame:
+    limits = {"min_value": least, "max_value": most}
+    return table.loc[unexpected_rows(table[[column]], "expect_column_values_to_be_between", column=column, **limits)]
+
+
+def measured(measures: Sequence[Measure]) -> Iterator[Tested]:
+    """These describe the records and the exposure behind the tables, which a release does not hold."""
+    table = pd.DataFrame(measures, columns=list(Measure._fields)).astype({"value": float})
+    for name, rows in table.groupby("check"):
+        check = CHECKS[name]
+        failed = out_of_range(rows, "value", check.minimum, check.maximum)
+        yield Tested(check, len(rows), dict(zip(failed.subject, failed.detail, strict=True)))
+
+
+def unique_keys(release: Release, names: Sequence[str]) -> Iterator[Tested]:
+    for name in names:
+        table = RELEASE_TABLES[name]
+        keys = release.table(name)[table.keys]
+        if len(table.keys) == 1:
+            repeated = unexpected_rows(keys, "expect_column_values_to_be_unique", column=table.keys[0])
+        else:
+            repeated = unexpected_rows(keys, "expect_compound_columns_to_be_unique", column_list=table.keys)
+        failures = {}
+        if repeated:
+            label = row_label(table, keys.loc[repeated[0]])
+            failures[name] = f"{name} has two rows for {label}; rename one of them"
+        yield Tested(CHECKS["unique_keys"], 1, failures)
+
+
+def plausible_rates(release: Release) -> Iterator[Tested]:
+    rates = release.table("crash_rates")
+    disordered = out_of_order(rates, ("rate_lower", "rate", "rate_upper"))
+    infinite = out_of_range(rates, "rate", -_LARGEST, _LARGEST)
+    outside = rates.loc[disordered.index.union(infinite.index)].groupby("rate_set").size()
+    failures = {str(name): f"{count} rates lie outside their bounds" for name, count in outside.items()}
+    yield Tested(CHECKS["bounds"], rates.rate_set.nunique(), failures)
+
+    per_movement = main_rates(rates).query("exposure_unit == 'movement'")
+    for check in (CHECKS["impossible_rate"], CHECKS["high_rate"]):
+        failures = {
+            row.label: f"the rate is {row.rate:.3g} a movement; are the movements complete, and not in thousands?"
+            for row in out_of_range(per_movement, "rate", check.minimum, check.maximum).itertuples()
+        }
+        yield Tested(check, len(per_movement), failures)
+
+
+def ordered_columns(release: Release) -> Iterator[Tested]:
+    for name, columns in _ORDERED:
+        rows = out_of_order(release.table(name), columns)
+        failures = {}
+        if len(rows):
+            first = row_label(RELEASE_TABLES[name], rows.iloc[0])
+            failures[name] = f"{', '.join(columns)} are not in that order in {len(rows):,} rows, such as {first}"
+        yield Tested(CHECKS["ordered"], 1, failures)
+
+
+def references(release: Release) -> Iterator[Tested]:
+    presets = release.table("model_presets")
+    for column, (table, key) in NAMED_MODELS.items():
+        known = release.table(table)[key].unique().tolist()
+        rows = unexpected_rows(presets[[column]], "expect_column_values_to_be_in_set", column=column, value_set=known)
+        failures = {
+            f"{presets.preset[row]} {column}": f"preset {presets.preset[row]} names {presets[column][row]}, "
+            f"which is not in {table}"
+            for row in rows
+        }
+        yield Tested(CHECKS["references"], len(presets), failures)
