@@ -10,13 +10,10 @@ import pandas as pd
 
 from benchmarks.measuring import Row, at_most, measure, measure_command
 from groundling.pipeline.ingest import ingest
-from groundling.pipeline.refresh import refresh
-from groundling.pipeline.runtime.runner import Runner
-from groundling.pipeline.runtime.workers import process_pool
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.workspace import Workspace
 from validation.us import RECIPE
-from validation.workspaces import CENSUS, TOWERS, derived, loaded
+from validation.workspaces import CENSUS, TOWERS, derived, loaded, prefect_url, run_flow
 
 _PHASES = dict.fromkeys(("APPROACH", "LANDING", "GO-AROUND"), "landing") | dict.fromkeys(
     ("TAKEOFF", "CLIMB"), "takeoff"
@@ -59,9 +56,10 @@ def _refresh(root: Path, new: Path | None) -> Callable[[], Any]:
     if new:
         ingest(Workspace(root), [new], ReadOptions())
 
+    prefect_url()  # the server starts before the clock does
+
     def work() -> None:
-        with process_pool(2) as pool:
-            assert refresh(root, Runner(pool)).changed
+        assert run_flow("refresh_flow", root).changed
 
     return work
 

@@ -18,9 +18,7 @@ from pathlib import Path
 import pytest
 
 from groundling.cli import main
-from groundling.pipeline.refresh import refresh as refresh_steps
-from groundling.pipeline.runtime.runner import Runner
-from validation.workspaces import CENSUS
+from validation.workspaces import CENSUS, run_flow
 
 needs_agency_files = pytest.mark.skipif(
     not CENSUS.exists(), reason="the agencies' files are not here; set GROUNDLING_DATA to their folder"
@@ -114,7 +112,7 @@ class Desk:
         path.write_text("\n".join(parts))
 
     def refresh(self):
-        return refresh_steps(self.root, Runner())
+        return run_flow("refresh_flow", self.root)
 
 
 def contents(folder):

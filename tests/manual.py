@@ -13,7 +13,7 @@ DOCS = ROOT / "docs"
 
 
 def follow(page, folder, before_refresh=lambda desk: None):
-    """Returns what the commands print. A refresh runs its steps without Prefect, whose start other tests pay for."""
+    """Returns what the commands print. A refresh uses the Prefect server that the tests share."""
     printed = []
     with chdir(folder):
         for kind, mode, name, text in re.findall(

@@ -23,17 +23,14 @@ import psutil
 
 from groundling import open_release
 from groundling.files.atomic import read_json
-from groundling.pipeline.ingest import ingest
-from groundling.pipeline.refresh import refresh
-from groundling.pipeline.runtime.runner import Runner
-from groundling.pipeline.snapshot import rebuild_catalogue
+from groundling.pipeline.ingest import ingest, load_files
 from groundling.schemas.profile import ReadOptions
 from groundling.steward.queries import query
 from groundling.warehouse.releases import Store
 from groundling.warehouse.verification import raw_problems, release_problems
 from groundling.warehouse.workspace import Workspace
 from validation.figures import markdown_table
-from validation.workspaces import loaded, released
+from validation.workspaces import loaded, prefect_url, released, run_flow
 
 _HEADER = "record_id,date,aircraft_class,phase\n"
 _STUDY = """name = "Test"
@@ -44,18 +41,16 @@ traffic = [{ runway = "28", aircraft_class = "jet", mtow_kg = 70000, landings = 
 _CHANGES = ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "shutil.copyfile")
 
 
-def _work(root: Path) -> None:
+def _work(root: Path, url: str) -> None:
     """Made-up records: one by hand and one through the inbox, on top of the three that are published."""
     workspace = Workspace(root)
-    with workspace.writing():
-        ingest(workspace, [root / "by-hand.csv"], ReadOptions())
-        rebuild_catalogue(workspace)
+    load_files(workspace, [root / "by-hand.csv"], ReadOptions())
     (root / "accepted").touch()
-    if problems := refresh(root, Runner()).problems:
+    if problems := run_flow("refresh_flow", root, url).problems:
         raise RuntimeError(problems)
 
 
-def _disturbed(root: Path, fault: str, moment: int, count: Any) -> None:
+def _disturbed(root: Path, url: str, fault: str, moment: int, count: Any) -> None:
     def watch(event: str, arguments: tuple) -> None:
         writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
         if (writes or event in _CHANGES) and str(arguments[0]).startswith(str(root)):
@@ -67,7 +62,7 @@ def _disturbed(root: Path, fault: str, moment: int, count: Any) -> None:
 
     sys.addaudithook(watch)
     try:
-        _work(root)
+        _work(root, url)
     except Exception:
         os._exit(1)
 
@@ -91,7 +86,9 @@ class Rig:
 
     def __post_init__(self) -> None:
         self.context = multiprocessing.get_context("forkserver")
-        self.context.set_forkserver_preload([__spec__.name, "great_expectations", "scipy.optimize"])
+        self.context.set_forkserver_preload(
+            [__spec__.name, "groundling.flows.orchestration", "great_expectations", "scipy.optimize"]
+        )
         workspace = loaded(self.folder / "start")
         (workspace.inbox / "first.csv").write_text(
             _HEADER + "".join(f"A{n},2020-01-31,jet,landing\n" for n in range(3))
@@ -110,7 +107,7 @@ class Rig:
 
     def _run(self, root: Path, fault: str, moment: int) -> tuple[int | None, int]:
         count = self.context.RawValue("i", 0)
-        child = self.context.Process(target=_disturbed, args=(root, fault, moment, count))
+        child = self.context.Process(target=_disturbed, args=(root, prefect_url(), fault, moment, count))
         child.start()
         child.join()
         return child.exitcode, count.value

@@ -1,21 +1,32 @@
-"""Workspaces for validation, tests and benchmarks, run through the same steps as the Prefect flow."""
+"""Workspaces for validation, tests and benchmarks, refreshed by the real flow on a server that they share."""
 
+import atexit
+import getpass
 import os
+import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from groundling import open_release
+from groundling.flows.connection import reporting_to
+from groundling.flows.server import local_server
 from groundling.pipeline.derive import derive_tables
 from groundling.pipeline.ingest import ingest
-from groundling.pipeline.refresh import refresh
-from groundling.pipeline.runtime.runner import Runner
+from groundling.pipeline.runtime.outcome import Outcome, RunFailed
 from groundling.pipeline.snapshot import current_inputs
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.releases import Release
 from groundling.warehouse.workspace import CONFIG, Workspace
+
+# Before Prefect is imported: it stays out of the user's home, and off the terminal.
+os.environ["PREFECT_HOME"] = str(Path(tempfile.gettempdir()) / f"groundling-checks-{getpass.getuser()}")
+os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
 
 ROOT = Path(__file__).parent.parent
 AGENCY_FILES = Path(os.environ.get("GROUNDLING_DATA") or ROOT.parent / "shared" / "data")
@@ -37,11 +48,31 @@ def _bundled_sets(folder: Path) -> str:
 
 def derived(workspace: Workspace) -> dict[str, pd.DataFrame]:
     """The tables that a refresh would offer to the gate."""
-    return derive_tables(current_inputs(workspace), Runner())[0]
+    return derive_tables(current_inputs(workspace))[0]
+
+
+@cache
+def prefect_url() -> str:
+    """A server that keeps nothing, and ends with this process."""
+    stack = ExitStack()
+    atexit.register(stack.close)
+    server = stack.enter_context(local_server())
+    import_module("groundling.flows.orchestration")
+    server.wait_until_ready()
+    return server.url
+
+
+def run_flow(name: str, root: Path, url: str | None = None, **parameters: Any) -> Outcome:
+    """What a flow of `orchestration` did, whether it had problems or not."""
+    with reporting_to(url or prefect_url(), keep_logs=False):
+        try:
+            return Outcome(**getattr(import_module("groundling.flows.orchestration"), name)(str(root), **parameters))
+        except RunFailed as failure:
+            return Outcome(**failure.result)
 
 
 def released(workspace: Workspace) -> Release:
-    if problems := refresh(workspace.root, Runner()).problems:
+    if problems := run_flow("refresh_flow", workspace.root).problems:
         raise RuntimeError(problems)
     return open_release(workspace.root)
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 import logging
-import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,11 +21,9 @@ from groundling.schemas.vocabulary import VERSION
 if TYPE_CHECKING:
     import pandas as pd
 
-    from groundling.pipeline.runtime.runner import Runner
     from groundling.warehouse.releases import Release
     from groundling.warehouse.workspace import Workspace
 
-T = TypeVar("T")
 TABLE_ROWS = 500
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -85,7 +82,8 @@ def _options(
     """Aircraft crash risk to people on the ground: records to versioned tables to contours."""
     context.obj = workspace
     logger = logging.getLogger("groundling")
-    logger.handlers, logger.propagate = [_Progress()], False
+    logger.handlers = [_Progress()]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
 
 
@@ -114,24 +112,32 @@ def write_json(value: Any) -> None:
     print(json.dumps(value, indent=1, allow_nan=False))
 
 
-def write_rows(rows: Sequence[Mapping[str, Any]], title: str = "", most: int = TABLE_ROWS) -> None:
-    """A table for reading. Columns that are blank throughout are left out, and no value is cut short."""
+def _has_values(key: str, rows: Sequence[Mapping[str, Any]]) -> bool:
+    return any(row.get(key) is not None for row in rows)
+
+
+def _column(key: str, values: list[Any]) -> list[str]:
+    """A heading and its values, padded to one width. Numbers line up on the right."""
     from rich.cells import cell_len
 
-    print(f"\n{printable(title)}" if title else "", end="\n" if title else "")
+    texts = [key, *(f"{value:g}" if key == "level" and value else readable(value) for value in values)]
+    texts = [" ".join(printable(text).split()) for text in texts]
+    width = max(map(cell_len, texts))
+    if any(type(value) in (int, float) for value in values):
+        return [" " * (width - cell_len(text)) + text for text in texts]
+    return [text + " " * (width - cell_len(text)) for text in texts]
+
+
+def write_rows(rows: Sequence[Mapping[str, Any]], title: str = "", most: int = TABLE_ROWS) -> None:
+    """A table for reading. Columns that are blank throughout are left out, and no value is cut short."""
+    if title:
+        print(f"\n{printable(title)}")
     if not rows:
         print("(no rows)")
         return
-    shown, columns = rows[:most], []
-    for key in dict.fromkeys(key for row in shown for key in row):
-        values = [row.get(key) for row in shown]
-        if any(value is not None for value in values):
-            texts = [key, *(f"{value:g}" if key == "level" and value else readable(value) for value in values)]
-            texts = [" ".join(printable(text).split()) for text in texts]
-            width, numeric = max(map(cell_len, texts)), any(type(value) in (int, float) for value in values)
-            columns.append(
-                [(" " * (width - cell_len(text))).join(("", text) if numeric else (text, "")) for text in texts]
-            )
+    shown = rows[:most]
+    keys = dict.fromkeys(key for row in shown for key in row)
+    columns = [_column(key, [row.get(key) for row in shown]) for key in keys if _has_values(key, shown)]
     for cells in zip(*columns, strict=True):
         print("  ".join(cells).rstrip())
     if len(rows) > most:
@@ -159,35 +165,6 @@ def working() -> Iterator[None]:
 
     with Console(stderr=True).status("Working"):
         yield
-
-
-@contextmanager
-def prefect(home: Path | None, port: int = 0, lasting: bool = False) -> Iterator[str]:
-    """A Prefect API that is ready, with the flows imported while it started."""
-    from groundling.flows.server import prefect_api
-
-    with prefect_api(home, port, lasting) as wait:
-        from groundling.flows import orchestration
-
-        url = wait()
-        orchestration.check_api()
-        try:
-            yield url
-        finally:
-            orchestration.send_events()
-
-
-def run_steps(name: str, work: Callable[[Runner], T], home: Path | None = None, scheduler: str | None = None) -> T:
-    """Plain calls, unless there is a Prefect server to report to or a Dask cluster to use."""
-    from groundling.pipeline.runtime.runner import Runner
-
-    if not (os.environ.get("PREFECT_API_URL") or scheduler):
-        with working():
-            return work(Runner())
-    with prefect(home), working():
-        from groundling.flows.orchestration import run_as_flow
-
-        return run_as_flow(name, work, scheduler)
 
 
 def fail_if(problems: Sequence[str]) -> None:

@@ -13,8 +13,8 @@ from groundling.cli.application import (
     Version,
     app,
     release_of,
-    run_steps,
     tell,
+    working,
     workspace_of,
     write_json,
     write_rows,
@@ -63,11 +63,8 @@ def ingest(
     as_json: Json = False,
 ) -> None:
     """Load accidents, movements, runways, aircraft types or population."""
-    from contextlib import nullcontext
-
-    from groundling.pipeline import ingest as steps
-    from groundling.pipeline.runtime.runner import Runner
-    from groundling.pipeline.snapshot import rebuild_catalogue
+    from groundling.flows.connection import has_server, prefect_api
+    from groundling.pipeline.ingest import load_files
     from groundling.schemas.profile import ReadOptions
     from groundling.schemas.settings import parse
 
@@ -81,14 +78,14 @@ def ingest(
     }
     options = parse(ReadOptions, given, "options")
 
-    def work(runner: Runner) -> steps.Intake:
-        with nullcontext() if dry_run else workspace.writing(tell):
-            intake = runner.step("", steps.ingest)(workspace, files, options, dry_run, strict)
-            if intake.committed:
-                rebuild_catalogue(workspace)
-        return intake
+    with working():
+        if has_server() and not dry_run:
+            with prefect_api(workspace.root / ".prefect"):
+                from groundling.flows.by_hand import load_files_flow
 
-    intake = run_steps("groundling-ingest", work, workspace.root / ".prefect")
+                intake = load_files_flow(workspace.root, files, options, strict)
+        else:
+            intake = load_files(workspace, files, options, dry_run, strict)
     totals = intake.totals()
     for line in intake.notes + [f"Quarantined: {fault}" for fault in intake.faults]:
         tell(line)
@@ -127,7 +124,7 @@ def show(
     from groundling.warehouse.catalogue import fetch
 
     with warehouse(workspace_of(context), release_of(context, release) if release else None) as connection:
-        hidden = {"accidents": "exclude (row_count)"}.get(table, "")
+        hidden = "exclude (row_count)" if table == "accidents" else ""
         return write_table(fetch(connection, f"select * {hidden} from {table} order by {_WAREHOUSE[table]}"), form)
 
 
@@ -156,7 +153,8 @@ def quarantine(
     from groundling.steward.review import export_quarantine
 
     paths = export_quarantine(workspace_of(context), out, batch)
-    print(*paths, sep="\n", end="\n" * bool(paths))
+    for path in paths:
+        print(path)
     tell("Mend the values, keep quarantine_id as it is, and ingest the file." if paths else "No rows to mend.")
 
 
@@ -178,10 +176,8 @@ def batches(
         if not reason.strip():
             raise typer.BadParameter("--withdraw needs --reason")
         with workspace.writing(tell):
-            tell(
-                f"Withdrew {withdraw_batch(workspace, withdraw, reason).name}. Run `groundling refresh` to publish "
-                "without it."
-            )
+            batch = withdraw_batch(workspace, withdraw, reason)
+            tell(f"Withdrew {batch.name}. Run `groundling refresh` to publish without it.")
             rebuild_catalogue(workspace)
     rows = [
         {
@@ -246,8 +242,9 @@ def explain(
         )
         return write_json(story) if as_json else _write_record(story)
     labels = {column: value for column, _, value in (pair.partition("=") for pair in where or [])}
-    for column in set(labels) - {*DIMENSIONS, "exposure_unit"}:
-        raise typer.BadParameter(f"--where {column}: {suggest(column, [*DIMENSIONS, 'exposure_unit'])}")
+    known = [*DIMENSIONS, "exposure_unit"]
+    if unknown := [column for column in labels if column not in known]:
+        raise typer.BadParameter(f"--where {unknown[0]}: {suggest(unknown[0], known)}")
     story = explain_rate(
         workspace,
         release_of(context, release),

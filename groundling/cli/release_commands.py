@@ -19,6 +19,7 @@ from groundling.cli.application import (
     write_json,
     write_rows,
 )
+from groundling.schemas.errors import GroundlingError
 
 Which = Annotated[str, typer.Argument(help="A version, a tag or latest.")]
 Elsewhere = Annotated[
@@ -98,14 +99,14 @@ def verify(
     if as_json:
         write_json({"ok": not problems, "releases": checked, "problems": problems})
     elif not problems:
-        print(f"Verified {len(checked)} release{'s' * (len(checked) != 1)}")
+        print("Verified 1 release" if len(checked) == 1 else f"Verified {len(checked)} releases")
     fail_if(problems)
 
 
 @app.command()
 def tag(context: typer.Context, version: Which, name: Annotated[str, typer.Argument(help="Such as approved.")]) -> None:
     """Name a release. A tag moves when it is given again."""
-    from groundling.pipeline.stores import push_all
+    from groundling.pipeline.publish import push_all
     from groundling.warehouse.publishing import tag_release
     from groundling.warehouse.releases import Store
 
@@ -118,7 +119,7 @@ def tag(context: typer.Context, version: Which, name: Annotated[str, typer.Argum
 @app.command()
 def withdraw(context: typer.Context, version: Which, reason: Reason) -> None:
     """Withdraw a release. It stays readable when pinned, with a warning."""
-    from groundling.pipeline.stores import push_all
+    from groundling.pipeline.publish import push_all
     from groundling.warehouse.publishing import withdraw_release
     from groundling.warehouse.releases import Store
 
@@ -137,20 +138,19 @@ def rebuild(
     as_json: Json = False,
 ) -> None:
     """Derive a past release again, and compare the bytes."""
-    from groundling.pipeline import publish as releasing
+    from groundling.pipeline.rebuild import rebuild as rebuild_release
 
     release = release_of(context, version)
     with working():
-        different = releasing.rebuild(workspace_of(context), release, out)
+        different = rebuild_release(workspace_of(context), release, out)
     if as_json:
         write_json({"release": release.version, "identical": not different, "different": different})
     elif not different:
         print(f"Every table of {release.version} is identical, byte for byte")
-    code = release.manifest["code"]
-    fail_if(
-        [f"{', '.join(different)} differ; the release was made by groundling {code['version']} ({code['sha256'][:12]})"]
-        * bool(different)
-    )
+    if different:
+        code = release.manifest["code"]
+        maker = f"groundling {code['version']} ({code['sha256'][:12]})"
+        raise GroundlingError(f"{', '.join(different)} differ; the release was made by {maker}")
 
 
 @app.command()
@@ -181,6 +181,7 @@ def pull(
 
     found = open_release(store, release)
     found.copy_to(out)
-    write_json({"release": found.version, "out": str(out), "withdrawn": found.withdrawn}) if as_json else print(
-        found.version
-    )
+    if as_json:
+        write_json({"release": found.version, "out": str(out), "withdrawn": found.withdrawn})
+    else:
+        print(found.version)

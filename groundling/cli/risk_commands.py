@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,19 +16,15 @@ from groundling.cli.application import (
     Out,
     Version,
     app,
-    fail_if,
-    release_of,
-    run_steps,
     tell,
     working,
+    workspace_of,
     write_json,
     write_rows,
 )
 from groundling.schemas.errors import GroundlingError
 
 if TYPE_CHECKING:
-    from groundling.pipeline.runtime.runner import Runner
-    from groundling.risk.results.assessment import Assessment
     from groundling.warehouse.releases import Release
 
 From = Annotated[str | None, typer.Option("--store", metavar="STORE", help="Take the release from this store.")]
@@ -42,48 +39,69 @@ class Export(StrEnum):
     all = "all"
 
 
-def _release(context: typer.Context, store: str | None, version: str) -> Release | None:
-    """None stands for the bundled models."""
-    from groundling import open_release
+@dataclass(frozen=True)
+class _Chosen:
+    """A release and the address of its store. With neither, the bundled models serve."""
+
+    release: Release | None = None
+    store: str | None = None
+
+
+def _choose(context: typer.Context, store: str | None, version: str) -> _Chosen:
+    from groundling.warehouse.releases import Store
 
     if store:
-        return open_release(store, version)
-    if context.obj or Path("groundling.toml").exists():
-        return release_of(context, version)
-    if version != "latest":
+        found = Store.find(store)
+    elif context.obj or Path("groundling.toml").exists():
+        found = Store(workspace_of(context).releases)
+    elif version != "latest":
         raise GroundlingError("--release needs a workspace (-w) or --store")
-    return None
+    else:
+        return _Chosen()
+    return _Chosen(found.open(version), found.place.address)
 
 
-def _assess(
+def _run_study(
     context: typer.Context,
     study: Path | dict[str, Any],
-    release: Any,
+    chosen: _Chosen,
     out: Path,
-    formats: list[Export],
+    formats: list[str],
     dask: str | None,
-    as_json: bool,
-) -> None:
-    from groundling.files.spreadsheet import plain_rows
-    from groundling.pipeline.assessing.studies import assess_study, write_results
+) -> dict[str, Any]:
+    """A plain call, unless there is a Prefect server to report to or a Dask cluster to use."""
+    from groundling.flows.connection import has_server, prefect_api
+    from groundling.pipeline.assessing.studies import run_study
 
-    def work(runner: Runner) -> Assessment:
-        assessment = assess_study(study, release, runner)
-        runner.step("", write_results)(
-            assessment, out, [each.value for each in (Export if Export.all in formats else formats)]
-        )
-        return assessment
+    if not (has_server() or dask):
+        return run_study(study, chosen.release, out, formats)
+    with prefect_api(context.obj and context.obj.resolve() / ".prefect"):
+        from pydantic import SecretStr
 
-    assessment = run_steps("groundling-risk", work, context.obj and context.obj.resolve() / ".prefect", dask)
-    for note in assessment.summary["notes"]:
+        from groundling.flows.by_hand import risk_flow
+
+        store = SecretStr(chosen.store) if chosen.store else None
+        return risk_flow(study, store, chosen.release.version if chosen.release else "latest", out, formats, dask)
+
+
+def _write_summary(summary: dict[str, Any], out: Path, as_json: bool) -> None:
+    for note in summary["notes"]:
         tell(f"Note: {note}")
     if as_json:
-        return write_json(assessment.summary)
-    areas = assessment.areas.drop(columns=["band_cells_ha", *["change_ha"] * (len(assessment.results) == 1)])
-    write_rows(plain_rows(areas), f"{assessment.summary['name']}, from release {assessment.release}")
-    if assumptions := assessment.summary["assumptions"]:
-        print("\nAssumed:", *assumptions, sep="\n- ")
-    return print(f"\nReport: {out / 'report.html'}")
+        write_json(summary)
+        return
+    hidden = {"band_cells_ha", "ends"}
+    if len(summary["scenarios"]) == 1:
+        hidden.add("change_ha")
+    rows = [
+        {"scenario": scenario["name"]} | {key: value for key, value in row.items() if key not in hidden}
+        for scenario in summary["scenarios"]
+        for row in scenario["contours"]
+    ]
+    write_rows(rows, f"{summary['name']}, from release {summary['release']}")
+    if summary["assumptions"]:
+        print("\nAssumed:", *summary["assumptions"], sep="\n- ")
+    print(f"\nReport: {out / 'report.html'}")
 
 
 @app.command()
@@ -100,7 +118,12 @@ def risk(
     as_json: Json = False,
 ) -> None:
     """Compute a study's contours, zones and report."""
-    _assess(context, study, _release(context, store, release), out, formats or [], dask, as_json)
+    wanted = list(Export) if Export.all in (formats or []) else formats or []
+    with working():
+        summary = _run_study(
+            context, study, _choose(context, store, release), out, [each.value for each in wanted], dask
+        )
+    _write_summary(summary, out, as_json)
 
 
 @app.command()
@@ -130,24 +153,25 @@ def screen(
     from groundling.pipeline.assessing.studies import models_of
     from groundling.risk.inputs.first_study import first_estimate
 
-    models = models_of(_release(context, store, release))
+    chosen = _choose(context, store, release)
+    models = models_of(chosen.release)
+    airports = airports or []
     counts = (
-        first_estimates.yearly_movements(models, year, airports or [])
-        if year
-        else dict.fromkeys(airports or [], movements or 0)
+        first_estimates.yearly_movements(models, year, airports) if year else dict.fromkeys(airports, movements or 0)
     )
-    if len(airports or []) == 1:
-        return _assess(
-            context, first_estimate(*counts.popitem(), models, aircraft_type, cell_m), models, out, [], None, as_json
-        )
+    if len(airports) == 1:
+        study = first_estimate(airports[0], counts[airports[0]], models, aircraft_type, cell_m)
+        with working():
+            summary = _run_study(context, study, chosen, out, [], None)
+        _write_summary(summary, out, as_json)
+        return
     with working():
         rows = first_estimates.screen_airports(counts, models, out, aircraft_type, cell_m, jobs)
     write_json(rows) if as_json else write_rows(rows)
-    failed = [row["airport"] for row in rows if "problem" in row]
-    return fail_if(
-        [f"{len(failed)} of {len(counts)} airports could not be screened; {out / 'screening.csv'} says why"]
-        * bool(failed)
-    )
+    if failed := [row["airport"] for row in rows if "problem" in row]:
+        raise GroundlingError(
+            f"{len(failed)} of {len(counts)} airports could not be screened; {out / 'screening.csv'} says why"
+        )
 
 
 @app.command()
@@ -156,7 +180,7 @@ def groundlings(context: typer.Context, release: Version = "latest", store: From
     from groundling.files.spreadsheet import plain_rows
     from groundling.pipeline.assessing.studies import models_of
 
-    models = models_of(_release(context, store, release))
+    models = models_of(_choose(context, store, release).release)
     tables = {name: plain_rows(models.table(name)) for name in ("groundling_risk", "groundling_risk_by_distance")}
     if as_json:
         return write_json(tables)

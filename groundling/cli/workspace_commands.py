@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,6 @@ from groundling.cli.application import (
     Reason,
     app,
     fail_if,
-    prefect,
     tell,
     working,
     workspace_of,
@@ -27,18 +27,32 @@ if TYPE_CHECKING:
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="Folder for the workspace.")]
 _SHOWN_FINDINGS = 15
+_SHOWN_RUNS = 10
+
+
+def _refuse_bad_settings(workspace: Workspace) -> None:
+    """Before a server is started for nothing."""
+    if workspace.config.expect:
+        from groundling.pipeline.gate.own_checks import refuse_unusable
+
+        refuse_unusable(workspace.config.expect)
 
 
 def _refresh(workspace: Workspace, dask: str | None) -> dict[str, Any]:
-    from groundling.pipeline.runtime.journal import recorded
+    from groundling.flows.connection import prefect_api
+    from groundling.pipeline.runtime.journal import failure_recorded
+    from groundling.pipeline.runtime.outcome import RunFailed
 
-    with recorded(workspace, only_failure=True):
-        scheduler = dask or workspace.config.dask_scheduler
-    tell("Starting Prefect")
-    with working(), prefect(workspace.root / ".prefect"):
-        from groundling.flows.orchestration import run_refresh
+    with failure_recorded(workspace):
+        _refuse_bad_settings(workspace)
+        tell("Starting Prefect")
+        with working(), prefect_api(workspace.root / ".prefect"):
+            from groundling.flows.orchestration import refresh_flow
 
-        result = run_refresh(workspace.root, scheduler)
+            try:
+                result = refresh_flow(str(workspace.root), dask)
+            except RunFailed as failure:
+                result = failure.result
     warnings = [
         f"Warning: {f['id']}: {f['detail']}"
         for f in result["findings"]
@@ -138,44 +152,50 @@ def serve(
     """Refresh on a schedule, until stopped."""
     from filelock import FileLock, Timeout
 
-    workspace = workspace_of(context)
-    scheduler = dask or workspace.config.dask_scheduler
-    try:
-        with (
-            FileLock(workspace.root / ".serve-lock", timeout=0),
-            prefect(workspace.root / ".prefect", port, lasting=True) as url,
-        ):
-            from groundling.flows import orchestration
-            from groundling.warehouse.places import without_secrets
+    from groundling.flows.connection import prefect_api
+    from groundling.pipeline.runtime.journal import failure_recorded
+    from groundling.warehouse.places import without_secrets
 
-            schedule = orchestration.schedule(cron, timezone)
-            tell(
-                f"Refreshing at {cron} ({timezone}). Prefect's UI: {without_secrets(url).removesuffix('/api')}. "
-                "Ctrl-C stops."
-            )
-            orchestration.serve(workspace.root, schedule, scheduler)
+    workspace = workspace_of(context)
+    _refuse_bad_settings(workspace)
+    lock = FileLock(workspace.root / ".serve-lock", timeout=0)
+    try:
+        lock.acquire()
     except Timeout:
         raise GroundlingError("another `groundling serve` is running in this workspace") from None
+    with ExitStack() as stack:
+        stack.callback(lock.release)
+        with failure_recorded(workspace):
+            url = stack.enter_context(prefect_api(workspace.root / ".prefect", port, lasting=True))
+        from groundling.flows import schedule
+
+        when = schedule.cron_schedule(cron, timezone)
+        interface = without_secrets(url).removesuffix("/api")
+        tell(f"Refreshing at {cron} ({timezone}). Prefect's UI: {interface}. Ctrl-C stops.")
+        schedule.serve(workspace.root, when, dask)
 
 
 @app.command()
 def status(context: typer.Context, as_json: Json = False) -> None:
     """Show recent refreshes. Exits with 1 if the last one failed."""
-    from groundling.pipeline.runtime.journal import recent_runs
+    from groundling.pipeline.runtime.journal import KEPT, recent_runs, standing_runs
     from groundling.warehouse.releases import Store
 
     workspace = workspace_of(context)
-    runs, latest = recent_runs(workspace, 10), Store(workspace.releases).latest()
-    last = next((run for run in runs if run["status"] != "running"), None)
+    latest = Store(workspace.releases).latest()
+    runs = recent_runs(workspace, KEPT)
+    standing = standing_runs(runs)
+    failed = [run for run in standing if run["status"] != "ok"]
+    runs = runs[:_SHOWN_RUNS]
     if as_json:
-        write_json({"release": latest, "status": last and last["status"], "runs": runs})
+        deciding = failed or standing
+        write_json({"release": latest, "status": deciding[0]["status"] if deciding else None, "runs": runs})
     else:
         print(f"Latest release: {latest or 'none'}")
-        write_rows(
-            [{key: run.get(key) for key in ("started", "status", "changed", "release")} for run in runs], "Refreshes"
-        )
-    if last and last["status"] != "ok":
-        fail_if(last.get("problems") or ["the last refresh was interrupted; the next one takes up its work"])
+        keys = ("started", "stage", "status", "changed", "release")
+        write_rows([{key: run.get(key) for key in keys} for run in runs], "Refreshes")
+    interrupted = ["the last refresh was interrupted; the next one takes up its work"]
+    fail_if([problem for run in failed for problem in run.get("problems") or interrupted])
 
 
 @app.command()

@@ -12,77 +12,70 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from typing import IO
 
+from groundling.flows.internals import create_database, server_application
 from groundling.schemas.errors import GroundlingError
 
-API_URL = "PREFECT_API_URL"
 START_LIMIT_S = 300
-_FOR_COMMANDS = {
-    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "false",
-    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # the command reports failures itself, in one line
-}
+# Of a user's own settings for Prefect, only these reach this server. The rest may name their database or their broker.
+_KEPT_SETTINGS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
 _THROWAWAY = {
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-    **{
-        f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false"
-        for name in ("TASK_RUN_RECORDER", "EVENT_PERSISTER", "TRIGGERS")
-    },
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
 }
 
 
-@contextmanager
-def prefect_api(home: Path | None, port: int = 0, lasting: bool = False) -> Iterator[Callable[[], str]]:
-    """Set Prefect's environment, and start a server unless PREFECT_API_URL names one. Enter before importing Prefect.
+@dataclass
+class LocalServer:
+    process: "subprocess.Popen[bytes]"
+    log: IO[bytes]
+    port: int
 
-    Yields a function that waits until the server answers, so that slow imports can run meanwhile. A `lasting` server
-    has the UI and the scheduler, and keeps its history in `home`; any other keeps nothing.
-    """
-    os.environ.update(_FOR_COMMANDS)
-    if home:
-        home.mkdir(exist_ok=True)
-        os.environ.setdefault("PREFECT_HOME", str(home))
-    if os.environ.get(API_URL):
-        yield lambda: os.environ[API_URL]
-        return
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}/api"
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + START_LIMIT_S
+        while not (self.port and _answers(self.port)):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.log.seek(0)
+                last = self.log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                raise GroundlingError(f"the Prefect server did not start: {last or 'it did not answer in time'}")
+            time.sleep(0.1)
+
+
+@contextmanager
+def local_server(home: Path | None = None, port: int = 0) -> Iterator[LocalServer]:
+    """With a `home` the server has the UI and the scheduler, and keeps its history there. Without, it keeps nothing."""
     for name in ("NO_PROXY", "no_proxy"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
-    if not lasting:
-        os.environ["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
-    with tempfile.TemporaryFile() as log:
-        command = [sys.executable, "-P", "-m", __name__, str(port), str(home) if lasting else ""]
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, start_new_session=True
-        ) as child:
-            assert child.stdin and child.stdout
-
-            def failure() -> GroundlingError:
-                log.seek(0)
-                last = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                return GroundlingError(f"the Prefect server did not start: {last or 'it did not answer in time'}")
-
-            if not (bound := int(child.stdout.readline() or 0)):
-                raise failure()
-            url = os.environ[API_URL] = f"http://127.0.0.1:{bound}/api"
-
-            def wait() -> str:
-                deadline = time.monotonic() + START_LIMIT_S
-                while not _answers(bound):
-                    if child.poll() is not None or time.monotonic() > deadline:
-                        raise failure()
-                    time.sleep(0.1)
-                return url
-
-            try:
-                yield wait
-            finally:
-                del os.environ[API_URL]
-                child.stdin.close()
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.upper().startswith("PREFECT_") or name in _KEPT_SETTINGS
+    }
+    command = [sys.executable, "-P", "-m", __name__, str(port), str(home or "")]
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, env=environment, start_new_session=True
+        ) as child,
+    ):
+        assert child.stdin and child.stdout
+        try:
+            yield LocalServer(child, log, int(child.stdout.readline() or 0))
+        finally:
+            child.stdin.close()
 
 
 def _answers(port: int) -> bool:
@@ -114,29 +107,26 @@ def _serve(port: int, home: str) -> None:
     if not ready.exists():  # a first start that was cut short leaves half a database
         for path in folder.glob("prefect.db*"):
             path.unlink()
+    os.chdir(folder)  # Prefect reads settings from .env, prefect.toml and pyproject.toml in the current folder
     url = f"http://127.0.0.1:{port}/api"
-    os.environ.update({"PREFECT_HOME": str(folder), API_URL: url, "PREFECT_UI_API_URL": url})
+    os.environ.update(
+        PREFECT_HOME=str(folder),
+        PREFECT_API_URL=url,
+        PREFECT_UI_API_URL=url,
+        PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT="false",
+        PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{folder / 'prefect.db'}",
+    )
     os.environ.update({"PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui")} if home else _THROWAWAY)
 
     import asyncio
 
     import uvicorn
-    from prefect.server.api.server import create_app
-    from prefect.server.database import provide_database_interface
-    from sqlalchemy.schema import CreateIndex, CreateTable
 
     async def run() -> None:
-        database = provide_database_interface()
-        if home:
-            await database.create_db()
-            ready.touch()
-        else:  # a database that will be thrown away needs the tables, not the years of migrations that led to them
-            async with (await database.engine()).begin() as connection:
-                for table in database.Base.metadata.tables.values():
-                    await connection.execute(CreateTable(table))
-                    for index in table.indexes:  # some are declared twice
-                        await connection.execute(CreateIndex(index, if_not_exists=True))
-        await uvicorn.Server(uvicorn.Config(create_app(ephemeral=not home), log_level="error")).serve([listener])
+        await create_database(lasting=bool(home))
+        ready.touch()
+        application = server_application(lasting=bool(home))
+        await uvicorn.Server(uvicorn.Config(application, log_level="error")).serve([listener])
 
     asyncio.run(run())
 

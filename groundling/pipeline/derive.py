@@ -2,19 +2,19 @@
 
 import pandas as pd
 
-from groundling.pipeline.fitting import derive_fits, derive_groundlings
+from groundling.pipeline.fitting import RunFits, derive_fits, fit_here
 from groundling.pipeline.model_tables import model_tables
-from groundling.pipeline.runtime.runner import Runner
 from groundling.pipeline.snapshot import Inputs, create_corrected_views
-from groundling.schemas.config import Config
+from groundling.schemas.config import Config, Groundlings
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
 from groundling.schemas.validation import finished
+from groundling.schemas.vocabulary import DEFAULT, NATIVE
 from groundling.transforms.linkage import aircraft
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.twins import ranks, record_matches
-from groundling.transforms.rates import measures
+from groundling.transforms.rates import groundlings, measures
 from groundling.transforms.rates.published import published_rates
 from groundling.transforms.rates.rate_sets import Derived, airport_movements, derive_rates
 from groundling.warehouse import catalogue
@@ -37,8 +37,12 @@ def load_records(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], pd.Series]:
     return records, held.set_index("source").n
 
 
-def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFrame], list[measures.Measure]]:
-    config, models, derived = inputs.config, model_tables(inputs.settings), Derived()
+def derive_tables(
+    inputs: Inputs, run_fits: RunFits = fit_here
+) -> tuple[dict[str, pd.DataFrame], list[measures.Measure]]:
+    config = inputs.config
+    models = model_tables(inputs.settings)
+    derived = Derived()
     records, quarantined = load_records(inputs)
     own = {name: _trusted_first(records[name], config) for name in ("aircraft", "airports", "runways")}
     own["airports"] = own["airports"].drop_duplicates("record_id")
@@ -48,8 +52,8 @@ def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFram
     )
 
     rates, comparisons = published_rates(models.pop(PUBLISHED_RATES.name), models["rule_parameters"])
-    for name in {spec.name for spec in config.rate_sets} & set(rates.rate_set):
-        raise GroundlingError(f"{CONFIG}: rate_sets: {name} is the name of a published rate set; choose another")
+    if clashes := sorted({spec.name for spec in config.rate_sets} & set(rates.rate_set)):
+        raise GroundlingError(f"{CONFIG}: rate_sets: {clashes[0]} is the name of a published rate set; choose another")
     derived.add(
         models
         | {
@@ -60,22 +64,30 @@ def derive_tables(inputs: Inputs, runner: Runner) -> tuple[dict[str, pd.DataFram
         }
     )
     derive_rates(linked, config, derived)
-    derive_fits(linked, config, models, derived, runner, inputs.cache)
-    derive_groundlings(linked, config, records["population"], models["rule_parameters"], derived)
+    derive_fits(linked, config, models, derived, run_fits, inputs.cache)
+    _derive_groundlings(linked, config, records["population"], models["rule_parameters"], derived)
     derived.add(
         {
             "records": records["digests"],
             "unmapped_types": aircraft.unmapped_types(linked.accidents(), linked.movements),
-        }
-    )
-    derived.add(
-        {
             "record_matches": record_matches(records["accidents"], config.precedence),
             "airport_movements": airport_movements(linked),
         }
     )
     derived.measures += measures.source_measures(linked.accidents(), linked.movements, quarantined)
     return {name: _whole(name, derived.tables[name]) for name in RELEASE_TABLES}, derived.measures
+
+
+def _derive_groundlings(
+    linked: LinkedRecords, config: Config, population: pd.DataFrame, rules: pd.DataFrame, derived: Derived
+) -> None:
+    derived.add({"groundling_risk": groundlings.published_estimate(rules)})
+    specs = list(config.groundlings)
+    native = linked.loaded[(linked.loaded.source == NATIVE) & linked.loaded.excluded.isna()]
+    if not specs and ((native.ground_fatalities > 0).fillna(False) & (native.event_type != "incident")).any():
+        specs = [Groundlings(name=DEFAULT)]
+    for spec in specs:
+        derived.add(groundlings.derived_estimate(spec, linked, population, rules), estimate=spec.name)
 
 
 def _trusted_first(records: pd.DataFrame, config: Config) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Running the fits of a refresh. One whose positions, settings and code are unchanged is read from the cache."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -11,28 +11,35 @@ from groundling.files.atomic import fingerprint, read_json, write_json
 from groundling.maths.location import LocationModel, models_in
 from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.runtime.progress import say
-from groundling.pipeline.runtime.runner import Runner
-from groundling.schemas.config import Config, Fit, Groundlings
+from groundling.schemas.config import Config, Fit
 from groundling.schemas.vocabulary import DEFAULT, NATIVE
 from groundling.transforms.fits.consequences import consequence_rows
+from groundling.transforms.fits.estimation import Estimate
 from groundling.transforms.fits.forms import MIN_RECORDS
 from groundling.transforms.fits.locations import default_fits, location_tables, with_sizes
 from groundling.transforms.fits.positions import Positions
-from groundling.transforms.fits.proof import PhaseFit, fit_phase
+from groundling.transforms.fits.proof import Job, PhaseFit, fit_phase, run_job
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates import groundlings
 from groundling.transforms.rates.rate_sets import Derived
 from groundling.transforms.rates.screening import screen
 
+RunFits = Callable[[Sequence[Job]], list[list[Estimate]]]
+
+
+def fit_here(jobs: Sequence[Job]) -> list[list[Estimate]]:
+    return [run_job(job) for job in jobs]
+
 
 class _Fitter:
-    def __init__(self, models: Mapping[str, LocationModel], runner: Runner, cache: Path | None) -> None:
-        self.models, self.runner, self.folder = models, runner, cache and cache / "fits"
+    def __init__(self, models: Mapping[str, LocationModel], run_fits: RunFits, cache: Path | None) -> None:
+        self.models = models
+        self.run_fits = run_fits
+        self.folder = cache / "fits" if cache else None
         self.used: set[Path] = set()
 
     def fit(self, spec: Fit, positions: Positions, published: str) -> PhaseFit:
         if len(positions.records) < MIN_RECORDS:
-            return fit_phase(spec, positions, published, self.models, self.runner.spread)
+            return fit_phase(spec, positions, published, self.models, lambda _, __, jobs: self.run_fits(jobs))
         data = [frame.to_csv() for frame in (positions.records, positions.candidates)]
         key = fingerprint(spec.model_dump(), positions.phase, data, published, repr(self.models), code_identity())
         path = self.folder and self.folder / f"{key}.json"
@@ -41,14 +48,15 @@ class _Fitter:
             with suppress(OSError, ValueError, TypeError):
                 return PhaseFit(*read_json(path))
         say(f"Fitting {spec.name} to {len(positions.records):,} {positions.phase} positions")
-        result = fit_phase(spec, positions, published, self.models, self.runner.spread)
+        result = fit_phase(spec, positions, published, self.models, lambda _, __, jobs: self.run_fits(jobs))
         if path:
             write_json(path, result)
         return result
 
     def forget_unused(self) -> None:
-        for path in set(self.folder.iterdir()) - self.used if self.folder and self.folder.exists() else ():
-            path.unlink()
+        if self.folder and self.folder.exists():
+            for path in set(self.folder.iterdir()) - self.used:
+                path.unlink()
 
 
 def derive_fits(
@@ -56,17 +64,20 @@ def derive_fits(
     config: Config,
     published: Mapping[str, pd.DataFrame],
     derived: Derived,
-    runner: Runner,
+    run_fits: RunFits,
     cache: Path | None,
 ) -> None:
     models = models_in(published["location_models"])
-    fitter, classes = _Fitter(models, runner, cache), published["aircraft_classes"]
+    fitter = _Fitter(models, run_fits, cache)
+    classes = published["aircraft_classes"]
     fits = [(spec, with_sizes(linked.accidents(spec), classes)) for spec in config.fits]
     consequences = list(fits)
     if (linked.loaded.source == NATIVE).any():
-        native, taken = with_sizes(linked.accidents(Fit(name=DEFAULT)), classes), {spec.name for spec in config.fits}
+        native = with_sizes(linked.accidents(Fit(name=DEFAULT)), classes)
+        taken = {spec.name for spec in config.fits}
         fits += [(spec, records) for spec, records in default_fits(native) if spec.name not in taken]
-        consequences += [(Fit(name=DEFAULT), native)] * (DEFAULT not in taken)
+        if DEFAULT not in taken:
+            consequences.append((Fit(name=DEFAULT), native))
     for spec, accidents in fits:
         fit = partial(fitter.fit, spec)
         tables = location_tables(spec, accidents, linked.airports, published["location_models"], models, fit)
@@ -76,15 +87,3 @@ def derive_fits(
             rows = consequence_rows(spec.name, screen(accidents, spec).kept, published["consequence_models"])
             derived.add({"consequence_models": rows})
     fitter.forget_unused()
-
-
-def derive_groundlings(
-    linked: LinkedRecords, config: Config, population: pd.DataFrame, rules: pd.DataFrame, derived: Derived
-) -> None:
-    derived.add({"groundling_risk": groundlings.published_estimate(rules)})
-    specs = list(config.groundlings)
-    native = linked.loaded[(linked.loaded.source == NATIVE) & linked.loaded.excluded.isna()]
-    if not specs and ((native.ground_fatalities > 0).fillna(False) & (native.event_type != "incident")).any():
-        specs = [Groundlings(name=DEFAULT)]
-    for spec in specs:
-        derived.add(groundlings.derived_estimate(spec, linked, population, rules), estimate=spec.name)

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from groundling.files.reading import open_sheets
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import check_size
 from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.snapshot import rebuild_catalogue
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
 from groundling.transforms.intake.layouts import Layout, detect, profiles
@@ -85,9 +87,23 @@ def ingest(
     return loader.intake
 
 
+def load_files(
+    workspace: Workspace, paths: Sequence[Path], options: ReadOptions, dry_run: bool = False, strict: bool = False
+) -> Intake:
+    """A steward's own ingest, which takes the lock and brings the catalogue up to date."""
+    with nullcontext() if dry_run else workspace.writing(say):
+        intake = ingest(workspace, paths, options, dry_run, strict)
+        if intake.committed:
+            rebuild_catalogue(workspace)
+    return intake
+
+
 class _Loader:
     def __init__(self, workspace: Workspace, options: ReadOptions, scratch: Path, unattended: bool) -> None:
-        self.workspace, self.options, self.scratch, self.unattended = workspace, options, scratch, unattended
+        self.workspace = workspace
+        self.options = options
+        self.scratch = scratch
+        self.unattended = unattended
         self.profiles = profiles(workspace.profiles, options.profile)
         self.known = all_batches(workspace)
         self.staged: list[tuple[Batch, list[RawFile]]] = []
@@ -131,10 +147,8 @@ class _Loader:
                 self._refuse(str(error))
 
     def _stage(self, layout: Layout, raws: list[RawFile]) -> None:
-        profile, options = (
-            layout.profile,
-            self.options.model_dump(include=set(ReadOptions.model_fields) - {"profile"}, exclude_none=True),
-        )
+        profile = layout.profile
+        options = self.options.model_dump(include=set(ReadOptions.model_fields) - {"profile"}, exclude_none=True)
         parts = [
             (raw.sha256, sheet.name.removeprefix(raw.original.name))
             for raw, sheet in zip(raws, layout.origins, strict=True)
@@ -155,16 +169,16 @@ class _Loader:
         folder.mkdir()
         source = self.options.source or profile.source
         batch = Batch(
-            folder,
-            identity,
-            sequence,
-            profile.table,
-            source,
-            profile.name,
-            [],
-            profile.licence,
-            profile.credit,
-            options,
+            folder=folder,
+            id=identity,
+            sequence=sequence,
+            table=profile.table,
+            source=source,
+            profile=profile.name,
+            files=[],
+            licence=profile.licence,
+            credit=profile.credit,
+            options=options,
             edition=sequence,
         )
         reader = RecordReader(layout, self.options)
@@ -186,8 +200,8 @@ class _Loader:
 
     def _write(self, batch: Batch, reader: RecordReader, raws: list[RawFile]) -> None:
         active = [other for other in self.known if not other.withdrawn]
-        records, rows = batch.folder / "records.parquet", batch.folder.with_name("rows.parquet")
-        rows = rows if batch.table == "movements" else records
+        records = batch.folder / "records.parquet"
+        rows = batch.folder.with_name("rows.parquet") if batch.table == "movements" else records
         write_rows(rows, reader.table, self._not_yet_mended(reader, active))
         write_quarantine(batch.folder, reader.quarantine)
         if rows != records and rows.exists():
@@ -200,7 +214,8 @@ class _Loader:
         ]
         if reader.mends:
             self._attach(batch, reader)
-        held, skipped = len({(row["file"], row["line"]) for row in reader.quarantine}), reader.rows.skipped.total()
+        held = len({(row["file"], row["line"]) for row in reader.quarantine})
+        skipped = reader.rows.skipped.total()
         valid = reader.rows.rows_read - held - skipped
         change = effect(batch, active, rows, valid - reader.repeated_lines)
         counts = (reader.rows.rows_read, change.changed_lines, valid - change.changed_lines, held, skipped)
@@ -230,7 +245,9 @@ class _Loader:
         roots = [other for other in self.known if other.name in names]
         if len(names) > 1 or not roots:
             raise GroundlingError(f"{reader.layout.sheet.name}: quarantine_id must name one batch of this workspace")
-        batch.source, batch.as_of, batch.edition = roots[0].source, roots[0].as_of, roots[0].edition
+        batch.source = roots[0].source
+        batch.as_of = roots[0].as_of
+        batch.edition = roots[0].edition
         batch.closes = sorted(set(reader.mends.values()))
 
     def _report(self, batch: Batch, totals: dict[str, int]) -> None:

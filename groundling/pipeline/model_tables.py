@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from groundling.files.reading import read_table
-from groundling.maths.location import models_in
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.vocabulary import BUNDLED
@@ -31,7 +30,6 @@ def model_tables(settings: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
                 raise GroundlingError(f"{name} is not named after a table of models; {suggest(stem, parts)}")
             parts[stem].append(read_table(path, _TABLES[stem], closed=True, name=name))
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    models_in(tables["location_models"])
     if len(parts["consequence_models"]) > 1:
         _check_consequences(tables["consequence_models"])
     return tables

@@ -1,47 +1,42 @@
-"""The steps that turn a workspace's inputs into a release, and rebuild a past one."""
+"""A candidate to a release: staging it, the gate, publication and the copies in other stores."""
 
-import tempfile
-from dataclasses import dataclass
+import shutil
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from groundling.files.atomic import fingerprint, read_json, sha256_file, write_json, write_text
+from groundling.files.atomic import write_json
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
-from groundling.pipeline.derive import derive_tables
+from groundling.pipeline.candidate import candidate_folder, candidate_inputs, discard_candidate, waiting_candidate
+from groundling.pipeline.gate.checks import Tested
 from groundling.pipeline.gate.own_checks import own_expectations
 from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
+from groundling.pipeline.redraw import drawn_areas
+from groundling.pipeline.release_reports import BLOCKED_PAGE, DIFF, write_release_page
 from groundling.pipeline.runtime.identity import code_identity
-from groundling.pipeline.runtime.runner import Runner
-from groundling.pipeline.snapshot import Inputs, current_inputs, release_inputs, warehouse
-from groundling.report.release_page import headline_rates, release_report
+from groundling.pipeline.runtime.outcome import Outcome
+from groundling.pipeline.snapshot import Inputs, release_inputs, warehouse
 from groundling.schemas import tables
+from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
-from groundling.transforms.rates.measures import Measure
+from groundling.schemas.settings import from_environment
 from groundling.warehouse import catalogue, publishing
 from groundling.warehouse.diff import compare
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import CORRECTIONS, Workspace
 
-DIFF = "diff.json"
 DIFF_ROWS = 1000
-
-
-@dataclass(frozen=True)
-class Staged:
-    folder: Path
-    version: str
-    provenance: dict[str, Any]
-    measures: list[Measure]
 
 
 def _provenance(inputs: Inputs, content: str) -> dict[str, Any]:
     settings = {name: path.name for name, path in inputs.settings.items()}  # a raw file's name is its hash
-    corrections = (
-        read_table(inputs.settings[CORRECTIONS], tables.CORRECTIONS) if CORRECTIONS in settings else pd.DataFrame()
-    )
+    corrections = pd.DataFrame()
+    if CORRECTIONS in settings:
+        corrections = read_table(inputs.settings[CORRECTIONS], tables.CORRECTIONS)
     credits = sorted({(batch.credit or batch.source, batch.licence) for batch in inputs.batches})
     return {
         "content_sha256": content,
@@ -49,7 +44,8 @@ def _provenance(inputs: Inputs, content: str) -> dict[str, Any]:
         "licenses": [{"name": "MIT", "title": "MIT for the work of groundling; each source keeps its own terms"}],
         "sources": [{"title": credit, "licence": licence} for credit, licence in credits],
         "inputs": [
-            {"batch": b.name, "source": b.source, "profile": b.profile, "files": b.files} for b in inputs.batches
+            {"batch": batch.name, "source": batch.source, "profile": batch.profile, "files": batch.files}
+            for batch in inputs.batches
         ],
         "settings": settings,
         "configuration": inputs.config.provenance(),
@@ -58,19 +54,25 @@ def _provenance(inputs: Inputs, content: str) -> dict[str, Any]:
     }
 
 
-def stage(workspace: Workspace, runner: Runner) -> Staged | None:
-    """The tables in a staging folder, or None if they are those of the newest release."""
-    inputs = current_inputs(workspace)
-    frames, measures = derive_tables(inputs, runner)
-    folder, store = workspace.staging(), Store(workspace.releases)
-    publishing.write_tables(folder, frames)
-    content = publishing.content_hash(folder)
-    for version in filter(None, (max(store.index()["releases"], default=None), store.latest())):
-        if store.open(version, warn=False).manifest["content_sha256"] == content:
-            return None
-    staged = Staged(folder, publishing.next_version(store, content), _provenance(inputs, content), measures)
-    publishing.seal(folder, staged.version, staged.provenance)
-    return staged
+def stage_release(workspace: Workspace, pinned_sha256: str | None) -> Path | None:
+    """The candidate as a release in a staging folder, or None if no new tables wait."""
+    candidate = waiting_candidate(workspace)
+    if candidate is None:
+        return None
+    inputs = candidate_inputs(workspace, candidate, pinned_sha256)
+    folder = workspace.staging()
+    for name in candidate.tables:
+        shutil.copyfile(candidate_folder(workspace) / name, folder / name)
+    version = publishing.next_version(Store(workspace.releases), candidate.content_sha256)
+    publishing.seal(folder, version, _provenance(inputs, candidate.content_sha256))
+    return folder
+
+
+def _seal_again(folder: Path, **facts: Any) -> Release:
+    """Add facts, and any new file, to a staged release's manifest."""
+    release = Store(folder).open()
+    manifest = {key: value for key, value in release.manifest.items() if key != "resources"}
+    return publishing.seal(folder, release.version, manifest | facts)
 
 
 def _latest(workspace: Workspace) -> Release | None:
@@ -78,78 +80,69 @@ def _latest(workspace: Workspace) -> Release | None:
     return store.open() if store.latest() else None
 
 
-def check(workspace: Workspace, staged: Staged) -> Verdict:
-    release, config = Store(staged.folder).open(), workspace.config
-
-    def read(name: str) -> pd.DataFrame:
-        if name in tables.RELEASE_TABLES:
-            return release.table(name)
-        with warehouse(workspace, release) as connection:
-            return catalogue.fetch(connection, f"from {name} where excluded is null order by source, record_id")
-
-    results = built_in_expectations(staged.measures, release, _latest(workspace))
-    return verdict_on([*results, *own_expectations(config.expect, read)], config.accept)
+def _table_or_records(workspace: Workspace, release: Release, name: str) -> pd.DataFrame:
+    if name in tables.RELEASE_TABLES:
+        return release.table(name)
+    with warehouse(workspace, release) as connection:
+        return catalogue.fetch(connection, f"from {name} where excluded is null order by source, record_id")
 
 
-def fit_pictures(workspace: Workspace, release: Release) -> dict[str, str]:
-    """They take a second each to draw, so they are kept until a fit changes."""
-    names, path = ("location_fits", "location_points", "location_models"), workspace.cache / "plots.json"
-    if release.table("location_points").empty:
-        return {}
-    key = fingerprint([release.hashes[f"{name}.csv"] for name in names], code_identity())
-    kept = read_json(path) if path.exists() else {}
-    if key not in kept:
-        from groundling.report.fit_plots import fit_plots
-
-        kept = {key: fit_plots(*map(release.table, names))}
-        write_json(path, kept)
-    return kept[key]
+def _stewards_results(workspace: Workspace, release: Release, config: Config) -> Iterator[Tested]:
+    return own_expectations(config.expect, partial(_table_or_records, workspace, release))
 
 
-def report_blocked(workspace: Workspace, staged: Staged, verdict: Verdict) -> Path:
-    release = publishing.seal(staged.folder, staged.version, staged.provenance | {"gate": verdict.record()})
-    path = workspace.results / "blocked.html"
-    write_text(
-        path,
-        release_report(release, compare(_latest(workspace), release, DIFF_ROWS), {}, fit_pictures(workspace, release)),
-    )
-    return path
+def _outcome(verdict: Verdict, consequence: str) -> Outcome:
+    problems = [f"{consequence}: {finding.id}: {finding.detail}" for finding in verdict.blocking]
+    return Outcome(findings=verdict.record()["findings"], problems=problems)
 
 
-def publish(workspace: Workspace, staged: Staged, verdict: Verdict, areas: dict[str, Any]) -> str:
-    provenance = staged.provenance | {"gate": verdict.record(), "studies": areas}
-    release = publishing.seal(staged.folder, staged.version, provenance)
-    write_json(staged.folder / DIFF, compare(_latest(workspace), release, DIFF_ROWS))
-    publishing.seal(staged.folder, staged.version, provenance)
-    publishing.publish(staged.folder, workspace.releases, staged.version)
-    return staged.version
-
-
-def highlights(workspace: Workspace) -> list[tuple[str, str, pd.DataFrame]]:
-    """The latest release's main rates, and what moved."""
-    release = Store(workspace.releases).open()
-    diff = read_json(workspace.releases / release.version / DIFF)
-    counts = [
-        {"table": name} | {k: v for k, v in change.items() if k != "rows"} for name, change in diff["tables"].items()
+def check_staged(workspace: Workspace, folder: Path) -> Outcome:
+    """Run the gate, and enter its verdict in the manifest."""
+    candidate = waiting_candidate(workspace)
+    assert candidate
+    release = Store(folder).open()
+    latest = _latest(workspace)
+    config = release_inputs(workspace, release).config
+    results = [
+        *built_in_expectations(candidate.gate_measures, release, latest),
+        *_stewards_results(workspace, release, config),
     ]
-    return [
-        ("rates", f"Crash rates of {release.version}", headline_rates(release.table("crash_rates"))),
-        ("diff", f"Rows changed since {diff['before'] or 'nothing'}", pd.DataFrame(counts)),
-        ("contours", "Contour areas", pd.DataFrame(diff["contours"])),
-    ]
+    verdict = verdict_on(results, config.accept)
+    release = _seal_again(folder, gate=verdict.record())
+    outcome = _outcome(verdict, "the gate blocks publication")
+    if verdict.blocking:
+        page = workspace.results / BLOCKED_PAGE
+        write_release_page(page, workspace, release, compare(latest, release, DIFF_ROWS), {})
+        outcome.report = str(page)
+    return outcome
 
 
-def rebuild(workspace: Workspace, release: Release, out: Path | None = None) -> list[str]:
-    """Derive a release's tables again, fits included. Returns the names of the files that differ."""
-    if out and out.exists() and any(out.iterdir()):
-        raise GroundlingError(f"{out} is not empty; give a new folder")
-    frames, _ = derive_tables(release_inputs(workspace, release), Runner())
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = out or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        publishing.write_tables(folder, frames)
-        return [
-            path.name
-            for path in sorted(folder.iterdir())
-            if release.hashes.get(path.name, "") != sha256_file(path) and path.stem in release.tables
-        ]
+def check_latest(workspace: Workspace) -> Outcome:
+    """With nothing to publish, the steward's checks are tried on the latest release, if it was made under others."""
+    latest = _latest(workspace)
+    config = workspace.config
+    if latest is None or latest.manifest["configuration"].get("expect", []) == config.provenance()["expect"]:
+        return Outcome()
+    verdict = verdict_on(_stewards_results(workspace, latest, config), config.accept)
+    return _outcome(verdict, f"the latest release, {latest.version}, fails a new check")
+
+
+def publish_staged(workspace: Workspace, folder: Path) -> Outcome:
+    release = _seal_again(folder, studies=drawn_areas(workspace))
+    write_json(folder / DIFF, compare(_latest(workspace), release, DIFF_ROWS))
+    _seal_again(folder)
+    publishing.publish(folder, workspace.releases, release.version)
+    discard_candidate(workspace)
+    return Outcome(release=release.version, changed=True)
+
+
+def push_all(workspace: Workspace) -> list[str]:
+    """Bring each configured store up to date. Returns the failures."""
+    problems = []
+    for address in workspace.config.publish_to:
+        try:
+            address = from_environment(address)
+            publishing.push(Store(workspace.releases), Store(address if "://" in address else workspace.root / address))
+        except (GroundlingError, OSError) as error:
+            problems.append(f"publish_to: {error}")
+    return problems

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from groundling.files.atomic import fingerprint
 from groundling.files.reading import read_table
+from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.runtime.progress import say
-from groundling.schemas.config import Config
+from groundling.schemas.config import DECIDING_KEYS, Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import ACCIDENTS, CORRECTIONS, MOVEMENTS
 from groundling.transforms.linkage.corrections import apply_corrections
@@ -30,6 +32,13 @@ class Inputs:
     def config(self) -> Config:
         return load_config(self.settings[CONFIG]) if CONFIG in self.settings else Config()
 
+    @property
+    def sha256(self) -> str:
+        """The same for any inputs that give the same tables with this code. A raw file's name is its hash."""
+        files = {name: path.name for name, path in self.settings.items() if name != CONFIG}
+        deciding = self.config.model_dump(mode="json", include=DECIDING_KEYS)
+        return fingerprint([batch.name for batch in self.batches], files, deciding, code_identity())
+
 
 def current_inputs(workspace: Workspace) -> Inputs:
     """The settings are copied to the raw store first, so that an edit cannot change them half-way."""
@@ -42,10 +51,10 @@ def release_inputs(workspace: Workspace, release: Release) -> Inputs:
     batches = {batch.name: batch for batch in all_batches(workspace)}
     settings = {name: workspace.raw(sha256) for name, sha256 in release.manifest["settings"].items()}
     names = [entry["batch"] for entry in release.manifest["inputs"]]
-    for lost in [name for name in names if name not in batches] + [
-        name for name, path in settings.items() if not path.exists()
-    ]:
-        raise GroundlingError(f"this workspace no longer has {lost}, which release {release.version} was made from")
+    lost = [name for name in names if name not in batches]
+    lost += [name for name, path in settings.items() if not path.exists()]
+    if lost:
+        raise GroundlingError(f"this workspace no longer has {lost[0]}, which release {release.version} was made from")
     return Inputs([batches[name] for name in names], settings)
 
 
@@ -60,7 +69,8 @@ def create_corrected_views(connection: catalogue.Connection, batches: Sequence[B
         for table in (ACCIDENTS, MOVEMENTS):
             own = corrections[corrections.table.fillna(ACCIDENTS.name) == table.name]
             if len(own):
-                named, ids = "record_id in (select unnest(?::varchar[]))", own.record_id.tolist()
+                named = "record_id in (select unnest(?::varchar[]))"
+                ids = own.record_id.tolist()
                 records = catalogue.fetch(connection, f"from {table.name} where {named}", [ids])
                 held = catalogue.fetch(
                     connection, f'from quarantine_rows where {named} and "table" = ?', [ids, table.name]
@@ -87,8 +97,9 @@ def warehouse(workspace: Workspace, release: Release | None = None) -> Iterator[
         if release:
             inputs = release_inputs(workspace, release)
             create_corrected_views(connection, inputs.batches, inputs.settings.get(CORRECTIONS_FILE))
-        for problem in [] if release else _populate(connection, workspace):
-            say(f"Not applied: {problem}")
+        else:
+            for problem in _populate(connection, workspace):
+                say(f"Not applied: {problem}")
         yield connection
 
 

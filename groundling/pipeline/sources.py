@@ -10,6 +10,7 @@ from urllib.parse import unquote, urlsplit
 from groundling.files.atomic import fingerprint, read_json, replacing, sha256_file, write_json
 from groundling.files.unpack import first_bytes
 from groundling.pipeline.ingest import Intake, files_in, ingest
+from groundling.pipeline.runtime.outcome import Outcome
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
@@ -18,34 +19,43 @@ from groundling.warehouse.batches import all_batches
 from groundling.warehouse.workspace import Workspace
 
 _TRY_AGAIN = (408, 425, 429, 500, 502, 503, 504)
+INBOX = Source(name="inbox", path="inbox")
 
 
-def collect(workspace: Workspace) -> Intake:
-    total = Intake()
-    for source in (Source(name="inbox", path="inbox"), *workspace.config.sources):
-        try:
-            paths = (
-                [download(source, workspace.cache)]
-                if source.url
-                else _settled(_files(source, workspace), workspace.config.settle_s, total)
-            )
-            known = {file["sha256"] for batch in all_batches(workspace) for file in batch.files}
-            # A file that a steward has loaded with options of their own, or withdrawn, is not read afresh.
-            fresh = {path.parent for path in paths if sha256_file(path) not in known}
-            if paths := [path for path in paths if path.parent in fresh]:
-                intake = ingest(
-                    workspace,
-                    paths,
-                    ReadOptions(**source.model_dump(include=set(ReadOptions.model_fields))),
-                    unattended=True,
-                )
-                total.batches += intake.batches
-                total.notes += intake.notes
-                total.faults += intake.faults
-                total.refused += [f"source {source.name}: {reason}" for reason in intake.refused]
-        except (GroundlingError, FileNotFoundError, PermissionError) as error:
-            total.refused.append(f"source {source.name}: {error}")
-    return total
+def source_names(workspace: Workspace) -> list[str]:
+    return list(dict.fromkeys(source.name for source in (INBOX, *workspace.config.sources)))
+
+
+def load_source(workspace: Workspace, name: str) -> Outcome:
+    outcome = Outcome(ingested=Intake().totals())
+    for source in (INBOX, *workspace.config.sources):
+        if source.name == name:
+            try:
+                outcome.add(_load(workspace, source))
+            except (GroundlingError, FileNotFoundError, PermissionError) as error:
+                outcome.problems.append(f"source {name}: {error}")
+    return outcome
+
+
+def _load(workspace: Workspace, source: Source) -> Outcome:
+    notes: list[str] = []
+    if source.url:
+        paths = [download(source, workspace.cache)]
+    else:
+        paths = _settled(_files(source, workspace), workspace.config.settle_s, notes)
+    known = {file["sha256"] for batch in all_batches(workspace) for file in batch.files}
+    # A file that a steward has loaded with options of their own, or withdrawn, is not read afresh.
+    fresh_folders = {path.parent for path in paths if sha256_file(path) not in known}
+    paths = [path for path in paths if path.parent in fresh_folders]
+    if not paths:
+        return Outcome(notes=notes)
+    options = ReadOptions(**source.model_dump(include=set(ReadOptions.model_fields)))
+    intake = ingest(workspace, paths, options, unattended=True)
+    return Outcome(
+        ingested=intake.totals(),
+        notes=notes + intake.notes + intake.faults,
+        problems=[f"source {source.name}: {reason}" for reason in intake.refused],
+    )
 
 
 def _files(source: Source, workspace: Workspace) -> list[Path]:
@@ -53,7 +63,7 @@ def _files(source: Source, workspace: Workspace) -> list[Path]:
     base = workspace.root if exact.is_relative_to(workspace.root) else Path(exact.anchor)
     found = [exact] if exact.exists() else sorted(base.glob(exact.relative_to(base).as_posix()))
     found = [path for path in found if path == exact or not path.name.startswith((".", "~$"))]
-    if not found and source.name != "inbox":
+    if not found and source.name != INBOX.name:
         raise GroundlingError(f"nothing matches {source.path}")
     files = {file for path in found for file in (files_in(path) if path.is_dir() else [path])}
     return sorted(files, key=lambda path: (path.stat().st_mtime_ns, path))
@@ -69,7 +79,7 @@ def _open_for_writing() -> set[str]:
     return paths
 
 
-def _settled(paths: list[Path], settle_s: float, intake: Intake) -> list[Path]:
+def _settled(paths: list[Path], settle_s: float, notes: list[str]) -> list[Path]:
     """The files that have stopped changing. The others wait for the next run."""
     before = {path: path.stat() for path in paths}
     youngest = max((stat.st_mtime for stat in before.values()), default=0)
@@ -81,7 +91,7 @@ def _settled(paths: list[Path], settle_s: float, intake: Intake) -> list[Path]:
         if str(path.resolve()) in busy
         or (path.stat().st_size, path.stat().st_mtime_ns) != (stat.st_size, stat.st_mtime_ns)
     ]
-    intake.notes += [f"{path.name} is still being written, and waits for the next run" for path in waiting]
+    notes += [f"{path.name} is still being written, and waits for the next run" for path in waiting]
     return [path for path in paths if path not in waiting]
 
 
@@ -92,10 +102,12 @@ def download(source: Source, cache: Path) -> Path:
     assert source.url
     folder = cache / "downloads" / fingerprint(source.name, source.url)[:16]
     name = re.sub(r"[^\w.-]", "_", unquote(urlsplit(source.url).path).rpartition("/")[2]).strip(".")[-100:]
-    target, state = folder / "file" / (name or "download"), folder / "state.json"
+    target = folder / "file" / (name or "download")
+    state = folder / "state.json"
     headers = {"Accept-Encoding": "identity"} | {key: from_environment(value) for key, value in source.headers.items()}
     headers |= read_json(state) if state.exists() and target.exists() else {}
-    url, problem = from_environment(source.url), ""
+    url = from_environment(source.url)
+    problem = ""
     for attempt in range(source.retries + 1):
         time.sleep(min(30, 2**attempt - 1) / 2)
         try:

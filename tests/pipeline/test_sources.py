@@ -5,8 +5,7 @@ import pytest
 from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, contents, serving, write
 
 from groundling import open_release
-from groundling.pipeline.sources import collect
-from groundling.warehouse.workspace import Workspace
+from validation.workspaces import run_flow
 
 
 @pytest.fixture
@@ -47,7 +46,7 @@ def site():
 def test_a_download_is_retried_and_then_conditional(desk, site):
     url, seen = site
     desk.configure(f'[[sources]]\nname = "agency"\nurl = "{url}/good.csv"')
-    assert [collect(Workspace(desk.root)).totals()["accepted"] for _ in range(2)] == [3, 0]
+    assert [run_flow("ingest_flow", desk.root).ingested["accepted"] for _ in range(2)] == [3, 0]
     assert [status for _, status in seen] == [503, 200, 304]
 
 
@@ -60,7 +59,7 @@ def test_a_bad_download_is_refused(desk, site, path, cause):
     desk.configure(
         f'[[sources]]\nname = "a"\nurl = "{site[0]}/{path}"\nretries = 0\ntimeout_s = 0.5\nmax_bytes = {limit}'
     )
-    (problem,) = collect(Workspace(desk.root)).refused
+    (problem,) = run_flow("ingest_flow", desk.root).problems
     assert cause in problem and desk.show("movements") == []
 
 
@@ -84,9 +83,9 @@ def test_a_file_that_is_still_being_copied_waits(desk):
     with (desk.root / "inbox" / "slow.csv").open("w") as stream:
         stream.write(ACCIDENTS[:90])
         stream.flush()
-        assert "still being written" in collect(Workspace(desk.root)).notes[0]
+        assert "still being written" in run_flow("ingest_flow", desk.root).notes[0]
         stream.write(ACCIDENTS[90:])
-    assert collect(Workspace(desk.root)).totals()["accepted"] == 3
+    assert run_flow("ingest_flow", desk.root).ingested["accepted"] == 3
 
 
 def test_new_content_at_the_same_path_gives_new_rates(published):

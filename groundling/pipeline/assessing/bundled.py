@@ -19,7 +19,8 @@ from groundling.transforms.rates.published import published_rates
 @cache
 def _published() -> dict[str, pd.DataFrame]:
     tables = model_tables({})
-    rules, no_types = tables["rule_parameters"], AIRCRAFT.conform(pd.DataFrame())
+    rules = tables["rule_parameters"]
+    no_types = AIRCRAFT.conform(pd.DataFrame())
     return tables | {
         "crash_rates": published_rates(tables[PUBLISHED_RATES.name], rules)[0],
         "aircraft_types": type_table(tables["aircraft_types"], no_types),
@@ -37,7 +38,6 @@ def _british() -> dict[str, pd.DataFrame]:
     from groundling.pipeline.derive import derive_tables
     from groundling.pipeline.ingest import ingest
     from groundling.pipeline.runtime.progress import quietly
-    from groundling.pipeline.runtime.runner import Runner
     from groundling.pipeline.snapshot import current_inputs
     from groundling.schemas.profile import ReadOptions
     from groundling.warehouse.workspace import Workspace
@@ -45,7 +45,7 @@ def _british() -> dict[str, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as folder, quietly():
         workspace = Workspace.create(Path(folder), empty=False)
         ingest(workspace, [workspace.inbox], ReadOptions())
-        return derive_tables(current_inputs(workspace), Runner())[0]
+        return derive_tables(current_inputs(workspace))[0]
 
 
 class _BundledRelease:

@@ -35,13 +35,11 @@ def yearly_movements(models: Models, year: int, airports: list[str]) -> dict[str
     table = models.table("airport_movements")
     counts = table[table.year == year].groupby("airport").movements.sum()
     counts = counts[counts > 0]
-    chosen = {code: models.airports.find(code) for code in airports} or dict(
-        zip(counts.index, counts.index, strict=True)
-    )
-    for code in [code for code, airport in chosen.items() if airport not in counts.index] or ["any airport"] * (
-        not chosen
-    ):
-        raise GroundlingError(f"--year: the release has no movements at {code} in {year}")
+    if counts.empty and not airports:
+        raise GroundlingError(f"--year: the release has no movements at any airport in {year}")
+    chosen = {code: models.airports.find(code) for code in airports} or {code: code for code in counts.index}
+    if absent := [code for code, airport in chosen.items() if airport not in counts.index]:
+        raise GroundlingError(f"--year: the release has no movements at {absent[0]} in {year}")
     return {code: float(counts[airport]) for code, airport in chosen.items()}
 
 

@@ -1,20 +1,34 @@
 """Running studies against a release, and writing their results."""
 
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from groundling.files.atomic import fingerprint, sha256_file
-from groundling.pipeline.runtime.runner import Runner
 from groundling.report.study_page import map_svg, study_report
+from groundling.risk.field.cases import Case
 from groundling.risk.inputs.models import Models, Tables
 from groundling.risk.planning import load_study, plan
-from groundling.risk.results.assessment import Assessment
+from groundling.risk.results.assessment import Assessment, Result
 from groundling.risk.results.exports import OUTPUTS, write_data
 from groundling.risk.scenario import evaluate
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Store
+
+RunCases = Callable[[Sequence[Case]], list[Result | GroundlingError]]
+
+
+def attempt(case: Case) -> Result | GroundlingError:
+    """An error is returned, so that one bad scenario does not stop the other studies."""
+    try:
+        return evaluate(case)
+    except GroundlingError as error:
+        return error
+
+
+def evaluate_here(cases: Sequence[Case]) -> list[Result | GroundlingError]:
+    return [attempt(case) for case in cases]
 
 
 def models_of(release: Tables | Path | str | None) -> Models:
@@ -26,11 +40,29 @@ def models_of(release: Tables | Path | str | None) -> Models:
 
 
 def assess_study(
-    study: Path | str | Mapping[str, Any], release: Models | Tables | Path | str | None, runner: Runner | None = None
+    study: Path | str | Mapping[str, Any], release: Tables | Path | str | None, run_cases: RunCases = evaluate_here
 ) -> Assessment:
     load_study(study)  # a wrong key is refused before any table is read
-    planned = plan(study, release if isinstance(release, Models) else models_of(release))
-    return Assessment(planned, (runner or Runner()).map(f"Risk at {planned.study.name}", evaluate, planned.cases))
+    planned = plan(study, models_of(release))
+    results = []
+    for result in run_cases(planned.cases):
+        if isinstance(result, GroundlingError):
+            raise result
+        results.append(result)
+    return Assessment(planned, results)
+
+
+def run_study(
+    study: Path | Mapping[str, Any],
+    release: Tables | None,
+    out: Path,
+    formats: Iterable[str],
+    run_cases: RunCases = evaluate_here,
+) -> dict[str, Any]:
+    """Assess a study and write its results. Returns its summary."""
+    assessment = assess_study(study, release, run_cases)
+    write_results(assessment, out, formats)
+    return assessment.summary
 
 
 def write_results(assessment: Assessment, out: Path, formats: Iterable[str] = ()) -> None:
@@ -42,8 +74,10 @@ def write_results(assessment: Assessment, out: Path, formats: Iterable[str] = ()
         (folder / "report.html").write_text(study_report(assessment), "utf-8")
         (folder / "map.svg").write_text(map_svg(assessment), "utf-8")
         inputs = {path.resolve() for path in assessment.plan.inputs}
-        for path in inputs & {(out / each.name).resolve() for each in folder.iterdir()}:
-            raise GroundlingError(f"{path.name} is an input of the study, and would be overwritten; give another --out")
+        if clashes := sorted(inputs & {(out / each.name).resolve() for each in folder.iterdir()}):
+            raise GroundlingError(
+                f"{clashes[0].name} is an input of the study, and would be overwritten; give another --out"
+            )
         if (out / "summary.json").exists():
             for old in out.iterdir():
                 if OUTPUTS.fullmatch(old.name) and not (folder / old.name).exists() and old.resolve() not in inputs:

@@ -1,0 +1,137 @@
+"""Each step of a refresh, as a task. They take paths and hashes, and the work itself is in `pipeline`.
+
+Prefect caches none of them, since content decides what is redone, never a path.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+from prefect import get_run_logger, task
+from prefect.artifacts import create_table_artifact
+from prefect.assets import materialize
+
+from groundling.files.spreadsheet import plain_rows
+from groundling.flows import assets, jobs
+from groundling.flows.jobs import UNCACHED
+from groundling.pipeline import candidate, publish, redraw, snapshot, sources
+from groundling.pipeline.gate.own_checks import refuse_unusable
+from groundling.pipeline.release_reports import highlights
+from groundling.pipeline.runtime.outcome import Outcome, RunFailed
+from groundling.pipeline.runtime.progress import say
+from groundling.warehouse.releases import Store
+from groundling.warehouse.workspace import Workspace
+
+_ARTIFACT_ROWS = 200
+
+
+def _reported(outcome: Outcome) -> Outcome:
+    """Put the notes, findings and problems in the run's log, and fail the task if there are problems."""
+    log = get_run_logger()
+    for note in outcome.notes:
+        log.info("%s", note)
+    for finding in outcome.open_findings:
+        if finding["severity"] == "warning":
+            log.warning("%s: %s", finding["id"], finding["detail"])
+    for problem in outcome.problems:
+        log.error("%s", problem)
+    if outcome.problems:
+        raise RunFailed(outcome.plain())
+    return outcome
+
+
+def _show(workspace: Path, key: str, title: str, table: pd.DataFrame) -> None:
+    if len(table):
+        key = f"groundling-{key}-{assets.workspace_label(workspace)}"
+        create_table_artifact(plain_rows(table.head(_ARTIFACT_ROWS)), key=key, description=title)
+
+
+@task(name="Check the steward's expectations", **UNCACHED)
+def check_expectations(workspace: Path) -> None:
+    refuse_unusable(Workspace(workspace).config.expect)
+
+
+@materialize(assets.PLACEHOLDER, name="Load a source", task_run_name="Load {name}", **UNCACHED)
+def load_source(workspace: Path, name: str) -> Outcome:
+    say(f"Loading {name}")
+    outcome = sources.load_source(Workspace(workspace), name)
+    assets.source(workspace, name).add_metadata(outcome.ingested)
+    return _reported(outcome)
+
+
+@task(name="Rebuild the catalogue", **UNCACHED)
+def rebuild_catalogue(workspace: Path) -> None:
+    snapshot.rebuild_catalogue(Workspace(workspace))
+
+
+@task(name="Derive the tables", **UNCACHED)
+def derive_tables(workspace: Path, scheduler: str | None) -> Outcome:
+    say("Deriving rates, trends and fits")
+    opened = Workspace(workspace)
+    with jobs.fits_on(scheduler or opened.config.dask_scheduler) as run_fits:
+        outcome = candidate.derive_candidate(opened, run_fits)
+    found = f"are new, with the hash {outcome.candidate}" if outcome.candidate else "have not changed"
+    get_run_logger().info("The tables %s", found)
+    return outcome
+
+
+@task(name="Stage the release", **UNCACHED)
+def stage_release(workspace: Path, candidate_sha256: str | None) -> Path | None:
+    return publish.stage_release(Workspace(workspace), candidate_sha256)
+
+
+@task(name="Check the quality", **UNCACHED)
+def check_quality(workspace: Path, staged: Path) -> Outcome:
+    say("Checking the quality of the tables")
+    outcome = publish.check_staged(Workspace(workspace), staged)
+    checks = Store(staged).open().manifest["gate"]["checks"]
+    _show(workspace, "gate", "Quality gate", pd.DataFrame(outcome.findings or checks))
+    return _reported(outcome)
+
+
+@task(name="Check the latest release", **UNCACHED)
+def check_latest(workspace: Path) -> Outcome:
+    return _reported(publish.check_latest(Workspace(workspace)))
+
+
+@task(name="Measure the contours", **UNCACHED)
+def measure_contours(workspace: Path, staged: Path, scheduler: str | None) -> None:
+    """For the manifest. A study that fails is reported when it is redrawn."""
+    say("Drawing the contours")
+    opened = Workspace(workspace)
+    redraw.draw_studies(opened, staged, jobs.cases_on(scheduler or opened.config.dask_scheduler))
+
+
+@materialize(assets.PLACEHOLDER, name="Publish the release", **UNCACHED)
+def publish_release(workspace: Path, staged: Path) -> Outcome:
+    say("Publishing the release")
+    opened = Workspace(workspace)
+    outcome = publish.publish_staged(opened, staged)
+    get_run_logger().info("Published %s", outcome.release)
+    assets.releases(workspace).add_metadata({"version": outcome.release})
+    for key, title, table in highlights(opened):
+        _show(workspace, key, title, table)
+    return outcome
+
+
+@task(name="Copy to the stores", **UNCACHED)
+def copy_to_stores(workspace: Path) -> Outcome:
+    say("Copying to the stores")
+    return _reported(Outcome(problems=publish.push_all(Workspace(workspace))))
+
+
+@task(name="Draw the contours", **UNCACHED)
+def draw_contours(workspace: Path, version: str, scheduler: str | None) -> Outcome:
+    opened = Workspace(workspace)
+    run_cases = jobs.cases_on(scheduler or opened.config.dask_scheduler)
+    return _reported(redraw.draw_studies(opened, opened.releases / version, run_cases))
+
+
+@materialize(assets.PLACEHOLDER, name="Install a study's results", task_run_name="Install {drawing.name}", **UNCACHED)
+def install_results(workspace: Path, drawing: Path, version: str) -> Outcome:
+    assets.results(workspace, drawing.name).add_metadata({"release": version})
+    return redraw.install_drawing(Workspace(workspace), drawing)
+
+
+@task(name="Write the report", **UNCACHED)
+def write_report(workspace: Path) -> Outcome:
+    return redraw.write_results_page(Workspace(workspace))

@@ -1,0 +1,98 @@
+"""The candidate: tables that have been derived, and wait in the cache to be checked and published."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from groundling.files.atomic import move_into_place, read_json, remove, sha256_file, write_json
+from groundling.pipeline.derive import derive_tables
+from groundling.pipeline.fitting import RunFits
+from groundling.pipeline.runtime.outcome import Outcome
+from groundling.pipeline.snapshot import Inputs, current_inputs
+from groundling.schemas.errors import GroundlingError
+from groundling.transforms.rates.measures import Measure
+from groundling.warehouse import publishing
+from groundling.warehouse.releases import Store
+from groundling.warehouse.workspace import Workspace
+
+_FACTS = "candidate.json"
+_AGAIN = "run the derive flow again"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    content_sha256: str
+    inputs_sha256: str
+    settings: dict[str, str]  # the hash of each file of settings
+    tables: dict[str, str]  # the hash of each table's files
+    measures: list[tuple[str, str, str, str]]  # each value is text, since JSON has no infinity
+
+    @property
+    def gate_measures(self) -> list[Measure]:
+        return [Measure(check, subject, float(value), detail) for check, subject, value, detail in self.measures]
+
+
+def candidate_folder(workspace: Workspace) -> Path:
+    return workspace.cache / "candidate"
+
+
+def discard_candidate(workspace: Workspace) -> None:
+    """It goes in one step, so that half of it is never taken for the whole."""
+    if candidate_folder(workspace).exists():
+        old = candidate_folder(workspace).rename(workspace.staging() / "old")
+        remove(old)
+
+
+def _is_published(workspace: Workspace, content_sha256: str) -> bool:
+    """Whether these are the tables of the latest release, or of a newer one that was withdrawn."""
+    store = Store(workspace.releases)
+    versions = filter(None, (max(store.index()["releases"], default=None), store.latest()))
+    return any(store.open(version, warn=False).manifest["content_sha256"] == content_sha256 for version in versions)
+
+
+def derive_candidate(workspace: Workspace, run_fits: RunFits) -> Outcome:
+    discard_candidate(workspace)
+    inputs = current_inputs(workspace)
+    tables, measures = derive_tables(inputs, run_fits)
+    folder = workspace.staging()
+    publishing.write_tables(folder, tables)
+    content_sha256 = publishing.content_hash(folder)
+    if _is_published(workspace, content_sha256):
+        return Outcome()
+    candidate = Candidate(
+        content_sha256=content_sha256,
+        inputs_sha256=inputs.sha256,
+        settings={name: path.name for name, path in inputs.settings.items()},
+        tables={path.name: sha256_file(path) for path in folder.iterdir()},
+        measures=[(each.check, each.subject, repr(float(each.value)), each.detail) for each in measures],
+    )
+    write_json(folder / _FACTS, asdict(candidate))
+    move_into_place(folder, candidate_folder(workspace))
+    return Outcome(candidate=content_sha256)
+
+
+def waiting_candidate(workspace: Workspace) -> Candidate | None:
+    path = candidate_folder(workspace) / _FACTS
+    if not path.exists():
+        return None
+    candidate = Candidate(**read_json(path))
+    return None if _is_published(workspace, candidate.content_sha256) else candidate
+
+
+def candidate_inputs(workspace: Workspace, candidate: Candidate, pinned_sha256: str | None) -> Inputs:
+    """What the release will say that it was made from, which must still give the candidate's tables.
+
+    These are today's settings, so that a finding can be accepted between the stages. A candidate that is pinned by
+    its hash may fall back on the settings that it was derived from, so that an edit during a refresh does no harm.
+    """
+    if pinned_sha256 not in (None, candidate.content_sha256):
+        raise GroundlingError(f"the candidate that waits is {candidate.content_sha256}, not {pinned_sha256}")
+    for name, sha256 in candidate.tables.items():
+        path = candidate_folder(workspace) / name
+        if not path.exists() or sha256_file(path) != sha256:
+            raise GroundlingError(f"the candidate's {name} has changed since it was derived; {_AGAIN}")
+    inputs = current_inputs(workspace)
+    if inputs.sha256 != candidate.inputs_sha256 and pinned_sha256:
+        inputs = Inputs(inputs.batches, {name: workspace.raw(sha256) for name, sha256 in candidate.settings.items()})
+    if inputs.sha256 != candidate.inputs_sha256:
+        raise GroundlingError(f"the records, settings or code have changed since the tables were derived; {_AGAIN}")
+    return inputs
