@@ -7,35 +7,41 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from groundling.pipeline.assessing.studies import RunCases, attempt
-from groundling.pipeline.fitting import RunFits
 from groundling.pipeline.runtime.workers import process_pool
 from groundling.risk.field.cases import Case
 from groundling.risk.results.assessment import Result
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.fits.estimation import Estimate
-from groundling.transforms.fits.proof import Job, run_job
+from groundling.transforms.fits.proof import Job, RunFits, run_job
 
 UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+T = TypeVar("T")
 
 
-@task(name="Fit locations", task_run_name="Fit {job.label}", **UNCACHED)
-def fit_locations(job: Job, pool: Executor | None) -> list[Estimate]:
+class Parcel(Generic[T]):
+    """Prefect and Dask search and rebuild every dataclass and tuple in an argument, and leave other objects alone."""
+
+    def __init__(self, content: T) -> None:
+        self.content = content
+
+
+@task(name="Fit locations", task_run_name="Fit {job.content.label}", **UNCACHED)
+def fit_locations(job: Parcel[Job], pool: Executor | None) -> list[Estimate]:
     """A fit holds the interpreter's lock, so here it goes to a process of the pool."""
-    return pool.submit(run_job, job).result() if pool else run_job(job)
+    return pool.submit(run_job, job.content).result() if pool else run_job(job.content)
 
 
-@task(name="Compute a scenario's risk", task_run_name="Risk at {case.label}", **UNCACHED)
-def compute_risk(case: Case) -> list[Result | GroundlingError]:
+@task(name="Compute a scenario's risk", task_run_name="Risk at {case.content.label}", **UNCACHED)
+def compute_risk(case: Parcel[Case]) -> list[Result | GroundlingError]:
     """The result is in a list, since Prefect takes a returned error for the task's own."""
-    return [attempt(case)]
+    return [attempt(case.content)]
 
 
 def _task_runner(scheduler: str | None) -> TaskRunner[Any]:
@@ -49,11 +55,10 @@ def _task_runner(scheduler: str | None) -> TaskRunner[Any]:
 
 
 def _side_by_side(work: Task[..., Any], calls: Sequence[dict[str, Any]], scheduler: str | None) -> list[Any]:
-    """The arguments are quoted, or Prefect would search and rebuild every array in them."""
     if not calls:
         return []
     with _task_runner(scheduler) as runner:
-        futures = [runner.submit(work, {name: quote(value) for name, value in call.items()}) for call in calls]
+        futures = [runner.submit(work, call) for call in calls]
         return [future.result() for future in futures]
 
 
@@ -61,11 +66,16 @@ def _side_by_side(work: Task[..., Any], calls: Sequence[dict[str, Any]], schedul
 def fits_on(scheduler: str | None) -> Iterator[RunFits]:
     with ExitStack() as stack:
         pool = None if scheduler else stack.enter_context(process_pool(os.cpu_count() or 1))
-        yield lambda jobs: _side_by_side(fit_locations, [{"job": job, "pool": pool} for job in jobs], scheduler)
+
+        def run_fits(jobs: Sequence[Job]) -> list[list[Estimate]]:
+            return _side_by_side(fit_locations, [{"job": Parcel(job), "pool": pool} for job in jobs], scheduler)
+
+        yield run_fits
 
 
 def cases_on(scheduler: str | None) -> RunCases:
     def run_cases(cases: Sequence[Case]) -> list[Result | GroundlingError]:
-        return [result for (result,) in _side_by_side(compute_risk, [{"case": case} for case in cases], scheduler)]
+        calls = [{"case": Parcel(case)} for case in cases]
+        return [result for (result,) in _side_by_side(compute_risk, calls, scheduler)]
 
     return run_cases

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from groundling.files.atomic import move_into_place, read_json, remove, sha256_file, write_json
 from groundling.pipeline.derive import derive_tables
-from groundling.pipeline.fitting import RunFits
 from groundling.pipeline.runtime.outcome import Outcome
 from groundling.pipeline.snapshot import Inputs, current_inputs
 from groundling.schemas.errors import GroundlingError
+from groundling.transforms.fits.proof import RunFits
 from groundling.transforms.rates.measures import Measure
 from groundling.warehouse import publishing
 from groundling.warehouse.releases import Store

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from groundling.pipeline.fitting import RunFits, derive_fits, fit_here
+from groundling.pipeline.fitting import derive_fits, fit_here
 from groundling.pipeline.model_tables import model_tables
 from groundling.pipeline.snapshot import Inputs, create_corrected_views
 from groundling.schemas.config import Config, Groundlings
@@ -10,6 +10,7 @@ from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES
 from groundling.schemas.validation import finished
 from groundling.schemas.vocabulary import DEFAULT, NATIVE
+from groundling.transforms.fits.proof import RunFits
 from groundling.transforms.linkage import aircraft
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.linkage.linked import LinkedRecords

@@ -1,6 +1,6 @@
 """Running the fits of a refresh. One whose positions, settings and code are unchanged is read from the cache."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,12 +18,10 @@ from groundling.transforms.fits.estimation import Estimate
 from groundling.transforms.fits.forms import MIN_RECORDS
 from groundling.transforms.fits.locations import default_fits, location_tables, with_sizes
 from groundling.transforms.fits.positions import Positions
-from groundling.transforms.fits.proof import Job, PhaseFit, fit_phase, run_job
+from groundling.transforms.fits.proof import Job, PhaseFit, RunFits, fit_phase, run_job
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.rate_sets import Derived
 from groundling.transforms.rates.screening import screen
-
-RunFits = Callable[[Sequence[Job]], list[list[Estimate]]]
 
 
 def fit_here(jobs: Sequence[Job]) -> list[list[Estimate]]:
@@ -39,7 +37,7 @@ class _Fitter:
 
     def fit(self, spec: Fit, positions: Positions, published: str) -> PhaseFit:
         if len(positions.records) < MIN_RECORDS:
-            return fit_phase(spec, positions, published, self.models, lambda _, __, jobs: self.run_fits(jobs))
+            return fit_phase(spec, positions, published, self.models, self.run_fits)
         data = [frame.to_csv() for frame in (positions.records, positions.candidates)]
         key = fingerprint(spec.model_dump(), positions.phase, data, published, repr(self.models), code_identity())
         path = self.folder and self.folder / f"{key}.json"
@@ -48,7 +46,7 @@ class _Fitter:
             with suppress(OSError, ValueError, TypeError):
                 return PhaseFit(*read_json(path))
         say(f"Fitting {spec.name} to {len(positions.records):,} {positions.phase} positions")
-        result = fit_phase(spec, positions, published, self.models, lambda _, __, jobs: self.run_fits(jobs))
+        result = fit_phase(spec, positions, published, self.models, self.run_fits)
         if path:
             write_json(path, result)
         return result

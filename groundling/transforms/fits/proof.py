@@ -20,7 +20,6 @@ FOLDS = 5
 MIN_SHARE_INSIDE = 0.7
 _DRAWS_A_JOB = 20
 _BOOTSTRAP_AIRPORTS = 20
-Mapper = Callable[[str, Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 
 class PhaseFit(NamedTuple):
@@ -43,6 +42,9 @@ class Job:
     choose_families: bool = False
 
 
+RunFits = Callable[[Sequence[Job]], list[list[Estimate]]]
+
+
 def run_job(job: Job) -> list[Estimate]:
     likelihood = Likelihood(job.positions)
     if isinstance(job.start, Estimate):
@@ -51,7 +53,7 @@ def run_job(job: Job) -> list[Estimate]:
 
 
 def fit_phase(
-    spec: Fit, positions: Positions, published: str, models: Mapping[str, LocationModel], mapper: Mapper
+    spec: Fit, positions: Positions, published: str, models: Mapping[str, LocationModel], run_fits: RunFits
 ) -> PhaseFit:
     count = len(positions.records)
     label = f"{spec.name} {positions.phase}"
@@ -75,7 +77,7 @@ def fit_phase(
     jobs = [
         Job(name, positions, start, row[None], spec.form == "nats") for name, row in zip(names, weights, strict=True)
     ]
-    best, *trained = (found for (found,) in mapper("Fit", run_job, jobs))
+    best, *trained = (found for (found,) in run_fits(jobs))
     if not best.converged:
         note = f"The fit did not converge, so the published parameters of {published} are kept."
         return PhaseFit(facts | {"status": "failed", "note": note}, [], [], [])
@@ -100,7 +102,7 @@ def fit_phase(
         **_goodness(best.model, positions, posterior),
     }
     facts |= _verdict(facts, published, bool(start.published), spec.form, likelihood.share_inside(best.model))
-    draws = _bootstrap(spec, label, positions, best, random, mapper)
+    draws = _bootstrap(spec, label, positions, best, random, run_fits)
     return PhaseFit(facts, *_rows(best, start, draws), posterior.tolist())
 
 
@@ -159,7 +161,7 @@ def _goodness(model: LocationModel, positions: Positions, posterior: np.ndarray)
 
 
 def _bootstrap(
-    spec: Fit, label: str, positions: Positions, best: Estimate, random: np.random.Generator, mapper: Mapper
+    spec: Fit, label: str, positions: Positions, best: Estimate, random: np.random.Generator, run_fits: RunFits
 ) -> list[LocationModel]:
     """Whole airports are resampled, since their records share errors of runway geometry."""
     groups = positions.groups(_BOOTSTRAP_AIRPORTS)
@@ -169,7 +171,7 @@ def _bootstrap(
         Job(f"{label}, draws from {first + 1}", positions, best, weights[first : first + _DRAWS_A_JOB])
         for first in range(0, spec.draws, _DRAWS_A_JOB)
     ]
-    return [found.model for part in mapper("Bootstrap", run_job, jobs) for found in part]
+    return [found.model for part in run_fits(jobs) for found in part]
 
 
 def _rounded(value: float) -> float:
