@@ -4,7 +4,7 @@ import runpy
 import pytest
 from manual import DOCS, follow
 
-from groundling.schemas import config, profile, study
+from groundling.schemas import config, expect, profile, study
 from groundling.schemas.settings import Settings
 
 
@@ -29,7 +29,8 @@ def test_the_generated_pages_are_current():
 
 
 @pytest.mark.parametrize(
-    ("module", "page"), [(config, "configuration.md"), (profile, "configuration.md"), (study, "study.md")]
+    ("module", "page"),
+    [(config, "configuration.md"), (expect, "configuration.md"), (profile, "configuration.md"), (study, "study.md")],
 )
 def test_every_key_is_documented(module, page):
     models = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Settings)]

@@ -3,7 +3,7 @@ import json
 import zipfile
 
 import pytest
-from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, contents, run, write
+from harness import ACCIDENTS, MOVEMENTS, contents, run, write
 
 BAD = "record_id,date,mtow_kg,latitude,longitude\nG,2020-01-31,73000,95,1\nB,2020-01-31,73 t,,\n"
 CORRECTIONS = "action,record_id,column,old,new,reason\n"
@@ -90,38 +90,6 @@ def test_templates_can_be_filled_in(desk, tmp_path):
     run("template", "accidents", "--out", tmp_path / "t.xlsx")
     assert b"takeoff,landing,en_route" in zipfile.ZipFile(tmp_path / "t.xlsx").read("xl/worksheets/sheet1.xml")
     assert "has a header and no rows" in desk("ingest", tmp_path / "t.xlsx").err
-
-
-def test_the_gate_blocks_a_jump_until_it_is_accepted(published):
-    published.ingest(ONE_MORE + "".join(f"N{n},2020-01-31,jet,landing\n" for n in range(40)))
-    before = contents(published.root / "releases")
-    blocked = published.refresh()
-    assert not blocked.changed and contents(published.root / "releases") == before
-    assert "Blocked candidate" in (published.root / "results" / "blocked.html").read_text()
-    for finding in blocked.findings:
-        if finding["severity"] == "error":
-            assert published("accept", finding["id"], "--reason", "A backlog was loaded").status == 0
-    done = published.refresh()
-    assert (
-        done.changed
-        and "A backlog was loaded" in (published.root / "releases" / done.release / "datapackage.json").read_text()
-    )
-
-
-def test_an_empty_table_never_replaces_a_full_one(published):
-    published("batches", "--withdraw", "2", "--reason", "Test")
-    result = published.refresh()
-    assert not result.changed and any("vanished" in problem for problem in result.problems)
-
-
-def test_the_gate_notices_a_year_whose_phases_collapse_and_one_with_no_records(desk):
-    rows = [
-        f"{y}-{n},{y}-05-01,{'' if y == 2008 and n % 2 else 'landing'}\n" for y in range(2005, 2010) for n in range(40)
-    ]
-    desk.ingest("record_id,date,phase\n" + "".join(rows))
-    desk.ingest("period,movements\n" + "".join(f"{year},9000000\n" for year in range(2005, 2011)))
-    errors = {finding["id"] for finding in desk.refresh().findings if finding["severity"] == "error"}
-    assert errors == {"completeness:default:phase 2008", "record_gaps:default:2010"}
 
 
 @pytest.mark.parametrize(

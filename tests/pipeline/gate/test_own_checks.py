@@ -1,0 +1,82 @@
+"""[[expect]] in groundling.toml."""
+
+import pytest
+from harness import ONE_MORE
+
+from groundling import open_release
+
+CEILING = """[[expect]]
+name = "jet ceiling"
+table = "crash_rates"
+expectation = "expect_column_values_to_be_between"
+arguments = { column = "rate", max_value = 8e-7 }
+where = { rate_set = "default", aircraft_class = ["jet"], crashes = { minimum = 1 } }
+"""
+WARNINGS = """[[expect]]
+table = "accidents"
+expectation = "ExpectColumnValuesToNotBeNull"
+arguments = { column = "fatalities" }
+where = { date = { maximum = 2020-01-01 } }
+severity = "warning"
+
+[[expect]]
+name = "misspelt"
+table = "crash_rates"
+expectation = "expect_column_values_to_not_be_null"
+arguments = { column = "rate" }
+where = { rate_set = "defualt" }
+
+[[expect]]
+name = "enough"
+table = "movements"
+expectation = "expect_table_row_count_to_be_between"
+arguments = { min_value = 5 }
+severity = "warning"
+"""
+
+
+def test_a_stewards_check_blocks_warns_and_can_be_accepted(published):
+    published.configure(CEILING + WARNINGS)
+    published.ingest(ONE_MORE)
+    blocked = published.refresh()
+    details = {finding["id"]: finding["detail"] for finding in blocked.findings}
+    assert not blocked.changed and len(blocked.problems) == 1
+    assert "1 of 3 rows fail" in details["expect:jet ceiling"] and "landing (rate is 1e-06)" in blocked.problems[0]
+    assert "1 of 2 rows" in details["expect:accidents fatalities ExpectColumnValuesToNotBeNull"]
+    assert "judged nothing" in details["idle_expect:misspelt"] and "observed value 4" in details["expect:enough"]
+
+    assert published("accept", "expect:jet ceiling", "--reason", "One more landing").status == 0
+    assert published.refresh().changed
+    assert open_release(published.root).manifest["configuration"]["expect"][0]["name"] == "jet ceiling"
+
+
+def test_a_new_check_is_tried_on_the_latest_release(published):
+    published.configure(CEILING.replace("8e-7", "1e-7"))
+    (problem,) = published.refresh().problems
+    assert "fails a new check: expect:jet ceiling" in problem
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("to_be_between", "to_be_betwen", "the nearest are expect_column_values_to_be_between"),
+        ('"crash_rates"', '"crash_rate"', "table is 'crash_rate'"),
+        ('"rate"', '"rates"', "crash_rates has no column 'rates'"),
+        ("rate_set =", "rateset =", "has no column 'rateset'"),
+        ("max_value", "maximum", "has no argument 'maximum'"),
+        ("minimum = 1", 'minimum = "1"', "where.crashes is '1'; give a number"),
+        (", max_value = 8e-7", "", "min_value and max_value cannot both be None"),
+        ("max_value = 8e-7", 'max_value = 1, row_condition = "rate > 0"', "row_condition would run as code"),
+        ("8e-7", '{ "$PARAMETER" = "1 + 1" }', "$PARAMETER would be evaluated"),
+        (
+            'be_between"\narguments = { column = "rate", max_value = 8e-7',
+            'match_like_pattern"\narguments = { column = "note", like_pattern = "a%"',
+            "runs only in a SQL database",
+        ),
+    ],
+)
+def test_a_wrong_check_is_refused_by_name_before_the_refresh_starts(desk, old, new, message):
+    desk.configure(CEILING.replace(old, new))
+    outcome = desk("refresh")
+    assert outcome.status == 1 and "expect[1]" in outcome.err and message in outcome.err
+    assert "Starting Prefect" not in outcome.err and desk("status").status == 1
