@@ -17,6 +17,7 @@ from groundling.schemas.fields import Field
 _BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(("false", "no", "n", "f", "0"), False)
 _NOT_KNOWN = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "\u2013", "\u2014", "?"})
 _PLAIN_NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
+_ISO_DAY_AND_TIME = r"^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d[\d:.Z+-]*$"
 _SPELLINGS = {"departure": "takeoff", "arrival": "landing", "cruise": "en_route"}
 
 
@@ -96,7 +97,9 @@ class Conventions:
         unsure = {mark: index for index, text in marked.items() if (mark := numbers.two_readings(text))}
         for mark, index in unsure.items():
             # The delimiter settles a count only if that makes it whole, and a measure only if that makes a fraction.
-            settled = mark != usual and self.delimiter in (",", ";") if column.whole else mark == usual
+            makes_whole = mark != usual and self.delimiter in (",", ";")
+            makes_fraction = mark == usual
+            settled = makes_whole if column.whole else makes_fraction
             if len(unsure) > 1 or self._marks or not settled:
                 line = lines[np.argmax(cells.codes == index)]
                 raise GroundlingError(
@@ -115,9 +118,10 @@ class Conventions:
             return self.usual_date_order
         if doubt := unsure or proofs.get("mdy"):
             line = lines[np.argmax(cells.where(cells.values == doubt))]
-            why = (
-                f'the column has both "{proofs["dmy"]}" and "{proofs["mdy"]}"' if proofs else "no other row settles it"
-            )
+            if proofs:
+                why = f'the column has both "{proofs["dmy"]}" and "{proofs["mdy"]}"'
+            else:
+                why = "no other row settles it"
             raise GroundlingError(
                 f'{self.file} line {line}: {column.name} is "{doubt}", which is ambiguous: day or month may come '
                 f"first, and {why}; write dates as 2013-11-29 or give --date-order dmy or mdy"
@@ -128,32 +132,18 @@ class Conventions:
         self, column: Field, cells: Cells, lines: np.ndarray, year_starts_month: int = 1
     ) -> tuple[Any, np.ndarray]:
         """The typed column, and the rows whose text could not be read."""
-        values = cells.values
         if column.kind == "text":
-            return _categories(_chosen(values, column.choices), cells), np.zeros(len(cells.codes), dtype=bool)
-        given = ~values.str.lower().isin(_NOT_KNOWN)
-        typed: Any
-        if column.kind in ("date", "period"):
-            if values.str.len().max() > 10:  # one row a flight: drop the times before parsing each value
-                inner = Cells.of(values.str.replace(r"^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d[\d:.Z+-]*$", r"\1", regex=True))
-                cells, values = Cells(inner.codes[cells.codes], inner.values), inner.values
-                given = ~values.str.lower().isin(_NOT_KNOWN)
-            order = self._order(column, cells, lines)
-            if column.kind == "date":
-                parsed = pd.Series(
-                    pa.array([dates.parse_date(t, order) for t in values.tolist()], pa.date32()).to_numpy(
-                        zero_copy_only=False
-                    ),
-                    dtype="datetime64[s]",
-                )
-                typed = parsed.array.take(cells.codes)
-            else:
-                periods = [dates.parse_period(text, order, year_starts_month) for text in values.tolist()]
-                parsed = pd.Series([period and dates.period_text(*period) for period in periods], dtype="str")
-                typed = _categories(parsed, cells)
+            return _categories(_chosen(cells.values, column.choices), cells), np.zeros(len(cells.codes), dtype=bool)
+        if column.kind == "date":
+            cells = _without_times(cells)
+            parsed = _days(cells.values, self._order(column, cells, lines))
+        elif column.kind == "period":
+            cells = _without_times(cells)
+            parsed = _periods(cells.values, self._order(column, cells, lines), year_starts_month)
         else:
             parsed = self._quantities(column, cells, lines)
-            typed = parsed.array.take(cells.codes)
+        typed = _categories(parsed, cells) if column.kind == "period" else parsed.array.take(cells.codes)
+        given = ~cells.values.str.lower().isin(_NOT_KNOWN)
         return typed, cells.where(given & parsed.isna())
 
     def _quantities(self, column: Field, cells: Cells, lines: np.ndarray) -> pd.Series:
@@ -169,6 +159,24 @@ class Conventions:
         if column.kind == "integer":
             return parsed.where((parsed == parsed.round()) & (parsed.abs() < 1e15)).astype("Int64")
         return parsed
+
+
+def _without_times(cells: Cells) -> Cells:
+    """Timestamps cut to their day, so that a file with one row a flight has few distinct values to parse."""
+    if cells.values.str.len().max() > len("2013-11-29"):
+        days = Cells.of(cells.values.str.replace(_ISO_DAY_AND_TIME, r"\1", regex=True))
+        return Cells(days.codes[cells.codes], days.values)
+    return cells
+
+
+def _days(values: pd.Series, order: str) -> pd.Series:
+    days = pa.array([dates.parse_date(text, order) for text in values.tolist()], pa.date32())
+    return pd.Series(days.to_numpy(zero_copy_only=False), dtype="datetime64[s]")
+
+
+def _periods(values: pd.Series, order: str, year_starts_month: int) -> pd.Series:
+    periods = [dates.parse_period(text, order, year_starts_month) for text in values.tolist()]
+    return pd.Series([dates.period_text(*period) if period else None for period in periods], dtype="str")
 
 
 def _floats(values: pd.Series, point_is_decimal: bool, parse: Callable[[str], float | None]) -> pd.Series:

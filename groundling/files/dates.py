@@ -16,9 +16,19 @@ _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]\s?(\d{1,2})[-/. ]\s?(\d{4}|\d\d)", re.
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d{1,2})[-/. ](\d{1,2})|(\d{4})(\d\d)(\d\d)", re.ASCII)
 _WORDS = re.compile(r"[0-9]{1,4}(?:st|nd|rd|th)?|[a-z]+", re.I)
 _SPREADSHEET_DAY = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?", re.ASCII)
+_SPREADSHEET_DAY_ZERO = dt.date(1899, 12, 30)
+
+_YEAR = re.compile(r"(\d{4})(?:[.,]0+)?")  # 2013, or 2013.0 from a spreadsheet
+_YEAR_RANGE = re.compile(r"(\d{4})\s*[-/\u2013]\s*(\d{4})")  # 2013-2015
+_DAY_RANGE = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # 2013-04-01/2014-03-31
+_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.I)  # 2013-Q4
+_YEAR_MONTH = re.compile(r"(\d{4})[-/.M](\d{1,2})")  # 2013-11, 2013M11
+_PACKED_YEAR_MONTH = re.compile(r"(\d{4})(\d\d)(?:[.,]0+)?")  # 201311
+_MONTH_YEAR = re.compile(r"(\d{1,2})[-/.](\d{4})")  # 11/2013
 
 
 def _day_part(text: str) -> str:
+    """A date without its weekday and time."""
     return _WEEKDAY.sub("", _TIME.sub("", text))
 
 
@@ -42,7 +52,8 @@ def date_orders(texts: Iterable[str]) -> tuple[dict[str, str], str | None]:
 def _past(year: str, month: int, day: int) -> dt.date | None:
     """A two-digit year is the latest that does not lie ahead."""
     latest = dt.date.today() + dt.timedelta(days=1)  # it may be tomorrow where the accident happened
-    for full in (2000 + int(year), 1900 + int(year)) if len(year) == 2 else (int(year),):
+    full_years = [2000 + int(year), 1900 + int(year)] if len(year) == 2 else [int(year)]
+    for full in full_years:
         try:
             date = dt.date(full, month, day)
         except ValueError:
@@ -53,6 +64,7 @@ def _past(year: str, month: int, day: int) -> dt.date | None:
 
 
 def _month_and_numbers(text: str) -> tuple[int | None, list[str]]:
+    """The month that a text such as "29th of Nov 2013" names, and the numbers beside it."""
     words = [word for word in _WORDS.findall(text.lower()) if word != "of"]
     names = [word for word in words if word.isalpha()]
     numbers = [word.rstrip("stndrh") for word in words if not word.isalpha()]
@@ -60,7 +72,8 @@ def _month_and_numbers(text: str) -> tuple[int | None, list[str]]:
 
 
 def parse_date(text: str, order: str = "dmy") -> dt.date | None:
-    text = text if len(text) == 10 else _day_part(text)
+    if len(text) != len("2013-11-29"):
+        text = _day_part(text)
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (part for part in match.groups() if part)
         return _past(year, int(month), int(day))
@@ -68,16 +81,20 @@ def parse_date(text: str, order: str = "dmy") -> dt.date | None:
         day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
         return _past(match[3], int(month), int(day))
     if match := _SPREADSHEET_DAY.fullmatch(text):
-        date = dt.date(1899, 12, 30) + dt.timedelta(days=int(match[1]))
+        date = _SPREADSHEET_DAY_ZERO + dt.timedelta(days=int(match[1]))
         return _past(str(date.year), date.month, date.day)
     named, numbers = _month_and_numbers(text)
     if named and len(numbers) == 2:
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        if len(numbers[0]) == 4:
+            year, day = numbers
+        else:
+            day, year = numbers
         return _past(year, named, int(day))
     return None
 
 
 def _months(year: str, first: int, count: int) -> tuple[dt.date, dt.date] | None:
+    """The first and last day of `count` months, starting with month `first`."""
     start = _past(year, first, 1)
     if start is None:
         return None
@@ -87,19 +104,22 @@ def _months(year: str, first: int, count: int) -> tuple[dt.date, dt.date] | None
 
 def parse_period(text: str, order: str = "dmy", year_starts_month: int = 1) -> tuple[dt.date, dt.date] | None:
     """The first and last day of a year, quarter, month, day or range."""
-    if match := re.fullmatch(r"(\d{4})(?:[.,]0+)?", text):
-        return _months(str(int(match[1]) - (year_starts_month > 1)), year_starts_month, 12)
-    if match := re.fullmatch(r"(\d{4})\s*[-/\u2013]\s*(\d{4})", text):
+    if match := _YEAR.fullmatch(text):
+        year = int(match[1])
+        if year_starts_month > 1:  # a fiscal year is named after the year in which it ends
+            year -= 1
+        return _months(str(year), year_starts_month, 12)
+    if match := _YEAR_RANGE.fullmatch(text):
         years = int(match[2]) - int(match[1]) + 1
         return _months(match[1], 1, 12 * years) if years > 0 and _past(match[2], 1, 1) else None
-    if match := re.fullmatch(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)", text):
+    if match := _DAY_RANGE.fullmatch(text):
         start, end = parse_date(match[1]), parse_date(match[2])
         return (start, end) if start and end and start <= end else None
-    if match := re.fullmatch(r"(\d{4})[- ]?Q([1-4])", text, re.I):
+    if match := _QUARTER.fullmatch(text):
         return _months(match[1], 3 * int(match[2]) - 2, 3)
-    if match := re.fullmatch(r"(\d{4})[-/.M](\d{1,2})", text) or re.fullmatch(r"(\d{4})(\d\d)(?:[.,]0+)?", text):
+    if match := _YEAR_MONTH.fullmatch(text) or _PACKED_YEAR_MONTH.fullmatch(text):
         return _months(match[1], int(match[2]), 1)
-    if match := re.fullmatch(r"(\d{1,2})[-/.](\d{4})", text):
+    if match := _MONTH_YEAR.fullmatch(text):
         return _months(match[2], int(match[1]), 1)
     named, numbers = _month_and_numbers(text)
     if named and len(numbers) == 1:

@@ -52,18 +52,23 @@ class DelimitedSheet(Sheet):
                 tail = [stream.readline(limits.MAX_LINE_BYTES)]
                 if len(tail[0]) == limits.MAX_LINE_BYTES:
                     raise GroundlingError(f"{self.name} has a line over the limit of {limits.MAX_LINE_BYTES:,} bytes")
-                inside = quoted and b'"' in block + tail[0] and (block + tail[0]).count(b'"') % 2 == 1
+                in_quotes = quoted and _odd_quotes(block + tail[0])
                 room = limits.MAX_FIELD_CHARACTERS
-                while inside and room > 0 and (line := stream.readline(limits.MAX_LINE_BYTES)):
+                while in_quotes and room > 0 and (line := stream.readline(limits.MAX_LINE_BYTES)):
                     tail.append(line)
-                    inside, room = line.count(b'"') % 2 == 0, room - len(line)
+                    in_quotes = not _odd_quotes(line)
+                    room -= len(line)
                 yield b"".join([block, *tail])
 
     def chunks(self, header: Header, wanted: Collection[str], quoted: bool = True) -> Iterator[pd.DataFrame]:
         line = header.last_line + 1
-        quoted = quoted or f'"{header.delimiter}"'.encode() in first_bytes(self.path, 200)  # its header is in quotes
+        if not quoted:
+            between_quoted_titles = f'"{header.delimiter}"'.encode()
+            quoted = between_quoted_titles in first_bytes(self.path, 200)
         for block in self._blocks(line, quoted):
-            count = block.count(b"\n") + (not block.endswith(b"\n"))
+            count = block.count(b"\n")
+            if not block.endswith(b"\n"):
+                count += 1
             frame = self._regular(block, header, wanted, quoted)
             if frame is not None and len(frame) == count:
                 yield self.checked(frame.set_axis(pd.RangeIndex(line, line + count)))
@@ -72,7 +77,7 @@ class DelimitedSheet(Sheet):
             line += count
 
     def _regular(self, block: bytes, header: Header, wanted: Collection[str], quoted: bool) -> pd.DataFrame | None:
-        if quoted and b'"' in block and (block.count(b'"') % 2 or f'{header.delimiter} "'.encode() in block):
+        if quoted and b'"' in block and (_odd_quotes(block) or f'{header.delimiter} "'.encode() in block):
             return None
         names = {str(index): key for key, index in self.positions(header, wanted).items()}
         try:
@@ -107,13 +112,22 @@ class DelimitedSheet(Sheet):
             if "field limit" in str(error):
                 raise self.field_too_long(line) from None
             raise GroundlingError(f"{self.name} line {line}: a quote mark is not closed where its field ends") from None
-        if padded and block.count(b'"') % 2:
+        if padded and _odd_quotes(block):
             raise GroundlingError(f"{self.name}: a quote mark is never closed")
         frame = self.frame(rows, header, wanted)
-        if (
-            len(rows) > 1
-            and not block.endswith(b"\n")
-            and 1 < len(rows[-1][1]) < min((len(c) for _, c in rows[:-1] if c), default=0)
-        ):
-            frame.loc[rows[-1][0], ROW_FAULT] = "the file ends in the middle of this row; fetch it again"
+        if not block.endswith(b"\n") and _last_row_is_short(rows):
+            last_line, _ = rows[-1]
+            frame.loc[last_line, ROW_FAULT] = "the file ends in the middle of this row; fetch it again"
         return frame
+
+
+def _odd_quotes(data: bytes) -> bool:
+    return b'"' in data and data.count(b'"') % 2 == 1  # searching is quicker than counting
+
+
+def _last_row_is_short(rows: list[Row]) -> bool:
+    """Whether it has several cells, but fewer than any other row."""
+    if len(rows) < 2:
+        return False
+    *earlier, last = (len(cells) for _, cells in rows)
+    return 1 < last < min((width for width in earlier if width), default=0)

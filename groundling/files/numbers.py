@@ -10,7 +10,10 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def _form(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    """The pattern of a number with this decimal mark, and this mark between groups of digits."""
+    thousands = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"  # 1,234,567
+    lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"  # 12,34,567
+    whole = rf"\d+|{thousands}|{lakhs}"
     return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
@@ -21,7 +24,8 @@ def parse_number(text: str, decimal: str) -> float | None:
     text = text.translate(_SIGNS)
     if not _FORMS[decimal].fullmatch(text):
         return None
-    for mark in (" ", "'", "," if decimal == "." else "."):
+    group = "," if decimal == "." else "."
+    for mark in (" ", "'", group):
         text = text.replace(mark, "")
     value = float(text.replace(",", "."))
     return value if math.isfinite(value) else None
@@ -46,23 +50,41 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 _PACKED = re.compile(r"(\d{2,3})(\d\d)(\d\d(?:\.\d+)?)")
 _SEXAGESIMAL = re.compile(
-    r"(\d{1,3}(?:\.\d+)?)(?:\s*[°º˚d:\s-]\s*(?:(\d{1,2}(?:\.\d+)?)(?:\s*['′:\s-]\s*(?:(\d{1,2}(?:\.\d+)?)\s*(?:\"|″|”|'')?)?)?)?)?"
+    r"""
+    (\d{1,3}(?:\.\d+)?)                                   # degrees
+    (?: \s*[°º˚d:\s-]\s*
+        (?: (\d{1,2}(?:\.\d+)?)                           # minutes
+            (?: \s*['′:\s-]\s*
+                (?: (\d{1,2}(?:\.\d+)?) \s*(?:"|″|”|'')?  # seconds
+                )?
+            )?
+        )?
+    )?
+    """,
+    re.VERBOSE,
 )
+_ACCOUNTANTS_NEGATIVE = re.compile(r"^\((.*)\)$|^([^-]*)-$")  # (1.5) or 1.5-
+
+
+def _hemisphere(text: str, hemispheres: str) -> tuple[str, str]:
+    """The hemisphere's letter at either end, if there is one, and the rest of the text."""
+    if text[:1].upper() in tuple(hemispheres):
+        return text[0].upper(), text[1:].strip()
+    if text[-1:].upper() in tuple(hemispheres):
+        return text[-1].upper(), text[:-1].strip()
+    return "", text
 
 
 def parse_coordinate(text: str, hemispheres: str) -> float | None:
     """Decimal degrees, degrees-minutes-seconds or packed 404718N. `hemispheres` is "NS" or "EW"."""
     text = text.translate(_SIGNS).replace(",", ".").strip()
-    letter = ""
-    if text[:1].upper() in tuple(hemispheres):
-        letter, text = text[0].upper(), text[1:].strip()
-    elif text[-1:].upper() in tuple(hemispheres):
-        letter, text = text[-1].upper(), text[:-1].strip()
-    text = re.sub(r"^\((.*)\)$|^([^-]*)-$", r"-\1\2", text)  # as accountants write a negative
+    letter, text = _hemisphere(text, hemispheres)
+    text = _ACCOUNTANTS_NEGATIVE.sub(r"-\1\2", text)
     if not letter and "e" in text.lower():
         return parse_number(text, ".")
     negative = text.startswith("-")
-    text = text[1:].strip() if text[:1] in ("-", "+") else text
+    if text.startswith(("-", "+")):
+        text = text[1:].strip()
     match = (letter and _PACKED.fullmatch(text)) or _SEXAGESIMAL.fullmatch(text)
     if not match or text.endswith("-") or (negative and letter == hemispheres[0]):
         return None

@@ -12,10 +12,13 @@ from groundling.files.columns import Cells, Conventions, complaint
 from groundling.files.delimited import DelimitedSheet
 from groundling.files.sheet import ROW_FAULT, Sheet, best_header, header_key
 from groundling.files.typed import JsonSheet, ParquetSheet, workbook_sheets
-from groundling.files.unpack import MIXED, as_utf8, first_bytes, members
+from groundling.files.unpack import MIXED, ZIP_MARK, as_utf8, first_bytes, members
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import Table
 from groundling.schemas.validation import failures
+
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
+_PARQUET_MARK = b"PAR1"
 
 
 def open_sheets(path: Path, name: str, scratch: Path, encoding: str | None = None) -> list[Sheet]:
@@ -24,9 +27,9 @@ def open_sheets(path: Path, name: str, scratch: Path, encoding: str | None = Non
     sheets: list[Sheet] = []
     for member, inner in found:
         start = first_bytes(inner, 4)
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        if start in (ZIP_MARK, _XLS_MARK):
             sheets += workbook_sheets(member, inner)
-        elif start == b"PAR1":
+        elif start == _PARQUET_MARK:
             sheets.append(ParquetSheet(member, inner))
         else:
             sheets.append(_text_sheet(inner, member, scratch, encoding, alone=len(found) == 1))
@@ -52,7 +55,9 @@ def opened(path: Path, name: str | None = None) -> Iterator[list[Sheet]]:
     """The sheets of a file, or of every file in a folder."""
     if not path.exists():
         raise GroundlingError(f"{path}: no such file")
-    paths = [p for p in sorted(path.iterdir()) if p.is_file() and p.name[0] != "."] if path.is_dir() else [path]
+    paths = [path]
+    if path.is_dir():
+        paths = [each for each in sorted(path.iterdir()) if each.is_file() and not each.name.startswith(".")]
     with tempfile.TemporaryDirectory() as scratch:
         yield [sheet for each in paths for sheet in open_sheets(each, name or each.name, Path(scratch))]
 
@@ -73,8 +78,12 @@ def read_table(
     raise GroundlingError(f"{name or path.name} lacks the columns {', '.join(lacking)}")
 
 
+def _spellings(name: str, aliases: Mapping[str, Sequence[str]] | None) -> list[str]:
+    return [name, *(aliases or {}).get(name, ())]
+
+
 def _needs(table: Table, aliases: Mapping[str, Sequence[str]] | None) -> list[list[str]]:
-    return [[name, *(aliases or {}).get(name, ())] for name in table.required]
+    return [_spellings(name, aliases) for name in table.required]
 
 
 def lacking_columns(sheet: Sheet, table: Table, aliases: Mapping[str, Sequence[str]] | None = None) -> list[str]:
@@ -88,7 +97,7 @@ def read_sheet(
     assert header is not None
     keys = {}
     for name in table.fields:
-        if present := [key for key in map(header_key, (name, *(aliases or {}).get(name, ()))) if key in header.keys]:
+        if present := [key for key in map(header_key, _spellings(name, aliases)) if key in header.keys]:
             keys[name] = present[0]
     for key, title in zip(header.keys, header.titles, strict=True):
         if closed and key and key not in keys.values():
@@ -102,11 +111,13 @@ def _typed(
     chunk: pd.DataFrame, keys: Mapping[str, str], table: Table, conventions: Conventions, closed: bool
 ) -> pd.DataFrame:
     if ROW_FAULT in chunk:
-        for line, fault in chunk[ROW_FAULT][chunk[ROW_FAULT] != ""].items():
-            raise GroundlingError(f"{conventions.file} line {line}: {fault}")
+        faults = chunk[ROW_FAULT][chunk[ROW_FAULT] != ""]
+        if len(faults):
+            raise GroundlingError(f"{conventions.file} line {faults.index[0]}: {faults.iloc[0]}")
     columns = {name: Cells.of(chunk[key]) for name, key in keys.items()}
     filled = ~np.all([cells.blank for cells in columns.values()], axis=0)
-    columns, lines = {name: cells.rows(filled) for name, cells in columns.items()}, chunk.index.to_numpy()[filled]
+    columns = {name: cells.rows(filled) for name, cells in columns.items()}
+    lines = chunk.index.to_numpy()[filled]
     conventions.observe((table.fields[name], cells) for name, cells in columns.items())
     frame = pd.DataFrame(index=range(len(lines)))
     wrong: dict[str, list[int]] = {}
@@ -116,7 +127,7 @@ def _typed(
             unreadable = frame[name].isna().to_numpy() & ~cells.blank
         wrong[name] = np.flatnonzero(unreadable).tolist()
     for name, rows in [*wrong.items(), *failures(table, frame).items()]:
-        for row in rows:
-            problem = complaint(table.fields[name], columns[name].at(row))
-            raise GroundlingError(f"{conventions.file} line {lines[row]}: {problem}")
+        if rows:
+            problem = complaint(table.fields[name], columns[name].at(rows[0]))
+            raise GroundlingError(f"{conventions.file} line {lines[rows[0]]}: {problem}")
     return frame.set_axis(lines)

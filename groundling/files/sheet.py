@@ -53,11 +53,7 @@ class Sheet(ABC):
                 if len(cells) > 1 or index == 0:
                     yield _header(cells, line, index, delimiter)
                 if (depth > 1 or groups) and index + depth <= len(filled):
-                    stack = [cells for _, cells in filled[index : index + depth]]
-                    if groups and index:
-                        stack.insert(0, _carried_right(filled[index - 1][1]))
-                    titles = [" ".join(row[i] for row in stack if i < len(row)).strip() for i in range(len(cells))]
-                    yield _header(titles, filled[index + depth - 1][0], index - (groups and index > 0), delimiter)
+                    yield _stacked_header(filled, index, depth, groups, delimiter)
 
     def positions(self, header: Header, wanted: Collection[str]) -> dict[str, int]:
         for key, count in Counter(header.keys).items():
@@ -102,21 +98,39 @@ def _header(titles: Sequence[str], line: int, above: int, delimiter: str) -> Hea
     return Header(tuple(map(header_key, titles)), tuple(titles), line, above, delimiter)
 
 
+def _stacked_header(rows: Sequence[Row], index: int, depth: int, groups: bool, delimiter: str) -> Header:
+    """Titles that run down `depth` rows from `index`. With `groups`, the row above names groups of columns."""
+    stack = [cells for _, cells in rows[index : index + depth]]
+    width = len(stack[0])
+    above = index
+    if groups and index > 0:
+        above -= 1
+        stack.insert(0, _carried_right(rows[above][1]))
+    titles = [" ".join(cells[column] for cells in stack if column < len(cells)).strip() for column in range(width)]
+    last_line, _ = rows[index + depth - 1]
+    return _header(titles, last_line, above, delimiter)
+
+
 def _carried_right(cells: Sequence[str]) -> list[str]:
-    carried: list[str] = []
+    """Each blank takes the text on its left, as under a merged cell."""
+    carried = []
+    text = ""
     for cell in cells:
-        carried.append(cell.strip() or (carried[-1] if carried else ""))
+        text = cell.strip() or text
+        carried.append(text)
     return carried
 
 
 def best_header(headers: Iterator[Header], needs: Sequence[Sequence[str]]) -> tuple[Header | None, list[str]]:
     """The first header that meets the most needs, and those that it does not. A need is a list of alternatives."""
-    best, lacking = None, [names[0] for names in needs]
+    best = None
+    lacking = [names[0] for names in needs]
     for header in headers:
         keys = set(header.keys)
         absent = [names[0] for names in needs if keys.isdisjoint(map(header_key, names))]
         if len(absent) < len(lacking):
-            best, lacking = header, absent
+            best = header
+            lacking = absent
         if not lacking:
             break
     return best, lacking

@@ -24,7 +24,9 @@ def inert(value: Any) -> Any:
 def _plain(value: Any) -> Any:
     if isinstance(value, float | Decimal):
         value = float(value)
-        return None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < 1e15 else value
+        if not math.isfinite(value):
+            return None
+        return int(value) if value.is_integer() and abs(value) < 1e15 else value
     if isinstance(value, dt.date):
         return value.isoformat().removesuffix("T00:00:00")
     if hasattr(value, "tolist"):

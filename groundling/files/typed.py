@@ -16,6 +16,8 @@ from groundling.files.sheet import HEAD_ROWS, Header, Row, Sheet, header_key
 from groundling.files.unpack import check_size
 from groundling.schemas.errors import GroundlingError
 
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
 
 def cell_text(value: Any) -> str:
     """A typed value as text that can be read in only one way."""
@@ -27,7 +29,8 @@ def cell_text(value: Any) -> str:
         if value.is_integer():
             return str(int(value))
         text = repr(value)
-        return text + "0" if text[-4:-3] == "." else text  # 1.234 might pass for a thousand
+        three_decimals = text[-4:-3] == "."
+        return text + "0" if three_decimals else text  # 1.234 might pass for a thousand
     if isinstance(value, dt.date):
         return value.isoformat()[:10]
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -150,13 +153,13 @@ def _rows(items: list[tuple[int, dict[str, Any]]]) -> list[Row]:
 
 
 def _depth(data: bytes) -> int:
-    marks = np.frombuffer(data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
-    outside = marks[np.cumsum(marks == ord('"'), dtype=np.uint8) % 2 == 0]
-    steps = np.isin(outside, list(b"[{")).astype(np.int8) - np.isin(outside, list(b"]}"))
-    return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
-
-
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+    """How deeply the brackets of JSON nest, outside its strings. It is found without parsing."""
+    structure = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    marks = np.frombuffer(structure, np.uint8)
+    outside_strings = marks[np.cumsum(marks == ord('"'), dtype=np.uint8) % 2 == 0]
+    opens = np.isin(outside_strings, list(b"[{"))
+    closes = np.isin(outside_strings, list(b"]}"))
+    return int(np.cumsum(opens.astype(np.int8) - closes, dtype=np.int32).max(initial=0))
 
 
 def _objects(name: str, data: bytes) -> list[dict[str, Any]]:

@@ -14,6 +14,9 @@ from groundling.files import limits
 from groundling.schemas.errors import GroundlingError
 
 MIXED = "UTF-8 with some Windows-1252"
+ZIP_MARK = b"PK\x03\x04"
+_EMPTY_ZIP_MARK = b"PK\x05\x06"
+_GZIP_MARK = b"\x1f\x8b"
 _BLOCK = 1 << 22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,10 +49,10 @@ def members(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tu
     if depth > 2:
         raise GroundlingError(f"{name} is an archive within archives; unpack it first")
     try:
-        if start[:2] == b"\x1f\x8b":
+        if start.startswith(_GZIP_MARK):
             with gzip.open(path) as packed:
                 yield from members(_copy(packed, name, scratch, limit), name, scratch, depth + 1)
-        elif start in (b"PK\x03\x04", b"PK\x05\x06"):
+        elif start in (ZIP_MARK, _EMPTY_ZIP_MARK):
             with zipfile.ZipFile(path) as archive:
                 entries = [entry for entry in archive.infolist() if not entry.is_dir()]
                 unpacked = sum(entry.file_size for entry in entries)
@@ -95,8 +98,11 @@ def _is_utf8(path: Path) -> bool:
 
 
 def _mostly_utf8(path: Path) -> bool:
+    """Whether more than half of the characters outside ASCII are valid UTF-8."""
     text = first_bytes(path, _BLOCK).decode(errors="replace")
-    return len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
+    outside_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    invalid = text.count("\ufffd")
+    return outside_ascii > 2 * invalid
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -107,17 +113,26 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("groundling.windows", _as_windows)
 
 
+def _zero_high_bytes(high: bytes, low: bytes) -> bool:
+    """Whether alternate bytes look like Latin text in UTF-16: the high ones mostly zero, and the low ones seldom."""
+    return high.count(0) > (len(high) + len(low)) / 3 > 6 * low.count(0)
+
+
 def _encoding(path: Path, name: str) -> str:
     start = first_bytes(path)
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if start[offset::2].count(0) > len(start) / 3 > 6 * start[1 - offset :: 2].count(0):
-            return encoding
+    even, odd = start[0::2], start[1::2]
+    if _zero_high_bytes(high=odd, low=even):
+        return "utf-16-le"
+    if _zero_high_bytes(high=even, low=odd):
+        return "utf-16-be"
     if 0 in start or start.startswith(b"%PDF"):
         raise GroundlingError(f"{name} is not a table; give CSV, TSV, Excel, Parquet or JSON, plain or in gzip or zip")
-    return "utf-8" if _is_utf8(path) else MIXED if _mostly_utf8(path) else "cp1252"
+    if _is_utf8(path):
+        return "utf-8"
+    return MIXED if _mostly_utf8(path) else "cp1252"
 
 
 def as_utf8(path: Path, name: str, scratch: Path, encoding: str | None = None) -> tuple[Path, str]:
@@ -127,7 +142,8 @@ def as_utf8(path: Path, name: str, scratch: Path, encoding: str | None = None) -
     if found == "utf-8" and not encoding and (b"\n" in start or b"\r" not in start):
         return path, found
     target = scratch / uuid.uuid4().hex
-    codec, errors = ("utf-8", "groundling.windows") if found == MIXED else (found, "strict")
+    codec = "utf-8" if found == MIXED else found
+    errors = "groundling.windows" if found == MIXED else "strict"
     try:
         with path.open(encoding=codec, errors=errors) as text, target.open("w", encoding="utf-8", newline="") as out:
             while block := text.read(_BLOCK):
