@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 LENGTH_TOLERANCE = 0.1
+_LONGEST_RUNWAY_M = 15_000
 _STEP = np.radians(3)
 _CORNER_M = 200.0
 
@@ -23,17 +24,18 @@ def offsets(
     from_latitude: ArrayLike, from_longitude: ArrayLike, latitude: ArrayLike, longitude: ArrayLike
 ) -> np.ndarray:
     """Points in the plane that keeps the true distance and bearing from an origin."""
-    ends = np.broadcast_arrays(
-        *(np.atleast_1d(np.asarray(v, float)) for v in (from_longitude, from_latitude, longitude, latitude))
-    )
-    bearing, _, distance = geodesic().inv(*(end.tolist() if end.size == 1 else end.copy() for end in ends))
+    coordinates = (from_longitude, from_latitude, longitude, latitude)
+    arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, float)) for values in coordinates))
+    arguments = [array.tolist() if array.size == 1 else array.copy() for array in arrays]
+    bearing, _, distance = geodesic().inv(*arguments)
     return np.asarray(distance) * 1j * np.exp(-1j * np.radians(bearing))
 
 
 def lengths_disagree(measured_m: ArrayLike, stated_m: ArrayLike) -> np.ndarray:
     """Whether a runway's ends cannot be those of a runway, or of one of the stated length. Blanks agree."""
     measured, stated = np.asarray(measured_m, float), np.asarray(stated_m, float)
-    return (np.abs(measured - stated) > LENGTH_TOLERANCE * stated) & (stated > 0) | (measured > 15_000)
+    differ = (stated > 0) & (np.abs(measured - stated) > LENGTH_TOLERANCE * stated)
+    return differ | (measured > _LONGEST_RUNWAY_M)
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,18 @@ def runway_key(name: str) -> str:
     return name.upper().removeprefix("RWY").removesuffix(".0").strip().lstrip("0")
 
 
+def _rounded_corner(before: complex, corner: complex, after: complex) -> list[complex]:
+    """Points on a quadratic Bezier curve that cuts a corner. A slight corner is left as it is."""
+    turn = abs(np.angle((after - corner) / (corner - before)))
+    steps = int(turn / (1.5 * _STEP))
+    if not steps:
+        return [corner]
+    reach = min(_CORNER_M, 0.45 * abs(corner - before), 0.45 * abs(after - corner))
+    first, last = (corner + reach * (end - corner) / abs(end - corner) for end in (before, after))
+    t = np.linspace(0, 1, 2 * steps + 2)
+    return list((1 - t) ** 2 * first + 2 * t * (1 - t) * corner + t**2 * last)
+
+
 @dataclass(frozen=True)
 class Track:
     """A polyline that leads away from a runway. Its last piece goes on for ever."""
@@ -97,20 +111,19 @@ class Track:
                 corners.append(point)
         rounded = corners[:1]
         for before, corner, after in zip(corners, corners[1:], corners[2:], strict=False):
-            steps = int(abs(np.angle((after - corner) / (corner - before))) / (1.5 * _STEP))
-            reach = min(_CORNER_M, 0.45 * abs(corner - before), 0.45 * abs(after - corner))
-            first, last = (corner + reach * (end - corner) / abs(end - corner) for end in (before, after))
-            t = np.linspace(0, 1, 2 * steps + 2)
-            rounded += list((1 - t) ** 2 * first + 2 * t * (1 - t) * corner + t**2 * last) if steps else [corner]
+            rounded += _rounded_corner(before, corner, after)
         return cls((*rounded, corners[-1]))
 
     @classmethod
     def of_legs(cls, start: Frame, legs: list[tuple[float, float]]) -> "Track":
         """Each leg is a length and the angle turned over it, anticlockwise."""
-        points, heading = [start.origin], start.direction
+        points = [start.origin]
+        heading = start.direction
         for length, turn in legs:
+            if not length:
+                continue
             steps = max(1, int(np.ceil(abs(turn) / _STEP)))
-            for _ in range(steps if length else 0):
+            for _ in range(steps):
                 points.append(points[-1] + length / steps * heading * np.exp(0.5j * turn / steps))
                 heading *= np.exp(1j * turn / steps)
         return cls((*points, points[-1] + 1000 * heading))
@@ -120,7 +133,11 @@ class Track:
         steps = np.diff(self.points)
         marks = np.concatenate([[0], np.cumsum(np.abs(steps))])
         headings = steps / np.abs(steps)
-        return [Frame(p - s * h, h) for p, s, h in zip(self.points, marks, headings, strict=False)], marks
+        frames = [
+            Frame(point - mark * heading, heading)
+            for point, mark, heading in zip(self.points, marks, headings, strict=False)
+        ]
+        return frames, marks
 
     def local(self, points: np.ndarray) -> np.ndarray:
         """Distance round the track + i offset, by the nearest piece."""

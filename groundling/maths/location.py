@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,15 @@ ROW = ("accident_type", "component", "distribution", "function", "parameter", "v
 Row = tuple[str, str, str, str, str, float]
 _SIGNED = {"side", "exponent", "c"}
 _MAY_BE_ZERO = ("weight", "share", "growth", "p[")
+_ANCHORS = ("runway", "route", "midpoint", "airport", "helipad")
+_BIN_NAME = re.compile(r"p\[(-?\d\d?),(-?\d\d?)\]")
+
+
+class _Term(NamedTuple):
+    """The rows that describe one distribution of a component."""
+
+    function: str
+    parameters: dict[str, float]
 
 
 def outward(phase: str) -> int:
@@ -45,7 +54,8 @@ class LocationModel:
         return next((key for key in keys if key in self.mixtures), None)
 
     def mixture(self, accident_type: str) -> Mixture:
-        key, side = self.key(accident_type), outward(phase_of(accident_type))
+        key = self.key(accident_type)
+        side = outward(phase_of(accident_type))
         parts = self.mixtures[key] if key else ()
         return tuple(replace(part, side=side) if isinstance(part, Polar) else part for part in parts)
 
@@ -75,11 +85,14 @@ class LocationModel:
         """Seeded crashes as along + i across, at runways with these midpoints and middles of the airport."""
         random = np.random.default_rng(0)
         parts = [(share * part.weight, part) for key, share in self.split(phase).items() for part in self.mixture(key)]
-        weights, found = np.array([weight for weight, _ in parts]), []
-        for size, (_, part) in zip(random.multinomial(count, weights / weights.sum()), parts, strict=True):
+        weights = np.array([weight for weight, _ in parts])
+        sizes = random.multinomial(count, weights / weights.sum())
+        found = []
+        for size, (_, part) in zip(sizes, parts, strict=True):
             along, across = part.sample(size, random)
             at = random.integers(len(centres), size=size)
-            points = along + 1j * across + {"midpoint": midpoints[at], "airport": centres[at]}.get(part.anchor, 0)
+            origins = {"midpoint": midpoints[at], "airport": centres[at]}
+            points = along + 1j * across + origins.get(part.anchor, 0)
             if errors_m is not None:
                 points += errors_m[at] * (random.uniform(-1, 1, size) + 1j * random.uniform(-1, 1, size))
             found.append(points[np.abs(points - centres[at]) <= cutoff_m])
@@ -97,27 +110,30 @@ class LocationModel:
 
     @classmethod
     def from_rows(cls, name: str, rows: Iterable[Row]) -> "LocationModel":
-        terms: dict[tuple[str, str], dict[str, tuple[str, dict[str, float]]]] = defaultdict(dict)
+        terms: dict[tuple[str, str], dict[str, _Term]] = defaultdict(dict)
         for key, component, distribution, function, parameter, value in sorted(rows):
-            if not (value > 0 or parameter in _SIGNED or (value == 0 and parameter.startswith(_MAY_BE_ZERO))):
+            if not _in_range(parameter, value):
                 raise GroundlingError(f"location model {name}, {key} {component}: {parameter} must be above 0")
-            terms[key, component].setdefault(distribution, (function, {}))[1][parameter] = float(value)
+            term = terms[key, component].setdefault(distribution, _Term(function, {}))
+            term.parameters[parameter] = float(value)
         mixtures: dict[str, Mixture] = {}
-        shares, scope = {}, {}
+        shares = {}
+        scope = {}
         for (key, component), given in terms.items():
             try:
                 if component != ALL:
                     mixtures[key] = (*mixtures.get(key, ()), _component(component, given))
                 elif "scope" in given:
-                    scope = given["scope"][1]
+                    scope = given["scope"].parameters
                 else:
-                    shares[key] = given["mixture"][1]["share"]
+                    shares[key] = given["mixture"].parameters["share"]
             except (KeyError, TypeError, ValueError) as error:
                 raise GroundlingError(
                     f"location model {name}, {key} {component}: a function or parameter is missing or unknown ({error})"
                 ) from None
         for key, mixture in mixtures.items():
-            if abs((total := total_probability(mixture)) - 1) > 0.02:
+            total = total_probability(mixture)
+            if abs(total - 1) > 0.02:
                 raise GroundlingError(f"location model {name}, {key}: the weights add up to {total:.4g}, not 1")
         return cls(name, mixtures, shares, scope)
 
@@ -131,39 +147,61 @@ def models_in(table: "pd.DataFrame") -> dict[str, LocationModel]:
 
 
 def total_probability(mixture: Mixture) -> float:
-    return sum(
-        part.weight * (sum(p for *_, p in part.probabilities) if isinstance(part, Bins) else 1) for part in mixture
-    )
+    return sum(part.weight * _coverage(part) for part in mixture)
+
+
+def _coverage(part: Component) -> float:
+    """The integral of a component's density. A printed table of bins need not add up to 1."""
+    return sum(chance for *_, chance in part.probabilities) if isinstance(part, Bins) else 1
+
+
+def _in_range(parameter: str, value: float) -> bool:
+    if parameter in _SIGNED:
+        return True
+    return value >= 0 if parameter.startswith(_MAY_BE_ZERO) else value > 0
 
 
 def _terms(part: Component) -> Iterator[tuple[str, str, str, float]]:
+    """The distribution, function, parameter and value of each of a component's rows."""
     yield "mixture", part.anchor, "weight", part.weight
     if isinstance(part, Bins):
         yield "bins", "table", "bin_m", part.bin_m
-        yield from (("bins", "table", f"p[{i},{j}]", chance) for i, j, chance in part.probabilities)
+        for i, j, chance in part.probabilities:
+            yield "bins", "table", f"p[{i},{j}]", chance
         return
     if isinstance(part, Strip):
         yield "mixture", part.anchor, "side", part.side
-    for distribution in ("longitudinal", "lateral") if isinstance(part, Strip) else ("radial", "angular"):
-        family = getattr(part, distribution)
+        families: dict[str, Any] = {"longitudinal": part.longitudinal, "lateral": part.lateral}
+    else:
+        families = {"radial": part.radial, "angular": part.angular}
+    for distribution, family in families.items():
         if not isinstance(family, Sectors):
-            yield from ((distribution, family.function, *item) for item in asdict(family).items())
+            for parameter, value in asdict(family).items():
+                yield distribution, family.function, parameter, value
 
 
-def _component(name: str, terms: Mapping[str, tuple[str, dict[str, float]]]) -> Component:
+def _bin_chances(parameters: Mapping[str, float]) -> tuple[tuple[int, int, float], ...]:
+    """The i, j and probability of each parameter that is named p[i,j]."""
+    names = [name for name in parameters if name != "bin_m"]
+    chances = [
+        (int(match[1]), int(match[2]), parameters[name]) for name in names if (match := _BIN_NAME.fullmatch(name))
+    ]
+    if not names or len(chances) < len(names):
+        raise ValueError("bins are named p[i,j], with i and j from -99 to 99")
+    return tuple(sorted(chances))
+
+
+def _component(name: str, terms: Mapping[str, _Term]) -> Component:
     def family(distribution: str) -> Any:
         function, parameters = terms[distribution]
         return FUNCTIONS[function](**parameters)
 
     anchor, mixing = terms["mixture"]
-    if anchor not in ("runway", "route", "midpoint", "airport", "helipad") or abs(mixing.get("side", 1)) != 1:
+    if anchor not in _ANCHORS or abs(mixing.get("side", 1)) != 1:
         raise ValueError(f"anchor {anchor}, or its side")
     if "bins" in terms:
-        table = terms["bins"][1]
-        cells = [(re.fullmatch(r"p\[(-?\d\d?),(-?\d\d?)\]", key), p) for key, p in table.items() if key != "bin_m"]
-        if not cells or not all(match for match, _ in cells):
-            raise ValueError("bins are named p[i,j], with i and j from -99 to 99")
-        chances = tuple(sorted((int(match[1]), int(match[2]), p) for match, p in cells if match))
+        table = terms["bins"].parameters
+        chances = _bin_chances(table)
         return Bins(name, mixing["weight"], table["bin_m"], chances, anchor)
     if "radial" in terms:
         angular = family("angular") if "angular" in terms else Sectors()

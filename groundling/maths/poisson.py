@@ -13,24 +13,33 @@ MIN_TREND_YEARS = 3
 
 def exact_bounds(count: ArrayLike, confidence: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
     """Garwood's bounds on a Poisson mean (HSL equations 5-8), as gamma quantiles so that a count may be a fraction."""
-    count, tail = np.asarray(count, dtype=float), (1 - confidence) / 2
+    count = np.asarray(count, dtype=float)
+    tail = (1 - confidence) / 2
     lower = np.where(count == 0, 0.0, special.gammaincinv(np.where(count == 0, 1, count), tail))
     return lower, special.gammaincinv(count + 1, 1 - tail)
 
 
 def weighted_bounds(weights: np.ndarray, one_more: float, confidence: float = 0.95) -> tuple[float, float]:
     """Fay and Feuer's gamma bounds on a sum of weighted events. The upper one allows for one more, of this weight."""
-    tail, total, variance = (1 - confidence) / 2, weights.sum(), (weights**2).sum()
-    lower = variance / total * special.gammaincinv(total**2 / variance, tail) if total else 0.0
-    total, variance = total + one_more, variance + one_more**2
-    return float(lower), float(variance / total * special.gammaincinv(total**2 / variance, 1 - tail))
+    tail = (1 - confidence) / 2
+    total = weights.sum()
+    variance = (weights**2).sum()
+    lower = _gamma_quantile(total, variance, tail) if total else 0.0
+    upper = _gamma_quantile(total + one_more, variance + one_more**2, 1 - tail)
+    return lower, upper
+
+
+def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
+    """Of the gamma distribution with shape mean ^ 2 / variance and scale variance / mean."""
+    return float(variance / mean * special.gammaincinv(mean**2 / variance, probability))
 
 
 def gamma_posterior(
     count: ArrayLike, exposure: ArrayLike, prior_count: float = 0.5, prior_exposure: float = 0, confidence: float = 0.95
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The posterior mean of a rate and its equal-tailed bounds. The default prior is Jeffreys's."""
-    shape, scale = np.asarray(count, float) + prior_count, 1 / (np.asarray(exposure, float) + prior_exposure)
+    shape = np.asarray(count, float) + prior_count
+    scale = 1 / (np.asarray(exposure, float) + prior_exposure)
     tail = (1 - confidence) / 2
     return shape * scale, special.gammaincinv(shape, tail) * scale, special.gammaincinv(shape, 1 - tail) * scale
 
@@ -39,16 +48,20 @@ def binomial_bounds(hits: float, trials: float, confidence: float = 0.95) -> tup
     """Clopper and Pearson's bounds on a share."""
     tail = (1 - confidence) / 2
     lower = special.betaincinv(hits, trials - hits + 1, tail) if hits else 0.0
-    return float(lower), float(special.betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0)
+    upper = special.betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0
+    return float(lower), float(upper)
 
 
 def same_rate_p_value(count: float, exposure: float, other_count: float, other_exposure: float) -> float:
     """Exact two-sided test. Given their sum, the first count is binomial if the rates are equal."""
-    hits, total, share = round(count), round(count) + round(other_count), exposure / (exposure + other_exposure)
+    hits = round(count)
+    total = hits + round(other_count)
+    share = exposure / (exposure + other_exposure)
     k = np.arange(total + 1)
-    ways = special.gammaln(total + 1) - special.gammaln(k + 1) - special.gammaln(total - k + 1)
-    log_chances = ways + special.xlogy(k, share) + special.xlog1py(total - k, -share)
-    return min(1.0, float(np.exp(log_chances[log_chances <= log_chances[hits] + 1e-7]).sum()))
+    log_ways = special.gammaln(total + 1) - special.gammaln(k + 1) - special.gammaln(total - k + 1)
+    log_chances = log_ways + special.xlogy(k, share) + special.xlog1py(total - k, -share)
+    no_likelier = log_chances <= log_chances[hits] + 1e-7
+    return min(1.0, float(np.exp(log_chances[no_likelier]).sum()))
 
 
 @dataclass(frozen=True)
@@ -80,19 +93,22 @@ def _root(decreasing: Callable[[float], float], start: float, step: float) -> fl
 def fit_trend(years: ArrayLike, counts: ArrayLike, exposure: ArrayLike, confidence: float = 0.95) -> Trend:
     """Fit ln E[count] = ln exposure + a + b year (HSL equation 1, with an offset), with a profiled out."""
     years, counts, exposure = (np.asarray(values, dtype=float) for values in (years, counts, exposure))
-    years, counts, exposure = years[exposure > 0], counts[exposure > 0], exposure[exposure > 0]
+    exposed = exposure > 0
+    years, counts, exposure = years[exposed], counts[exposed], exposure[exposed]
     total = counts.sum()
     if len(years) < MIN_TREND_YEARS:
         return Trend("too_few_years")
     if total < MIN_TREND_CRASHES:
         return Trend("too_few_crashes")
     centre = float((years * counts).sum() / total)
-    time, offset = years - centre, np.log(exposure)
+    time = years - centre
+    offset = np.log(exposure)
     if min(time.max(), -time.min()) < 1e-9:
         return Trend("no_finite_estimate")  # every crash is in the first year, or in the last
 
     def shares(slope: float) -> np.ndarray:
-        weights = np.exp(offset + slope * time - (offset + slope * time).max())
+        log_weights = offset + slope * time
+        weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum()
 
     def likelihood(slope: float) -> float:
@@ -100,23 +116,30 @@ def fit_trend(years: ArrayLike, counts: ArrayLike, exposure: ArrayLike, confiden
 
     way = 1.0 if (shares(0) * time).sum() < 0 else -1.0
     slope = _root(lambda b: -way * float((shares(b) * time).sum()), 0.0, way * 0.1)
-    peak, expected = likelihood(slope), total * shares(slope)
+    peak = likelihood(slope)
+    expected = total * shares(slope)
 
     def bounds(dispersion: float) -> list[float]:
+        """The annual changes at which the log-likelihood is dispersion x z ^ 2 / 2 below its peak."""
         drop = dispersion * special.ndtri((1 + confidence) / 2) ** 2 / 2
-        return [float(np.expm1(_root(lambda b: likelihood(b) - peak + drop, slope, step))) for step in (-0.05, 0.05)]
+        slopes = [_root(lambda b: likelihood(b) - peak + drop, slope, step) for step in (-0.05, 0.05)]
+        return [float(np.expm1(bound)) for bound in slopes]
 
-    pearson, freedom = float(((counts - expected) ** 2 / np.maximum(expected, 1e-300)).sum()), len(years) - 2
+    pearson = float(((counts - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
+    freedom = len(years) - 2
+    dispersion = pearson / freedom
     dispersion_p = float(special.chdtrc(freedom, pearson))
-    inflation = pearson / freedom if dispersion_p < 0.05 else 1.0
-    (lower, upper), (quasi_lower, quasi_upper) = bounds(1.0), bounds(max(1.0, pearson / freedom))
+    overdispersed = dispersion_p < 0.05
+    inflation = dispersion if overdispersed else 1.0
+    lower, upper = bounds(1.0)
+    quasi_lower, quasi_upper = bounds(max(1.0, dispersion))
     return Trend(
-        status="overdispersed" if dispersion_p < 0.05 else "ok",
+        status="overdispersed" if overdispersed else "ok",
         annual_change=float(np.expm1(slope)),
         annual_change_lower=lower,
         annual_change_upper=upper,
         p_value=float(special.chdtrc(1, max(0.0, 2 * (peak - likelihood(0))))),
-        dispersion=pearson / freedom,
+        dispersion=dispersion,
         dispersion_p_value=dispersion_p,
         quasi_change_lower=quasi_lower,
         quasi_change_upper=quasi_upper,

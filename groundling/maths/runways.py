@@ -20,11 +20,8 @@ def runway_faults(runways: pd.DataFrame) -> pd.Series:
     for row in runways.index[(displaced >= measured) & (measured > 0)]:
         faults[row] = f"a threshold is displaced by {displaced[row]:,.0f} m, past the end of the runway"
     for row in runways.index[lengths_disagree(measured, runways.length_m) & (measured > 0)]:
-        stated = (
-            "too far for a runway"
-            if pd.isna(runways.length_m[row])
-            else f"but the length is {runways.length_m[row]:,.0f} m"
-        )
+        length_m = runways.length_m[row]
+        stated = "too far for a runway" if pd.isna(length_m) else f"but the length is {length_m:,.0f} m"
         faults[row] = f"the ends are {measured[row]:,.0f} m apart, {stated}; check their signs and digits"
     return pd.Series(faults, dtype="str")
 
@@ -42,4 +39,8 @@ class KnownRunway:
         return float(abs(offsets(self.latitudes[0], self.longitudes[0], self.latitudes[1], self.longitudes[1])[0]))
 
     def directions(self, ends: Sequence[complex] | np.ndarray) -> list[Direction]:
-        return [Direction(self.ids[i], complex(ends[i]), complex(ends[1 - i]), self.displaced_m[i]) for i in (0, 1)]
+        first, second = complex(ends[0]), complex(ends[1])
+        return [
+            Direction(self.ids[0], first, second, self.displaced_m[0]),
+            Direction(self.ids[1], second, first, self.displaced_m[1]),
+        ]
