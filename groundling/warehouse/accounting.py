@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from groundling.schemas.tables import MOVEMENTS, RECORD_TABLES
+from groundling.schemas.tables import MOVEMENTS, RECORD_TABLES, Table
 from groundling.warehouse import catalogue
 from groundling.warehouse.batches import Batch
 
@@ -25,21 +25,42 @@ def effect(batch: Batch, earlier: Sequence[Batch], rows: Path, valid_lines: int)
     with catalogue.connect() as connection:
         catalogue.create_batches(connection, [*earlier, batch])
         key = catalogue.MOVEMENT_ID if table is MOVEMENTS else "record_id"
-        lines = f"select {key} record_id, line from {catalogue.typed_rows(table, [rows])}"
-        connection.execute(f"create table ids as select distinct record_id from ({lines})")
-        for name, batches in (("before", earlier), ("after", [*earlier, batch])):
-            catalogue.create_records(connection, table, batches)
-            connection.execute(f"""create table {name} as select record_id, digest
-                from (from {table.name}_as_loaded semi join ids using (record_id))
-                join {table.name}_history using (record_id, batch)""")
-        counts = connection.execute(
-            f"""with changed as (select record_id, before.digest is not null revised
-                                 from after left join before using (record_id)
-                                 where after.digest is distinct from before.digest)
-                select (select count(distinct line) from ({lines}) semi join changed using (record_id)),
-                       (select count(*) from changed where revised),
-                       (select count(*) from {table.name}_history offered join after using (record_id)
-                        where batch = ? and offered.digest <> after.digest)""",
-            [batch.name],
-        ).fetchall()[0]
-    return Effect(*counts)
+        connection.execute(f"""
+            create view offered_lines as
+            select {key} as record_id, line
+            from {catalogue.typed_rows(table, [rows])}
+        """)
+        connection.execute("create table offered_ids as select distinct record_id from offered_lines")
+        _store_standing(connection, "before", table, earlier)
+        _store_standing(connection, "after", table, [*earlier, batch])
+        counts = f"""
+            with changed as (
+                select record_id, before.digest is not null as revised
+                from after
+                left join before using (record_id)
+                where after.digest is distinct from before.digest
+            ),
+            outdated as (
+                select record_id
+                from {table.name}_history as offered
+                join after using (record_id)
+                where batch = ? and offered.digest <> after.digest
+            )
+            select
+                (select count(distinct line) from offered_lines semi join changed using (record_id)),
+                (select count(*) from changed where revised),
+                (select count(*) from outdated)
+        """
+        changed_lines, revised, outdated = connection.execute(counts, [batch.name]).fetchall()[0]
+    return Effect(changed_lines, revised, outdated)
+
+
+def _store_standing(connection: catalogue.Connection, name: str, table: Table, batches: Sequence[Batch]) -> None:
+    """A table with the digest of the version of each offered record that stands, given only these batches."""
+    catalogue.create_records(connection, table, batches)
+    connection.execute(f"""
+        create table {name} as
+        select record_id, digest
+        from (from {table.name}_as_loaded semi join offered_ids using (record_id))
+        join {table.name}_history using (record_id, batch)
+    """)

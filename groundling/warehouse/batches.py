@@ -59,9 +59,8 @@ def all_batches(workspace: Workspace) -> list[Batch]:
     batches = []
     for path in sorted(workspace.batches.glob("[0-9]*/batch.json")):
         notice = path.with_name("withdrawn.json")
-        batches.append(
-            Batch(path.parent, **read_json(path), withdrawn=read_json(notice)["reason"] if notice.exists() else None)
-        )
+        withdrawn = read_json(notice)["reason"] if notice.exists() else None
+        batches.append(Batch(path.parent, **read_json(path), withdrawn=withdrawn))
     return batches
 
 
@@ -86,9 +85,8 @@ def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None
         for frame in frames:
             if writer is None:
                 schema = pa.schema([_stored(field, frame[field.name]) for field in declared if field.name in frame])
-                writer = pq.ParquetWriter(
-                    path, schema, store_schema=False, use_dictionary=[n for n in schema.names if n != "line"]
-                )
+                repetitive = [name for name in schema.names if name != "line"]
+                writer = pq.ParquetWriter(path, schema, store_schema=False, use_dictionary=repetitive)
             writer.write_table(pa.table([pa.array(frame[field.name]).cast(field.type) for field in schema], schema))
     finally:
         if writer is not None:

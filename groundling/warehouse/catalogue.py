@@ -1,7 +1,7 @@
 """DuckDB views over the batches: every version of every record, the version that stands, and the quarantine."""
 
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,26 +10,35 @@ import pandas as pd
 import pyarrow as pa
 
 from groundling.files.atomic import replacing
-from groundling.schemas.tables import MOVEMENTS, RECORD_TABLES, Table, stored_kind
+from groundling.schemas.tables import ACCIDENTS, MOVEMENTS, RECORD_TABLES, Table, stored_kind
 from groundling.warehouse.batches import Batch
 
 Connection = duckdb.DuckDBPyConnection
 _TYPES = {"text": "varchar", "number": "double", "integer": "bigint", "boolean": "boolean", "date": "date"}
-MOVEMENT_ID = "rtrim(concat_ws('|', " + ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys) + "), '|')"
-_EXACT_SUM = "sum(movements::decimal(18, 6))::double"  # a sum of doubles would depend on the number of threads
+_MOVEMENT_LABELS = ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys)
+MOVEMENT_ID = f"rtrim(concat_ws('|', {_MOVEMENT_LABELS}), '|')"  # such as 2013|EGLL|GB
+_EXACT_SUM = "sum(movements::decimal(18, 6))"  # a sum of doubles would depend on the number of threads
+_FOLDER_OF_ROW = "parse_filename(parse_dirpath(stored._file))"  # `batches._file` holds the same name
 
 
 def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+def _without_wildcards(path: Path) -> str:
+    return "".join(f"[{char}]" if char in "*?[" else char for char in path.as_posix())
+
+
 def parquet(paths: Iterable[Path]) -> str:
     """A scan of exactly these files. A folder may have a wildcard or an equals sign in its name."""
-    names = ["".join(f"[{char}]" if char in "*?[" else char for char in path.as_posix()) for path in paths]
-    return (
-        f"read_parquet([{', '.join(map(literal, names))}], union_by_name = true, hive_partitioning = false, filename "
-        "= '_file')"
-    )
+    names = ", ".join(literal(_without_wildcards(path)) for path in paths)
+    return f"read_parquet([{names}], union_by_name = true, hive_partitioning = false, filename = '_file')"
+
+
+def _no_rows(types: Mapping[str, str]) -> str:
+    """A query with these columns and no rows."""
+    columns = ", ".join(f'null::{kind} as "{name}"' for name, kind in types.items())
+    return f"select {columns} where false"
 
 
 @contextmanager
@@ -52,11 +61,8 @@ def fetch(connection: Connection, query: str, parameters: Sequence[object] = ())
 
 def typed_rows(table: Table, paths: Sequence[Path]) -> str:
     """A query with all of a table's columns, whichever of them the files have."""
-    blanks = [f'null::{_TYPES[stored_kind(field)]} "{name}"' for name, field in table.fields.items()]
-    empty = (
-        f"select {', '.join(blanks)}, null::varchar flags, null::bigint line, null::bigint row_count, null::varchar "
-        "_file where false"
-    )
+    types = {name: _TYPES[stored_kind(field)] for name, field in table.fields.items()}
+    empty = _no_rows(types | {"flags": "varchar", "line": "bigint", "row_count": "bigint", "_file": "varchar"})
     return f"({empty} union all by name select * from {parquet(paths)})" if paths else f"({empty})"
 
 
@@ -65,14 +71,22 @@ def add_up_movements(connection: Connection, rows: Path, records: Path) -> None:
     connection.execute("set memory_limit = '400MB'; set preserve_insertion_order = false")
     present = set(fetch(connection, f"describe from {parquet([rows])}").column_name)
     keys = [name for name in MOVEMENTS.keys if name in present]
-    others = [
-        f'max("{name}") "{name}"' for name in ("days_reported", "reference", "revised", "flags") if name in present
+    columns = keys + [
+        f'max("{name}") as "{name}"' for name in ("days_reported", "reference", "revised", "flags") if name in present
     ]
-    others += ["sum(reported_crashes)::bigint reported_crashes"] * ("reported_crashes" in present)
+    if "reported_crashes" in present:
+        columns.append("sum(reported_crashes)::bigint as reported_crashes")
     connection.execute(f"""
-        copy (select {", ".join(keys + others)}, {_EXACT_SUM} movements, min(line) line, count(*) row_count
-              from {parquet([rows])} group by {", ".join(keys)})
-        to {literal(records)} (format parquet)""")
+        copy (
+            select
+                {", ".join(columns)},
+                {_EXACT_SUM}::double as movements,
+                min(line) as line,
+                count(*) as row_count
+            from {parquet([rows])}
+            group by {", ".join(keys)}
+        ) to {literal(records)} (format parquet)
+    """)
     connection.execute("reset memory_limit")
 
 
@@ -83,33 +97,83 @@ def _digest(table: Table) -> str:
 
 
 def create_batches(connection: Connection, batches: Sequence[Batch]) -> None:
-    connection.execute("""create or replace table batches (batch varchar, sequence bigint, edition bigint,
-        "table" varchar, source varchar, profile varchar,
-        file varchar, sha256 varchar, as_of date, loaded varchar, _file varchar)""")
-    rows = [
-        (
-            b.name,
-            b.sequence,
-            b.edition,
-            b.table,
-            b.source,
-            b.profile,
-            b.files[0]["name"],
-            b.files[0]["sha256"],
-            b.as_of,
-            b.loaded,
-            b.folder.name,
+    connection.execute("""
+        create or replace table batches (
+            batch varchar,
+            sequence bigint,
+            edition bigint,
+            "table" varchar,
+            source varchar,
+            profile varchar,
+            file varchar,
+            sha256 varchar,
+            as_of date,
+            loaded varchar,
+            _file varchar
         )
-        for b in batches
-    ]
-    if rows:
-        connection.execute(
-            "insert into batches values "
-            + ", ".join("(" + ", ".join("null" if v is None else literal(v) for v in row) + ")" for row in rows)
-        )
+    """)
+    if batches:
+        connection.execute(f"insert into batches values {', '.join(map(_batch_row, batches))}")
 
 
-_OF_BATCH = "join batches b on b._file = parse_filename(parse_dirpath(r._file))"
+def _batch_row(batch: Batch) -> str:
+    values = (
+        batch.name,
+        batch.sequence,
+        batch.edition,
+        batch.table,
+        batch.source,
+        batch.profile,
+        batch.files[0]["name"],
+        batch.files[0]["sha256"],
+        batch.as_of,
+        batch.loaded,
+        batch.folder.name,
+    )
+    return "(" + ", ".join("null" if value is None else literal(value) for value in values) + ")"
+
+
+def _versions(table: Table, batches: Sequence[Batch]) -> str:
+    """A query for every version of every record, with the batch that it came in."""
+    paths = [batch.folder / "records.parquet" for batch in batches]
+    versions = f"""
+        select
+            stored.* exclude (_file),
+            batches.source, batches.batch, batches.file, batches.sha256, batches.sequence, batches.edition,
+            coalesce(stored.revised, batches.as_of) as as_of
+        from {typed_rows(table, paths)} as stored
+        join batches on batches._file = {_FOLDER_OF_ROW}
+    """
+    if table is not MOVEMENTS:
+        return versions
+    versions = f"select {MOVEMENT_ID} as record_id, * from ({versions})"
+    if all(batch.edition == batch.sequence for batch in batches):
+        return versions
+    # Mended rows add to the file that they came from.
+    return f"""
+        select * replace ({_EXACT_SUM} over same_edition::double as movements)
+        from ({versions})
+        window same_edition as (partition by source, record_id, edition)
+        qualify sequence = min(sequence) over same_edition
+    """
+
+
+def _standing(table: Table, batches: Sequence[Batch]) -> str:
+    """A query for the version of each record that stands."""
+    one_batch_a_source = len({batch.source for batch in batches}) == len(batches)
+    if one_batch_a_source:
+        return f"from {table.name}_history"
+    return f"""
+        select * exclude (first_seen)
+        from (
+            select *, min(edition) over (partition by source, record_id, digest) as first_seen
+            from {table.name}_history
+        )
+        qualify 1 = row_number() over (
+            partition by source, record_id
+            order by as_of desc nulls last, first_seen desc, sequence
+        )
+    """
 
 
 def create_records(connection: Connection, table: Table, batches: Sequence[Batch]) -> None:
@@ -119,60 +183,74 @@ def create_records(connection: Connection, table: Table, batches: Sequence[Batch
     loading an old file again undoes nothing.
     """
     batches = [batch for batch in batches if batch.table == table.name and (batch.folder / "records.parquet").exists()]
-    rows = f"""select r.* exclude (_file), b.source, b.batch, b.file, b.sha256, b.sequence, b.edition,
-                      coalesce(r.revised, b.as_of) as_of
-               from {typed_rows(table, [batch.folder / "records.parquet" for batch in batches])} r {_OF_BATCH}"""
-    if table is MOVEMENTS:
-        rows = f"select {MOVEMENT_ID} record_id, * from ({rows})"
-        if any(batch.edition != batch.sequence for batch in batches):  # mended rows add to the file that they came from
-            rows = f"""select * replace ({_EXACT_SUM.replace(")::", ") over same::")} as movements) from ({rows})
-                       window same as (partition by source, record_id, edition)
-                       qualify sequence = min(sequence) over same"""
-    connection.execute(
-        f"create or replace view {table.name}_history as select *, {_digest(table)} digest from ({rows})"
-    )
-    standing = f"from {table.name}_history"
-    if len({batch.source for batch in batches}) < len(batches):
-        standing = f"""select * exclude (seen) from
-                           (select *, min(edition) over (partition by source, record_id, digest) seen {standing})
-                       qualify 1 = row_number() over (partition by source, record_id
-                                                      order by as_of desc nulls last, seen desc, sequence)"""
-    connection.execute(f"""create or replace view {table.name}_as_loaded as
-        select * exclude (sequence, edition, as_of, digest), null::varchar corrected, null::varchar excluded
-        from ({standing})""")
+    connection.execute(f"""
+        create or replace view {table.name}_history as
+        select *, {_digest(table)} as digest
+        from ({_versions(table, batches)})
+    """)
+    connection.execute(f"""
+        create or replace view {table.name}_as_loaded as
+        select
+            * exclude (sequence, edition, as_of, digest),
+            null::varchar as corrected,
+            null::varchar as excluded
+        from ({_standing(table, batches)})
+    """)
     connection.execute(f"create or replace table {table.name}_corrected as from {table.name}_as_loaded limit 0")
-    connection.execute(f"""create or replace view {table.name} as
+    connection.execute(f"""
+        create or replace view {table.name} as
         from {table.name}_as_loaded anti join {table.name}_corrected using (source, record_id)
-        union all by name from {table.name}_corrected""")
+        union all by name
+        from {table.name}_corrected
+    """)
 
 
 def _create_quarantine(connection: Connection, batches: Sequence[Batch]) -> None:
     """A row stays open until it is mended, its record is loaded again, or (having no id) its file is."""
     paths = [path for batch in batches if (path := batch.folder / "quarantine.parquet").exists()]
-    columns = ("file", "record_id", '"column"', "value", "reason", "cells", "record", "_file")
-    empty = f"(select null::bigint line, {', '.join(f'null::varchar {name}' for name in columns)} where false)"
-    connection.execute(
-        "create table mended as select unnest(?::varchar[]) quarantine_id", [[i for b in batches for i in b.closes]]
-    )
+    texts = ("file", "record_id", "column", "value", "reason", "cells", "record", "_file")
+    empty = _no_rows({"line": "bigint"} | dict.fromkeys(texts, "varchar"))
+    stored = parquet(paths) if paths else f"({empty})"
+    mended = [quarantine_id for batch in batches for quarantine_id in batch.closes]
+    connection.execute("create table mended as select unnest(?::varchar[]) as quarantine_id", [mended])
     loaded = " union all ".join(
-        f'select {literal(name)} "table", source, record_id, sequence from {name}_history'
+        f'select {literal(name)} as "table", source, record_id, sequence from {name}_history'
         for name in RECORD_TABLES
         if name != "movements"
     )
-    connection.execute(f"""create view quarantine_rows as
+    connection.execute(f"""
+        create view quarantine_rows as
         with held as (
-            select b.batch || case when r.cells is null then ':joined:' else ':' end || r.line quarantine_id,
-                   r.file, r.line, r."column", r.value, r.reason, r.record_id,
-                   b."table", b.source, b.batch, b.sha256, r.cells, r.record, b.sequence, b.file batch_file
-            from {parquet(paths) if paths else empty} r {_OF_BATCH})
-        select * exclude (sequence, batch_file) from held h
+            select
+                batches.batch || if(stored.cells is null, ':joined:', ':') || stored.line as quarantine_id,
+                stored.file, stored.line, stored."column", stored.value, stored.reason, stored.record_id,
+                batches."table", batches.source, batches.batch, batches.sha256,
+                stored.cells, stored.record,
+                batches.sequence, batches.file as batch_file
+            from {stored} as stored
+            join batches on batches._file = {_FOLDER_OF_ROW}
+        )
+        select * exclude (sequence, batch_file)
+        from held
         where quarantine_id not in (from mended)
-          and not exists (from ({loaded}) later
-                          where later."table" = h."table" and later.source = h.source
-                            and later.record_id = h.record_id and later.sequence > h.sequence)
-          and not (record_id is null and exists (from batches later
-                          where later.file = h.batch_file and later."table" = h."table" and later.source = h.source
-                            and later.edition > h.sequence))""")
+            and not exists (
+                from ({loaded}) as later
+                where later."table" = held."table"
+                    and later.source = held.source
+                    and later.record_id = held.record_id
+                    and later.sequence > held.sequence
+            )
+            and not (
+                record_id is null
+                and exists (
+                    from batches as later
+                    where later.file = held.batch_file
+                        and later."table" = held."table"
+                        and later.source = held.source
+                        and later.edition > held.sequence
+                )
+            )
+    """)
     connection.execute("create view quarantine as select * exclude (cells, record) from quarantine_rows")
 
 
@@ -210,16 +288,27 @@ def rebuilding(path: Path) -> Iterator[Connection]:
 
 def record_digests(connection: Connection) -> pd.DataFrame:
     """The release's `records`: each accident, each airport's year of movements, and each source of anything else."""
-    groups = {"movements": "concat_ws(' ', airport, left(period, 4))"}
-    queries = []
-    for name, table in RECORD_TABLES.items():
-        digests = (
-            f"select *, {_digest(table)} || case when excluded is null then '' else '-excluded' end digest from {name}"
-        )
-        combined = "digest" if name == "accidents" else "left(md5(bit_xor(md5_number(digest))::varchar), 16)"
-        key = "record_id" if name == "accidents" else groups.get(name, "'all'")
-        grouping = "" if name == "accidents" else "group by all"
-        queries.append(
-            f"""select '{name}' "table", source, {key} record_id, {combined} digest from ({digests}) {grouping}"""
-        )
-    return fetch(connection, " union all ".join(queries))
+    return fetch(connection, " union all ".join(map(_digests, RECORD_TABLES.values())))
+
+
+def _digests(table: Table) -> str:
+    """A query for one table's part of `records`. A group's digest does not depend on the order of its rows."""
+    records = f"""
+        select *, {_digest(table)} || if(excluded is null, '', '-excluded') as digest
+        from {table.name}
+    """
+    if table is ACCIDENTS:
+        return f"""
+            select {literal(table.name)} as "table", source, record_id, digest
+            from ({records})
+        """
+    group = "concat_ws(' ', airport, left(period, 4))" if table is MOVEMENTS else "'all'"
+    return f"""
+        select
+            {literal(table.name)} as "table",
+            source,
+            {group} as record_id,
+            left(md5(bit_xor(md5_number(digest))::varchar), 16) as digest
+        from ({records})
+        group by all
+    """

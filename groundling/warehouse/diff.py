@@ -28,9 +28,8 @@ def _keyed(
     both = old[keys + values].merge(
         new[keys + values], on=keys, how="outer", suffixes=("_before", "_after"), indicator="side"
     )
-    before, after = (
-        both[[f"{name}_{side}" for name in values]].set_axis(values, axis=1) for side in ("before", "after")
-    )
+    before = both[[f"{name}_before" for name in values]].set_axis(values, axis=1)
+    after = both[[f"{name}_after" for name in values]].set_axis(values, axis=1)
     moved = ((before != after) & (before.notna() | after.notna())).any(axis=1)
     both["change"] = np.select(
         [both.side == "right_only", both.side == "left_only", moved], ["added", "removed", "revised"], ""
@@ -50,14 +49,17 @@ def compare(old: Release | None, new: Release, most: int | None = None) -> dict[
     """Counts are always whole; `most` limits the rows listed for each table."""
     tables = {}
     changed = [name for name in new.tables if old is None or old.hashes.get(f"{name}.csv") != new.hashes[f"{name}.csv"]]
-    for name in (name for name in DETAILED if name in changed):
+    listed = most if old else 0
+    for name in DETAILED:
+        if name not in changed:
+            continue
         after = new.table(name)
         before = old.table(name) if old else after.iloc[:0]
         if len(before) or len(after):
-            tables[name] = _keyed(before, after, RELEASE_TABLES[name].keys, DETAILED[name], most if old else 0)
-    areas = _areas(old.manifest["studies"] if old else {}).merge(
-        _areas(new.manifest["studies"]), on=["study", "scenario", "level"], how="outer", suffixes=("_before", "_after")
-    )
+            tables[name] = _keyed(before, after, RELEASE_TABLES[name].keys, DETAILED[name], listed)
+    old_areas = _areas(old.manifest["studies"] if old else {})
+    new_areas = _areas(new.manifest["studies"])
+    areas = old_areas.merge(new_areas, on=["study", "scenario", "level"], how="outer", suffixes=("_before", "_after"))
     areas["change_ha"] = (areas.area_ha_after - areas.area_ha_before).round(2)
     areas["study_edited"] = (areas.inputs_before != areas.inputs_after) & areas.change_ha.notna()
     contours = plain_rows(areas.drop(columns=["inputs_before", "inputs_after"]))

@@ -44,14 +44,16 @@ def next_version(store: Store, content: str) -> str:
     """The time and the start of the content's hash. It sorts last, even if the clock has been put back."""
     moment = dt.datetime.now(dt.UTC).replace(tzinfo=None)
     if versions := store.index()["releases"]:
-        moment = max(moment, dt.datetime.strptime(max(versions)[:16], _STAMP) + dt.timedelta(seconds=1))
+        last_stamp = max(versions)[: len("20131129T120000Z")]
+        moment = max(moment, dt.datetime.strptime(last_stamp, _STAMP) + dt.timedelta(seconds=1))
     return f"{moment.strftime(_STAMP)}-{content[:8]}"
 
 
 def _resource(path: Path) -> dict[str, Any]:
     kind = path.suffix[1:]
-    resource: dict[str, Any] = {"name": path.stem if kind == "csv" else f"{path.stem}-{kind}", "path": path.name}
-    resource |= {
+    resource: dict[str, Any] = {
+        "name": path.stem if kind == "csv" else f"{path.stem}-{kind}",
+        "path": path.name,
         "format": kind,
         "mediatype": _MEDIA[kind],
         "bytes": path.stat().st_size,
@@ -117,7 +119,8 @@ def tag_release(store: Store, version: str, tag: str) -> str:
         raise GroundlingError(
             f"{tag!r} cannot be a tag: start with a letter, use letters, digits, dots and hyphens, and avoid {LATEST}"
         )
-    release, index = store.open(version, warn=False), store.index()
+    release = store.open(version, warn=False)
+    index = store.index()
     if release.withdrawn:
         raise GroundlingError(f"release {release.version} was withdrawn: {release.withdrawn}")
     index["tags"][tag] = release.version
@@ -126,7 +129,8 @@ def tag_release(store: Store, version: str, tag: str) -> str:
 
 
 def withdraw_release(store: Store, version: str, reason: str) -> str:
-    version, index = store.open(version, warn=False).version, store.index()
+    version = store.open(version, warn=False).version
+    index = store.index()
     index["releases"][version]["withdrawn"] = reason
     _save_index(store, index)
     return version

@@ -37,7 +37,9 @@ class Release:
     """One version of the reference tables."""
 
     def __init__(self, folder: Place, manifest: bytes, withdrawn: str | None = None) -> None:
-        self.folder, self.withdrawn, self._manifest_bytes = folder, withdrawn, manifest
+        self.folder = folder
+        self.withdrawn = withdrawn
+        self._manifest_bytes = manifest
         try:
             self.manifest: dict[str, Any] = json.loads(manifest)
             if self.manifest["format_version"] > FORMAT_VERSION:
@@ -47,7 +49,7 @@ class Release:
                 )
             self.version: str = self.manifest["version"]
             self.hashes: dict[str, str] = {
-                r["path"]: r["hash"].removeprefix("sha256:") for r in self.manifest["resources"]
+                resource["path"]: resource["hash"].removeprefix("sha256:") for resource in self.manifest["resources"]
             }
             for path in (self.version, *self.hashes):
                 if not PLAIN_NAME.fullmatch(path):
@@ -120,14 +122,17 @@ class Store:
     def find(cls, location: Path | str) -> Store:
         """The store at an address, or in its `releases` folder."""
         here = cls(location)
+        if here.place.read(INDEX) or here.place.read(MANIFEST):
+            return here
         inner = cls(here.place / "releases")
-        return here if here.place.read(INDEX) or here.place.read(MANIFEST) or not inner.place.read(INDEX) else inner
+        return inner if inner.place.read(INDEX) else here
 
     def index(self) -> dict[str, Any]:
         data = self.place.read(INDEX)
-        index: dict[str, Any] = {"format_version": FORMAT_VERSION, "releases": {}, "tags": {}}
+        if not data:
+            return {"format_version": FORMAT_VERSION, "releases": {}, "tags": {}}
         try:
-            index = json.loads(data) if data else index
+            index = json.loads(data)
             if not all(PLAIN_NAME.fullmatch(name) for name in (*index["releases"], *index["tags"].values())):
                 raise ValueError("a version names a place outside the store")
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -152,7 +157,8 @@ class Store:
             )
         if name not in index["releases"]:
             raise GroundlingError(f"no release {name!r}; {suggest(name, [*index['releases'], *index['tags']])}")
-        entry, manifest = index["releases"][name], (self.place / name).read(MANIFEST)
+        entry = index["releases"][name]
+        manifest = (self.place / name).read(MANIFEST)
         if manifest is None:
             raise GroundlingError(f"release {name}: {MANIFEST} is missing")
         release = Release(self.place / name, manifest, entry.get("withdrawn"))

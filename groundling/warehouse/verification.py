@@ -10,10 +10,16 @@ from groundling.warehouse.workspace import Workspace
 def release_problems(store: Store, version: str | None = None) -> tuple[list[str], list[str]]:
     """The versions checked, and what is wrong with them."""
     listed = sorted(store.index()["releases"])
-    wanted = [version] if version else listed or [LATEST] * bool(store.place.read(MANIFEST))
-    if not wanted:
+    if version:
+        wanted = [version]
+    elif listed:
+        wanted = listed
+    elif store.place.read(MANIFEST):  # a single release, as `pull` leaves it
+        wanted = [LATEST]
+    else:
         raise GroundlingError(f"there is no release at {store.place} to verify")
-    checked, problems = [], []
+    checked = []
+    problems = []
     for name in wanted:
         try:
             release = store.open(name, warn=False)
@@ -34,6 +40,8 @@ def raw_problems(workspace: Workspace) -> list[str]:
         }
         stored |= {batch.folder / name: (name, sha256) for name, sha256 in batch.hashes.items()}
         for path, (label, sha256) in stored.items():
-            if not path.exists() or sha256_file(path) != sha256:
-                problems.append(f"batch {batch.name}: {label} {'has changed' if path.exists() else 'is missing'}")
+            if not path.exists():
+                problems.append(f"batch {batch.name}: {label} is missing")
+            elif sha256_file(path) != sha256:
+                problems.append(f"batch {batch.name}: {label} has changed")
     return problems

@@ -31,11 +31,20 @@ def load_config(path: Path) -> "Config":
     from groundling.schemas.settings import parse, read_toml
 
     data = read_toml(path, CONFIG)
-    if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
+    version = data.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise GroundlingError(
             f"this workspace has format {version} and this groundling knows {FORMAT_VERSION}; upgrade it"
         )
     return parse(Config, data, CONFIG)
+
+
+def _copy_absent(source: Path, target: Path) -> None:
+    for path in source.iterdir():
+        copy = target / path.name
+        if not copy.exists():
+            shutil.copyfile(path, copy)
+            os.utime(copy, (0, 0))  # whole already, so a refresh need not wait for it
 
 
 class Workspace:
@@ -45,13 +54,16 @@ class Workspace:
             raise GroundlingError(
                 f"{root} is not a workspace: it has no {CONFIG}; make one with `groundling init`, or give -w"
             )
-        self.inbox, self.studies, self.profiles, self.models = (
-            self.root / n for n in ("inbox", "studies", "profiles", "models")
-        )
-        self.batches, self.releases, self.results, self.runs = (
-            self.root / n for n in ("batches", "releases", "results", "runs")
-        )
-        self.cache, self.catalogue = self.root / "cache", self.root / "warehouse.duckdb"
+        self.inbox = self.root / "inbox"
+        self.studies = self.root / "studies"
+        self.profiles = self.root / "profiles"
+        self.models = self.root / "models"
+        self.batches = self.root / "batches"
+        self.releases = self.root / "releases"
+        self.results = self.root / "results"
+        self.runs = self.root / "runs"
+        self.cache = self.root / "cache"
+        self.catalogue = self.root / "warehouse.duckdb"
 
     @classmethod
     def create(cls, root: Path, empty: bool) -> "Workspace":
@@ -67,11 +79,8 @@ class Workspace:
         else:
             config += (BUNDLED / "workspace" / "britain.toml").read_text("utf-8")
             shutil.copyfile(BUNDLED / "workspace" / CORRECTIONS, root / CORRECTIONS)
-            for kind, folder in (("records", "inbox"), ("studies", "studies")):
-                for path in (BUNDLED / kind).iterdir():
-                    if not (root / folder / path.name).exists():
-                        shutil.copyfile(path, root / folder / path.name)
-                        os.utime(root / folder / path.name, (0, 0))  # whole already, so a refresh need not wait for it
+            _copy_absent(BUNDLED / "records", root / "inbox")
+            _copy_absent(BUNDLED / "studies", root / "studies")
         write_text(root / CONFIG, config)
         return cls(root)
 
@@ -84,14 +93,16 @@ class Workspace:
         """Be the only writer. The operating system frees the lock if the process dies."""
         from filelock import FileLock, Timeout
 
-        lock, holder, wait = FileLock(self.root / ".lock"), self.root / ".lock-holder", self.config.lock_wait_s
+        lock = FileLock(self.root / ".lock")
+        holder = self.root / ".lock-holder"
+        wait_s = self.config.lock_wait_s
         try:
             lock.acquire(timeout=0)
         except Timeout:
             who = (holder.read_text() if holder.exists() else "") or "another process"
             say(f"Waiting for {who}, which is writing to this workspace")
             try:
-                lock.acquire(timeout=wait)
+                lock.acquire(timeout=wait_s)
             except Timeout:
                 raise GroundlingError(f"the workspace is locked by {who}; try again when it has finished") from None
         try:
@@ -121,7 +132,8 @@ class Workspace:
         hashes = {}
         for path in (self.root / CONFIG, self.root / CORRECTIONS, *sorted(self.models.glob("[!.~]*.*"))):
             if path.is_file():
-                hashes[path.relative_to(self.root).as_posix()] = sha256 = sha256_file(path)
+                sha256 = sha256_file(path)
+                hashes[path.relative_to(self.root).as_posix()] = sha256
                 if not self.raw(sha256).exists():
                     with replacing(self.raw(sha256)) as copy:
                         shutil.copyfile(path, copy)
