@@ -1,17 +1,27 @@
 """Checks between the values of one record, and what a fault costs it."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from groundling.files.sheet import header_key
 from groundling.maths.runways import runway_faults
-from groundling.schemas.profile import Profile
+from groundling.schemas.profile import Count, Profile
 from groundling.schemas.tables import RUNWAYS, Table
 
 TOTAL_DISAGREES = "the file's total is"
+TOTAL_COLUMN = "movements_total"  # holds a wide table's own total while it is read
 _NO_CODE = ("NONE", "PVT", "N/A", "NA", "UNK", "UNKN", "UNKNOWN", "PRIVATE", "0")
+
+
+class Refusal(NamedTuple):
+    """Why a row is held back. `column` is blank when the fault is the whole row's."""
+
+    column: str
+    value: str
+    reason: str
 
 
 class Faults:
@@ -19,13 +29,11 @@ class Faults:
 
     def __init__(self, table: Table, lenient: bool) -> None:
         self.table = table
-        self._forgiven = {name for name, field in table.fields.items() if lenient or field.doubtful} - set(
-            table.required
-        )
-        if table.name == "movements":  # a count with a lost label would join the wrong total
-            self._forgiven = set()
-        self._forgiven.add("movements_total")
-        self.refused: dict[int, list[tuple[str, str, str]]] = defaultdict(list)
+        self._forgiven = {TOTAL_COLUMN}
+        if table.name != "movements":  # a count with a lost label would join the wrong total
+            doubtful = {name for name, field in table.fields.items() if lenient or field.doubtful}
+            self._forgiven |= doubtful - set(table.required)
+        self.refused: dict[int, list[Refusal]] = defaultdict(list)
         self.flagged: dict[int, dict[str, str]] = defaultdict(dict)
 
     def add(self, row: int, column: str, value: str, reason: str) -> None:
@@ -38,8 +46,20 @@ class Faults:
         self.flagged[int(row)].setdefault(column, reason)
 
     def refuse(self, row: int, column: str, value: str, reason: str) -> None:
-        if all(earlier not in (column, "") for earlier, *_ in self.refused[int(row)]):
-            self.refused[int(row)].append((column, value, reason))
+        refusals = self.refused[int(row)]
+        if not any(earlier.column in (column, "") for earlier in refusals):
+            refusals.append(Refusal(column, value, reason))
+
+
+def count_column(title: str) -> str:
+    """The name under which a column of a wide table of movements is read."""
+    return f"movements_{header_key(title)}"
+
+
+def net_movements(frame: pd.DataFrame, count: Count) -> pd.Series:
+    """A count's column, less the column that it includes."""
+    movements = frame[count_column(count.sources[0])]
+    return movements - frame[count_column(count.minus)] if count.minus else movements
 
 
 def cross_check(frame: pd.DataFrame, faults: Faults, profile: Profile) -> None:
@@ -66,9 +86,8 @@ def _positions(frame: pd.DataFrame, faults: Faults) -> None:
     for pair in (["latitude", "longitude"], ["along_m", "across_m"]):
         if any(name in frame for name in pair):
             frame[pair] = frame.reindex(columns=pair)
-            _drop(
-                frame, faults, frame[pair].isna().sum(axis=1) == 1, pair, f"only one of {' and '.join(pair)} is usable"
-            )
+            half_given = frame[pair].isna().sum(axis=1) == 1
+            _drop(frame, faults, half_given, pair, f"only one of {' and '.join(pair)} is usable")
     if "latitude" in frame:
         pair = ["latitude", "longitude"]
         _drop(frame, faults, (frame.latitude == 0) & (frame.longitude == 0), pair, "the position is 0, 0")
@@ -97,18 +116,13 @@ def _phase(frame: pd.DataFrame, faults: Faults) -> None:
 def _totals(frame: pd.DataFrame, faults: Faults, profile: Profile) -> None:
     summed = pd.Series(0.0, index=frame.index)
     for count in profile.counts:
-        part = frame[f"movements_{header_key(count.sources[0])}"]
+        part = net_movements(frame, count)
         if count.minus:
-            part = part - frame[f"movements_{header_key(count.minus)}"]
+            reason = f"{count.minus} is more than {count.sources[0]}, of which it is part"
             for row in np.flatnonzero(part < 0).tolist():
-                faults.refuse(
-                    row, "movements", "", f"{count.minus} is more than {count.sources[0]}, of which it is part"
-                )
+                faults.refuse(row, "movements", "", reason)
         summed += part
-    if "movements_total" in frame:
-        for row in np.flatnonzero((frame.movements_total - summed).abs() > 0.5).tolist():
-            faults.flag(
-                row,
-                "total",
-                f"{TOTAL_DISAGREES} {frame.movements_total[row]:,.0f} and its parts add up to {summed[row]:,.0f}",
-            )
+    if TOTAL_COLUMN in frame:
+        total = frame[TOTAL_COLUMN]
+        for row in np.flatnonzero((total - summed).abs() > 0.5).tolist():
+            faults.flag(row, "total", f"{TOTAL_DISAGREES} {total[row]:,.0f} and its parts add up to {summed[row]:,.0f}")

@@ -40,9 +40,8 @@ def _bundled_profiles() -> list[Profile]:
 
 def profiles(folder: Path, wanted: str | None = None) -> list[Profile]:
     """A workspace's profiles and the bundled ones, or only the one that `wanted` names or is the path of."""
-    known = {
-        profile.name: profile for profile in (*_bundled_profiles(), *map(load_profile, sorted(folder.glob("*.toml"))))
-    }
+    available = [*_bundled_profiles(), *map(load_profile, sorted(folder.glob("*.toml")))]
+    known = {profile.name: profile for profile in available}
     if wanted is None:
         return list(known.values())
     if wanted in known:
@@ -62,6 +61,11 @@ class Layout:
     joined: list[tuple[Join, Sheet, Header]] = field(default_factory=list)
     origins: list[Sheet] = field(default_factory=list)  # as they were opened
 
+    @property
+    def origin(self) -> Sheet:
+        """The main sheet, as it was opened."""
+        return self.origins[0]
+
 
 def _needs(profile: Profile) -> list[list[str]]:
     """The columns without which the profile cannot work, each as a list of alternatives."""
@@ -76,20 +80,33 @@ def _match(sheet: Sheet, profile: Profile) -> tuple[Header | None, list[str]]:
     return best_header(sheet.headers(profile.header_rows, profile.header_groups), _needs(profile))
 
 
+def _match_join(sheet: Sheet, join: Join) -> tuple[Header | None, list[str]]:
+    return best_header(sheet.headers(), [[name] for name in join.detect])
+
+
+def _likeness(sheet: Sheet, profile: Profile) -> tuple[float, int]:
+    """Ranks the profiles that a sheet fails: by the columns that it has, and then by how few it lacks."""
+    _, lacking = _match(sheet, profile)
+    needs_met = len(_needs(profile)) - len(lacking)
+    return needs_met + _familiar(sheet, profile), -len(lacking)
+
+
 def _refusal(sheet: Sheet, candidates: Sequence[Profile]) -> str:
     for profile in candidates:
         for join in profile.joins:
-            if not best_header(sheet.headers(), [[name] for name in join.detect])[1]:
+            _, lacking = _match_join(sheet, join)
+            if not lacking:
                 main = ", ".join(profile.detect)
                 return f"{sheet.name} is the {join.name} table of {profile.name}; load it with the file that has {main}"
-    scores = [(profile, _match(sheet, profile)[1]) for profile in candidates]
-    profile, lacking = max(scores, key=lambda s: (len(_needs(s[0])) - len(s[1]) + _familiar(sheet, s[0]), -len(s[1])))
+    profile = max(candidates, key=lambda candidate: _likeness(sheet, candidate))
+    _, lacking = _match(sheet, profile)
     if len(candidates) > 1 and len(lacking) == len(_needs(profile)) and not _familiar(sheet, profile):
         return (
             f"{sheet.name} matches no known layout: accidents need the columns record_id and date, "
             "movements need period and movements, and another layout needs a profile"
         )
-    return f"{sheet.name} lacks the column{'s' * (len(lacking) > 1)} {', '.join(lacking)} (read as {profile.name})"
+    noun = "columns" if len(lacking) > 1 else "column"
+    return f"{sheet.name} lacks the {noun} {', '.join(lacking)} (read as {profile.name})"
 
 
 def _familiar(sheet: Sheet, profile: Profile) -> float:
@@ -102,7 +119,8 @@ def _familiar(sheet: Sheet, profile: Profile) -> float:
 def detect(sheets: Sequence[Sheet], candidates: Iterable[Profile]) -> tuple[list[Layout], dict[Sheet, str]]:
     """The layouts among some sheets, and why each of the others cannot be read. The most demanding profile wins."""
     ranked = sorted(candidates, key=lambda profile: (-len(_needs(profile)), profile.name))
-    layouts, refused = [], {}
+    layouts = []
+    refused = {}
     for sheet in sheets:
         for profile in ranked:
             header, lacking = _match(sheet, profile)
@@ -110,12 +128,12 @@ def detect(sheets: Sequence[Sheet], candidates: Iterable[Profile]) -> tuple[list
                 layouts.append(_layout(profile, sheet, header))
                 break
     for layout in list(layouts):
-        others = [sheet for sheet in sheets if all(sheet is not each.origins[0] for each in layouts)]
+        others = [sheet for sheet in sheets if all(sheet is not each.origin for each in layouts)]
         if problem := _join(layout, others):
-            refused[layout.origins[0]] = problem
+            refused[layout.origin] = problem
     used = [sheet for layout in layouts for sheet in layout.origins]
     refused |= {sheet: _refusal(sheet, ranked) for sheet in sheets if sheet not in used}
-    return [layout for layout in layouts if layout.origins[0] not in refused], refused
+    return [layout for layout in layouts if layout.origin not in refused], refused
 
 
 def _layout(profile: Profile, sheet: Sheet, header: Header) -> Layout:
@@ -129,16 +147,15 @@ def _join(layout: Layout, others: Sequence[Sheet]) -> str | None:
     for join in layout.profile.joins:
         if QUARANTINE_ID in layout.header.keys or set(map(header_key, join.detect)) <= set(layout.header.keys):
             continue  # already joined
-        found = [(sheet, *best_header(sheet.headers(), [[name] for name in join.detect])) for sheet in others]
+        found = [(sheet, *_match_join(sheet, join)) for sheet in others]
         matches = [(sheet, header) for sheet, header, lacking in found if header and not lacking]
         if len(matches) > 1:
             return f"{layout.sheet.name}: two {join.name} tables were given; load one export at a time"
         if matches:
-            layout.joined.append((join, *matches[0]))
-            layout.origins.append(matches[0][0])
+            sheet, header = matches[0]
+            layout.joined.append((join, sheet, header))
+            layout.origins.append(sheet)
         elif join.required:
-            return (
-                f"{layout.sheet.name} needs its {join.name} table, with the columns {', '.join(join.detect)}; load "
-                "them together"
-            )
+            columns = ", ".join(join.detect)
+            return f"{layout.sheet.name} needs its {join.name} table, with the columns {columns}; load them together"
     return None

@@ -17,18 +17,35 @@ from groundling.files.spreadsheet import plain_rows
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.fields import Field
 from groundling.schemas.profile import Column, ReadOptions
-from groundling.schemas.tables import RECORD_TABLES
+from groundling.schemas.tables import RECORD_TABLES, Table
 from groundling.schemas.validation import failures
-from groundling.transforms.intake.cleaning import Faults, cross_check
+from groundling.transforms.intake.cleaning import (
+    TOTAL_COLUMN,
+    Faults,
+    Refusal,
+    count_column,
+    cross_check,
+    net_movements,
+)
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
 from groundling.transforms.intake.rows import RowReader, Rows
+
+_SHARES_A_LINE = Refusal("", "", "another aircraft of this row has a fault")
+
+
+def _captured(pattern: re.Pattern[str], text: str) -> str:
+    """What the pattern's group matches, or all of it if it has none. Blank when there is no match."""
+    match = pattern.search(text)
+    return match[match.lastindex or 0] if match else ""
 
 
 class RecordReader:
     """Iterate for frames of records, each with its `line` and `flags`. The attributes then account for the rest."""
 
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
-        self.layout, self.profile, self.table = layout, layout.profile, RECORD_TABLES[layout.profile.table]
+        self.layout = layout
+        self.profile = layout.profile
+        self.table = RECORD_TABLES[layout.profile.table]
         self.rows = RowReader(layout)
         self.conventions = Conventions(
             layout.sheet.name,
@@ -56,7 +73,8 @@ class RecordReader:
 
     @property
     def notes(self) -> list[str]:
-        name, header = self.layout.sheet.name, self.layout.header
+        name = self.layout.sheet.name
+        header = self.layout.header
         notes = [note for sheet in self.layout.origins for note in sheet.notes]
         notes += [f"{name}: {count:,} rows skipped as {reason}" for reason, count in self.rows.skipped.items()]
         notes += [f"{name}: {count:,} doubtful values of {column} flagged" for column, count in self.flagged.items()]
@@ -75,120 +93,121 @@ class RecordReader:
         if column.join:
             first, *rest = (rows.column(name).text() for name in column.join)
             choices.append(Cells.of(first.str.cat(rest, sep="/").str.rstrip("/")))
-        if len(choices) > 1:
-            text = choices[0].text()
-            for other in choices[1:]:
-                text = text.where(text != "", other.text())
-            choices = [Cells.of(text)]
-        return choices[0] if choices else Cells.constant("", len(rows.lines)) if column.value is not None else None
+        if not choices:
+            return None if column.value is None else Cells.constant("", len(rows.lines))
+        if len(choices) == 1:
+            return choices[0]
+        text = choices[0].text()
+        for other in choices[1:]:
+            text = text.where(text != "", other.text())
+        return Cells.of(text)
 
     def _decode(self, cells: Cells, column: Column) -> tuple[Cells, np.ndarray]:
         """The cells after the profile's pattern, codes and default, and the rows whose code is not listed."""
-        values, unlisted = cells.values, np.zeros(len(cells.codes), dtype=bool)
+        values = cells.values
+        unlisted = np.zeros(len(cells.codes), dtype=bool)
         if column.pattern:
-            search = re.compile(column.pattern).search
-            values = pd.Series(
-                [(m[m.lastindex or 0] if (m := search(text)) else "") for text in values.tolist()], dtype="str"
-            )
+            pattern = re.compile(column.pattern)
+            values = pd.Series([_captured(pattern, text) for text in values.tolist()], dtype="str")
         if isinstance(column.codes, dict):
             coded = values.str.lower().map({code.lower(): ours for code, ours in column.codes.items()}).astype("str")
-            unlisted = cells.where(coded.isna() & (values != "") & (not column.keep_unlisted))
-            values = coded.fillna(values if column.keep_unlisted else "")
+            if column.keep_unlisted:
+                values = coded.fillna(values)
+            else:
+                unlisted = cells.where(coded.isna() & (values != ""))
+                values = coded.fillna("")
         if column.value is not None:
             values = values.mask(values == "", column.value)
         return cells.changed(values), unlisted
 
     def _records(self, rows: Rows) -> tuple[pd.DataFrame, Rows]:
-        columns = {name: (self.table.fields[name], column) for name, column in self.profile.columns.items()}
-        columns |= self._count_columns()
-        given = {name: cells for name, (_, column) in columns.items() if (cells := self._gather(rows, column))}
+        columns = self.profile.columns | self._count_columns()
+        fields = self.table.fields | {field.name: field for field in self._count_fields()}
+        given = {name: cells for name, column in columns.items() if (cells := self._gather(rows, column))}
         if absent := [name for name in self.table.required if name not in given and name in columns]:
-            lacking = ", ".join(columns[name][1].sources[0] for name in absent)
+            lacking = ", ".join(columns[name].sources[0] for name in absent)
             raise GroundlingError(f"{self.layout.sheet.name} lacks the columns {lacking}")
-        decoded = {name: self._decode(cells, columns[name][1]) for name, cells in given.items()}
-        self.conventions.observe((columns[name][0], cells) for name, (cells, _) in decoded.items())
+        decoded = {name: self._decode(cells, columns[name]) for name, cells in given.items()}
+        self.conventions.observe((fields[name], cells) for name, (cells, _) in decoded.items())
 
         faults = Faults(self.table, self.profile.lenient)
         if ROW_FAULT in rows.cells:
             broken = rows.cells[ROW_FAULT]
             for row in np.flatnonzero(~broken.blank).tolist():
                 faults.refuse(row, "", "", broken.at(row))
-        values, wrong = {}, {}
+        values = {}
+        wrong = {}
         for name, (cells, unlisted) in decoded.items():
-            field, column = columns[name]
-            values[name], unreadable = self.conventions.parse(field, cells, rows.lines, column.year_starts_month)
+            column = columns[name]
+            values[name], unreadable = self.conventions.parse(fields[name], cells, rows.lines, column.year_starts_month)
             if column.factor != 1:
                 values[name] = (values[name] * column.factor).round(6)
             wrong[name] = set(np.flatnonzero(unreadable).tolist())
             for row in np.flatnonzero(unlisted).tolist():
-                faults.add(
-                    row,
-                    name,
-                    given[name].at(row),
-                    f'{name} is "{given[name].at(row)}", a code that the profile does not list',
-                )
+                code = given[name].at(row)
+                faults.add(row, name, code, f'{name} is "{code}", a code that the profile does not list')
         frame = pd.DataFrame(values, copy=False)
-        declared = replace(
-            self.table,
-            columns=" ".join(self._declared(frame)),
-            extra=tuple(f for f, _ in self._count_columns().values()),
-        )
-        for name, failed in failures(declared, frame).items():
+        for name, failed in failures(self._declared(frame), frame).items():
             wrong[name].update(failed)
         for name, bad in wrong.items():
             for row in sorted(bad):
-                faults.add(row, name, given[name].at(row), complaint(columns[name][0], given[name].at(row)))
+                text = given[name].at(row)
+                faults.add(row, name, text, complaint(fields[name], text))
             if bad:
                 frame.loc[sorted(bad), name] = None
         cross_check(frame, faults, self.profile)
         self._note_dates(rows)
         return self._sorted_out(frame.assign(line=rows.lines), rows, faults)
 
-    def _count_columns(self) -> dict[str, tuple[Field, Column]]:
+    def _count_columns(self) -> dict[str, Column]:
         """The columns of a wide table of movements, each read as a field of its own."""
         if not self.profile.counts:
             return {}
-        counts = [count.sources for count in self.profile.counts] + [[c.minus] for c in self.profile.counts if c.minus]
-        named = {f"movements_{header_key(names[0])}": names for names in counts} | {
-            "movements_total": self.profile.total
-        }
-        return {
-            name: (replace(self.table.fields["movements"], name=name), Column.model_validate(names))
-            for name, names in named.items()
-        }
+        sources = [count.sources for count in self.profile.counts]
+        sources += [[count.minus] for count in self.profile.counts if count.minus]
+        named = {count_column(titles[0]): titles for titles in sources}
+        named[TOTAL_COLUMN] = self.profile.total
+        return {name: Column.model_validate(titles) for name, titles in named.items()}
 
-    def _declared(self, frame: pd.DataFrame) -> list[str]:
-        required = {*self.table.required, *self._count_columns()} - {"movements_total"}
-        return [name + "*" * (name in required) for name in frame]
+    def _count_fields(self) -> tuple[Field, ...]:
+        return tuple(replace(self.table.fields["movements"], name=name) for name in self._count_columns())
+
+    def _declared(self, frame: pd.DataFrame) -> Table:
+        """The table with just the frame's columns. Every count is required, but not their total."""
+        required = {*self.table.required, *self._count_columns()} - {TOTAL_COLUMN}
+        columns = " ".join(f"{name}*" if name in required else name for name in frame)
+        return replace(self.table, columns=columns, extra=self._count_fields())
 
     def _note_dates(self, rows: Rows) -> None:
         if QUARANTINE_ID in rows.cells:
-            self.mends |= {
-                int(n): text for n, text in zip(rows.lines, rows.cells[QUARANTINE_ID].text(), strict=True) if text
-            }
+            ids = rows.cells[QUARANTINE_ID].text()
+            self.mends |= {int(line): text for line, text in zip(rows.lines, ids, strict=True) if text}
         for name in self.profile.dated_by:
             values = rows.column(name).values
             iso = values.str.match(r"\d{4}-\d\d-\d\d")
             texts = [*values[iso].sort_values().tail(50), *values[~iso]]
             order = self.conventions.order_so_far
             days = [period[0] for text in texts if (period := parse_period(text, order))]
-            self.as_of = max([*days, *filter(None, [self.as_of])], default=None)
+            if self.as_of:
+                days.append(self.as_of)
+            self.as_of = max(days, default=None)
 
     def _sorted_out(self, frame: pd.DataFrame, rows: Rows, faults: Faults) -> tuple[pd.DataFrame, Rows]:
         """One bad value holds back every record of its line."""
-        refused = (
-            np.isin(rows.lines, rows.lines[list(faults.refused)]) if faults.refused else np.zeros(len(frame), bool)
-        )
+        refused = np.zeros(len(frame), bool)
+        if faults.refused:
+            refused = np.isin(rows.lines, rows.lines[list(faults.refused)])
         self._hold(frame, rows, np.flatnonzero(refused), faults.refused)
         flags = {row: "; ".join(reasons.values()) for row, reasons in faults.flagged.items()}
         self.flagged.update(name for row, reasons in faults.flagged.items() if not refused[row] for name in reasons)
         frame["flags"] = pd.Series(flags, dtype="str").astype("category")
-        frame = frame[~refused] if refused.any() else frame
-        return (self._unpivoted(frame) if self.profile.counts else frame), rows.only(~refused)
+        if refused.any():
+            frame = frame[~refused]
+        if self.profile.counts:
+            frame = self._unpivoted(frame)
+        return frame, rows.only(~refused)
 
-    def _hold(
-        self, frame: pd.DataFrame, rows: Rows, held: np.ndarray, reasons: dict[int, list[tuple[str, str, str]]]
-    ) -> None:
+    def _hold(self, frame: pd.DataFrame, rows: Rows, held: np.ndarray, reasons: dict[int, list[Refusal]]) -> None:
         if not len(held):
             return
         keys = [key for key in rows.cells if key in self.rows.titles and key != QUARANTINE_ID]
@@ -201,16 +220,12 @@ class RecordReader:
                 "cells": json.dumps({self.rows.titles[key]: text for key, text in zip(keys, cells, strict=True)}),
                 "record": json.dumps(record),
             }
-            for column, value, reason in reasons.get(row, [("", "", "another aircraft of this row has a fault")]):
+            for column, value, reason in reasons.get(row, [_SHARES_A_LINE]):
                 self.quarantine.append(whole | {"column": column or None, "value": value, "reason": reason})
 
     def _unpivoted(self, frame: pd.DataFrame) -> pd.DataFrame:
         common = frame.drop(columns=list(self._count_columns()), errors="ignore")
-        parts = []
-        for count in self.profile.counts:
-            movements = frame[f"movements_{header_key(count.sources[0])}"]
-            part = movements - frame[f"movements_{header_key(count.minus)}"] if count.minus else movements
-            parts.append(common.assign(movements=part, **count.labels))
+        parts = [common.assign(movements=net_movements(frame, count), **count.labels) for count in self.profile.counts]
         return pd.concat(parts, ignore_index=True)
 
     def _without_repeats(self, parts: list[tuple[pd.DataFrame, Rows]]) -> pd.DataFrame:
@@ -224,14 +239,15 @@ class RecordReader:
         differing = frame.line[again & ~frame.drop(columns="line").duplicated()]
         for part, (_, rows) in zip(frames, parts, strict=True):
             held = np.flatnonzero(part.line.isin(differing))
-            ids = {int(row): part.record_id.iat[row] for row in held}
-            why = 'record_id "{}" is also on line {}, with other values; give each aircraft its own id'
-            self._hold(
-                part.drop(columns="flags"),
-                rows,
-                held,
-                {r: [("record_id", i, why.format(i, first_lines[i]))] for r, i in ids.items()},
-            )
+            reasons = {}
+            for row in held.tolist():
+                record_id = part.record_id.iat[row]
+                reason = (
+                    f'record_id "{record_id}" is also on line {first_lines[record_id]}, with other values; '
+                    "give each aircraft its own id"
+                )
+                reasons[row] = [Refusal("record_id", record_id, reason)]
+            self._hold(part.drop(columns="flags"), rows, held, reasons)
         kept = frame[~again & ~frame.line.isin(differing)]
         self.repeated_lines = frame.line.nunique() - differing.nunique() - kept.line.nunique()
         return kept

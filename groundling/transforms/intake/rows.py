@@ -15,6 +15,7 @@ from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
 
 POSITION = "aircraftposition"  # 2 for the second aircraft of a row, and so on
 _TOTAL = r"(?i)^(?:sub-? ?|grand )?totals?(?:$|[ :])"
+_PROSE = r"^#|[A-Za-z:.] +\S+ *\S*[A-Za-z]|: "  # a comment, several words, or a label and its value
 
 
 @dataclass
@@ -23,7 +24,9 @@ class Rows:
     cells: dict[str, Cells]
 
     def only(self, keep: np.ndarray) -> "Rows":
-        return self if keep.all() else Rows(self.lines[keep], {key: c.rows(keep) for key, c in self.cells.items()})
+        if keep.all():
+            return self
+        return Rows(self.lines[keep], {key: cells.rows(keep) for key, cells in self.cells.items()})
 
     def column(self, name: str) -> Cells:
         return self.cells.get(header_key(name)) or Cells.constant("", len(self.lines))
@@ -41,7 +44,12 @@ class RowReader:
         self.profile = self.layout.profile
         self.wanted = wanted_keys(self.profile)
         headers = [header for *_, header in self.layout.joined] + [self.layout.header]
-        self.titles = {k: t for h in headers for k, t in zip(h.keys, h.titles, strict=True) if k in self.wanted}
+        self.titles = {
+            key: title
+            for header in headers
+            for key, title in zip(header.keys, header.titles, strict=True)
+            if key in self.wanted
+        }
 
     def __iter__(self) -> Iterator[Rows]:
         layout = self.layout
@@ -50,14 +58,18 @@ class RowReader:
         self._skip("titles and notes", layout.header.rows_above)
         for rows in self._data(layout.sheet, layout.header, count=True):
             for (join, sheet, lookup), seen in zip(lookups, used, strict=True):
-                keys, theirs = _keys(rows, join.on), _keys(lookup, join.on).drop_duplicates()
+                keys = _keys(rows, join.on)
                 seen.update(keys.tolist())
-                found = pd.Index(theirs).get_indexer(keys)
-                rows = _looked_up(rows, lookup, np.append(theirs.index, -1)[found], join.required and sheet.name)
-            yield self._positioned(_split(rows, self.profile.split) if self.profile.split else rows)
+                found = _first_rows(_keys(lookup, join.on), keys)
+                rows = _looked_up(rows, lookup, found, sheet.name if join.required else None)
+            if self.profile.split:
+                rows = _split(rows, self.profile.split)
+            yield self._positioned(rows)
         for (join, sheet, lookup), seen in zip(lookups, used, strict=True):
-            alone = lookup.lines[~_keys(lookup, join.on).isin(seen).to_numpy()] if join.required else []
-            self.orphans += [(sheet.name, int(line), f"no row of {layout.sheet.name} belongs to it") for line in alone]
+            if join.required:
+                alone = lookup.lines[~_keys(lookup, join.on).isin(seen).to_numpy()]
+                reason = f"no row of {layout.sheet.name} belongs to it"
+                self.orphans += [(sheet.name, int(line), reason) for line in alone]
         self.rows_read += len(self.orphans)
 
     def _skip(self, reason: str, count: int) -> None:
@@ -68,34 +80,38 @@ class RowReader:
         parts = list(self._data(sheet, header, count=False))
         keys = {key for part in parts for key in part.cells}
         cells = {key: Cells.of(pd.concat([_text(part, key) for part in parts])) for key in keys}
-        return Rows(np.concatenate([part.lines for part in parts] or [np.array([], int)]), cells)
+        lines = np.concatenate([part.lines for part in parts]) if parts else np.array([], int)
+        return Rows(lines, cells)
 
     def _data(self, sheet: Sheet, header: Header, count: bool) -> Iterator[Rows]:
+        """The rows that hold data. Only with `count` do they enter `rows_read` and `skipped`."""
         quoted = header.delimiter != self.profile.unquoted_delimiter or QUARANTINE_ID in header.keys
         first = next(key for key in header.keys if key)
         self.rows_by_file[sheet.name] = 0
         for chunk in sheet.chunks(header, self.wanted, quoted):
             rows = Rows(chunk.index.to_numpy(), {key: Cells.of(chunk[key]) for key in chunk})
-            filled = sum((~cells.blank).view(np.int8) for cells in rows.cells.values())
+            filled = np.asarray(sum((~cells.blank).view(np.int8) for cells in rows.cells.values()))
             data = np.asarray(filled > 0)
-            for reason, matches in self._non_data(rows, header, first, np.asarray(filled)):
-                self._skip(reason, _distinct(rows.lines[matches & data]) * count)
+            for reason, matches in self._non_data(rows, header, first, filled):
+                if count:
+                    self._skip(reason, _distinct(rows.lines[matches & data]))
                 data &= ~matches
             rows = rows.only(data)
-            self.rows_by_file[sheet.name] += _distinct(rows.lines)
-            self.rows_read += _distinct(rows.lines) * count
+            lines = _distinct(rows.lines)
+            self.rows_by_file[sheet.name] += lines
+            if count:
+                self.rows_read += lines
             if len(rows.lines):
                 yield rows
 
     def _non_data(self, rows: Rows, header: Header, first: str, filled: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Each kind of row that is not data, and the rows of that kind. `filled` counts each row's filled cells."""
         lead = rows.column(first)
         labels = rows.cells.values() if self.profile.table == "movements" else [lead]
         yield "totals", np.any([cells.where(cells.values.str.contains(_TOTAL)) for cells in labels], axis=0)
-        if (alone := (filled == 1) & ~lead.blank).any():
-            yield (
-                "titles and notes",
-                alone & lead.where(lead.values.str.contains(r"^#|[A-Za-z:.] +\S+ *\S*[A-Za-z]|: ")),
-            )
+        only_lead = (filled == 1) & ~lead.blank
+        if only_lead.any():
+            yield "titles and notes", only_lead & lead.where(lead.values.str.contains(_PROSE))
         titles = {key: title for key, title in zip(header.keys, header.titles, strict=True) if key in rows.cells}
         again = [rows.cells[key].where(rows.cells[key].values == title) for key, title in list(titles.items())[:2]]
         yield "repeated headers", np.all(again, axis=0)
@@ -121,7 +137,8 @@ def wanted_keys(profile: Profile) -> set[str]:
 
 
 def _distinct(lines: np.ndarray) -> int:
-    return int(np.count_nonzero(np.diff(lines))) + bool(len(lines))
+    """The number of different values in a sorted array."""
+    return int(np.count_nonzero(np.diff(lines))) + 1 if len(lines) else 0
 
 
 def _text(rows: Rows, key: str) -> pd.Series:
@@ -133,7 +150,14 @@ def _keys(rows: Rows, names: list[str]) -> pd.Series:
     return first.str.cat(rest, sep="\x1f") if rest else first
 
 
-def _looked_up(rows: Rows, lookup: Rows, found: np.ndarray, required_in: str | bool) -> Rows:
+def _first_rows(keys: pd.Series, wanted: pd.Series) -> np.ndarray:
+    """The first row among `keys` that has each wanted key, or -1."""
+    distinct = keys.drop_duplicates()
+    return np.append(distinct.index, -1)[pd.Index(distinct).get_indexer(wanted)]
+
+
+def _looked_up(rows: Rows, lookup: Rows, found: np.ndarray, required_in: str | None) -> Rows:
+    """The rows with the other columns of the `found` rows of `lookup`. Where that is -1, they are blank."""
     cells = dict(rows.cells)
     for key, theirs in lookup.cells.items():
         if key not in cells:
@@ -145,8 +169,15 @@ def _looked_up(rows: Rows, lookup: Rows, found: np.ndarray, required_in: str | b
     return Rows(rows.lines, cells)
 
 
+def _shared_out(items: list[str], aircraft: int, separator: str) -> list[str]:
+    """A value for each aircraft. A list of another length cannot be shared out, so its aircraft get blanks."""
+    if aircraft == 1:
+        return [separator.join(items)]
+    return items if len(items) == aircraft else [""] * aircraft
+
+
 def _split(rows: Rows, split: Split) -> Rows:
-    """A list of another length cannot be shared out, so its aircraft get blanks."""
+    """A row for each aircraft that a row lists."""
     if POSITION in rows.cells:
         return rows
 
@@ -157,9 +188,6 @@ def _split(rows: Rows, split: Split) -> Rows:
     repeated = np.repeat(np.arange(len(counts)), counts)
     cells = {key: Cells(column.codes[repeated], column.values) for key, column in rows.cells.items()}
     for name in split.columns:
-        shared = [
-            [split.separator.join(items)] if count == 1 else items if len(items) == count else [""] * count
-            for items, count in zip(lists(name), counts, strict=True)
-        ]
+        shared = [_shared_out(items, count, split.separator) for items, count in zip(lists(name), counts, strict=True)]
         cells[header_key(name)] = Cells.of(pd.Series([item for items in shared for item in items], dtype="str"))
     return Rows(rows.lines[repeated], cells)
