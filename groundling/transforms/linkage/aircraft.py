@@ -18,9 +18,15 @@ _FROM_TYPE = [
     "threeprisk_class",
 ]
 _ENGINE_WORDS = {"reciprocating": "piston", "turbofan": "jet", "turbojet": "jet"}
-_BY_RULE = {"121": "air_carrier", "129": "air_carrier", "135": "air_taxi", "military": "military"} | dict.fromkeys(
-    ("091", "91", "091F", "091K", "103", "125", "133", "137", "public"), "general_aviation"
-)
+_GENERAL_AVIATION_RULES = ("091", "91", "091F", "091K", "103", "125", "133", "137", "public")
+_BY_RULE = {
+    "121": "air_carrier",
+    "129": "air_carrier",
+    "135": "air_taxi",
+    "military": "military",
+    **dict.fromkeys(_GENERAL_AVIATION_RULES, "general_aviation"),
+}
+_COMMERCIAL = ["air_carrier", "air_taxi"]
 _THREEPRISK = {
     "jet_class_1": "L1",
     "eastern_jet": "SU",
@@ -42,73 +48,108 @@ def mtow_class(mtow_kg: pd.Series) -> pd.Series:
     return _first(mtow_kg.index, (mtow_kg < LIGHT_KG, "light"), (mtow_kg < 136_000, "medium"), (mtow_kg > 0, "heavy"))
 
 
-def scheme_class(aircraft: pd.DataFrame, scheme: str) -> pd.Series:
-    """Blank where the facts do not decide it. The limits are those of each report's definitions."""
-    index, mass, engine = aircraft.index, aircraft.mtow_kg, aircraft.engine_type
-    rule = aircraft.get("operating_rule", pd.Series(index=index, dtype="str"))
-    rotor = aircraft.category == "helicopter"
-    wing = aircraft.category.isna() | (aircraft.category == "airplane")
-    if scheme == "hsl":
-        combat = (rule == "military") & (engine == "jet") & (mass < 50_000)
-        sizes = (
-            (mass < 2_300, "light"),
-            (combat, "military"),
-            (mass <= SMALL_TRANSPORT_KG, "small_transport"),
-            (mass > 0, "large_transport"),
-        )
-        return _first(index, (rotor, "helicopter"), *((wing & holds, name) for holds, name in sizes))
-    if scheme == "nats":
-        return aircraft.nats_class.fillna(
-            engine.map({"piston": "piston", "turboprop": "turboprop_unclassified"}).astype("str").where(wing)
-        )
-    if scheme == "nlr":
-        rotors = (
-            (engine == "piston", "piston"),
-            (aircraft.engines == 1, "single_turbine"),
-            (aircraft.engines > 1, "multi_turbine"),
-        )
-        sizes = (
-            (mass < 1_500, "light_1500"),
-            (mass < LIGHT_KG, "light_5700"),
-            (mass > 0, "generation_" + aircraft.generation),
-        )  # type: ignore[assignment]
-        return _first(
-            index,
-            *((rotor & holds, f"helicopter_{name}") for holds, name in rotors),
-            *((wing & holds, name) for holds, name in sizes),
-        )
-    if scheme == "threeprisk":
-        nats = scheme_class(aircraft, "nats")
-        other = _first(
-            index, (nats.notna() & (mass < 4_000), "LT"), (nats.isin(["piston", "turboprop_unclassified"]), "MC")
-        )
-        return aircraft.threeprisk_class.fillna(nats.map(_THREEPRISK).astype("str")).fillna(other)
-    by_rule = rule.map(_BY_RULE).astype("str")
-    if scheme == "faa_rule":
-        return by_rule
+def _is_helicopter(aircraft: pd.DataFrame) -> pd.Series:
+    return aircraft.category == "helicopter"
+
+
+def _is_airplane(aircraft: pd.DataFrame) -> pd.Series:
+    """An aircraft of unknown category is taken for one."""
+    return aircraft.category.isna() | (aircraft.category == "airplane")
+
+
+def _operating_rule(aircraft: pd.DataFrame) -> pd.Series:
+    return aircraft.get("operating_rule", pd.Series(index=aircraft.index, dtype="str"))
+
+
+def _hsl_class(aircraft: pd.DataFrame) -> pd.Series:
+    mass = aircraft.mtow_kg
+    airplane = _is_airplane(aircraft)
+    combat = (_operating_rule(aircraft) == "military") & (aircraft.engine_type == "jet") & (mass < 50_000)
+    return _first(
+        aircraft.index,
+        (_is_helicopter(aircraft), "helicopter"),
+        (airplane & (mass < 2_300), "light"),
+        (airplane & combat, "military"),
+        (airplane & (mass <= SMALL_TRANSPORT_KG), "small_transport"),
+        (airplane & (mass > 0), "large_transport"),
+    )
+
+
+def _nats_class(aircraft: pd.DataFrame) -> pd.Series:
+    by_engine = aircraft.engine_type.map({"piston": "piston", "turboprop": "turboprop_unclassified"}).astype("str")
+    return aircraft.nats_class.fillna(by_engine.where(_is_airplane(aircraft)))
+
+
+def _nlr_class(aircraft: pd.DataFrame) -> pd.Series:
+    mass = aircraft.mtow_kg
+    helicopter = _is_helicopter(aircraft)
+    airplane = _is_airplane(aircraft)
+    return _first(
+        aircraft.index,
+        (helicopter & (aircraft.engine_type == "piston"), "helicopter_piston"),
+        (helicopter & (aircraft.engines == 1), "helicopter_single_turbine"),
+        (helicopter & (aircraft.engines > 1), "helicopter_multi_turbine"),
+        (airplane & (mass < 1_500), "light_1500"),
+        (airplane & (mass < LIGHT_KG), "light_5700"),
+        (airplane & (mass > 0), "generation_" + aircraft.generation),
+    )
+
+
+def _threeprisk_class(aircraft: pd.DataFrame) -> pd.Series:
+    nats = _nats_class(aircraft)
+    other = _first(
+        aircraft.index,
+        (nats.notna() & (aircraft.mtow_kg < 4_000), "LT"),
+        (nats.isin(["piston", "turboprop_unclassified"]), "MC"),
+    )
+    return aircraft.threeprisk_class.fillna(nats.map(_THREEPRISK).astype("str")).fillna(other)
+
+
+def _faa_rule_class(aircraft: pd.DataFrame) -> pd.Series:
+    return _operating_rule(aircraft).map(_BY_RULE).astype("str")
+
+
+def _faa_class(aircraft: pd.DataFrame) -> pd.Series:
+    """Towers class a commercial flight by the size of its aircraft, so a regional airliner is an air taxi."""
+    by_rule = _faa_rule_class(aircraft)
     airliner = aircraft.nats_class.notna() & (aircraft.nats_class != "executive_jet")
-    # Towers class a commercial flight by the size of its aircraft, so a regional airliner is an air taxi.
-    faa = _first(
-        index,
-        (by_rule.isin(["air_carrier", "air_taxi"]) & aircraft.faa_class.notna(), aircraft.faa_class),
+    return _first(
+        aircraft.index,
+        (by_rule.isin(_COMMERCIAL) & aircraft.faa_class.notna(), aircraft.faa_class),
         (by_rule.notna(), by_rule),
         (airliner, aircraft.faa_class),
     )
-    if scheme == "faa":
-        return faa
-    private = (
-        ((engine == "piston") & (aircraft.engines == 1), "ga_single_piston"),
-        ((engine == "piston") & (aircraft.engines > 1), "ga_multi_piston"),
-        (engine == "turboprop", "ga_turboprop"),
-        (engine == "jet", "ga_jet"),
-    )
-    commercial = faa.isin(["air_carrier", "air_taxi"])
+
+
+def _doe_class(aircraft: pd.DataFrame) -> pd.Series:
+    faa = _faa_class(aircraft)
+    engine = aircraft.engine_type
+    civil_airplane = _is_airplane(aircraft) & (faa != "military")
     return _first(
-        index,
-        (rotor, "helicopter"),
-        (commercial, faa),
-        *((wing & (faa != "military") & holds, name) for holds, name in private),
+        aircraft.index,
+        (_is_helicopter(aircraft), "helicopter"),
+        (faa.isin(_COMMERCIAL), faa),
+        (civil_airplane & (engine == "piston") & (aircraft.engines == 1), "ga_single_piston"),
+        (civil_airplane & (engine == "piston") & (aircraft.engines > 1), "ga_multi_piston"),
+        (civil_airplane & (engine == "turboprop"), "ga_turboprop"),
+        (civil_airplane & (engine == "jet"), "ga_jet"),
     )
+
+
+_SCHEMES = {
+    "hsl": _hsl_class,
+    "nats": _nats_class,
+    "nlr": _nlr_class,
+    "threeprisk": _threeprisk_class,
+    "faa_rule": _faa_rule_class,
+    "faa": _faa_class,
+    "doe": _doe_class,
+}
+
+
+def scheme_class(aircraft: pd.DataFrame, scheme: str) -> pd.Series:
+    """Blank where the facts do not decide it. The limits are those of each report's definitions."""
+    return _SCHEMES[scheme](aircraft)
 
 
 def classes_of(records: pd.DataFrame, scheme: str) -> pd.Series:
@@ -127,6 +168,11 @@ def type_table(bundled: pd.DataFrame, ingested: pd.DataFrame) -> pd.DataFrame:
     types = types.assign(engine_type=types.engine_type.str.lower(), category=types.category.str.lower())
     classes = {f"{scheme}_class": scheme_class(types, scheme) for scheme in ("hsl", "nats", "nlr", "doe", "threeprisk")}
     return types.assign(mtow_class=mtow_class(types.mtow_kg), **classes)
+
+
+def _splits_a_number(model: str, end: int) -> bool:
+    """Whether a short match stops before a digit of a numbered model, as 17 would in 172."""
+    return end < 4 and model[end : end + 1].isdigit() and model[0].isdigit()
 
 
 def _identify(makes: pd.Series, models: pd.Series, types: pd.DataFrame) -> pd.Series:
@@ -150,9 +196,8 @@ def _identify(makes: pd.Series, models: pd.Series, types: pd.DataFrame) -> pd.Se
         theirs = distinct[distinct.make.str.contains(make_pattern)]
         for make, model in zip(theirs.make.tolist(), theirs.model.tolist(), strict=True):
             for code, match in patterns:
-                if (found := match(model)) and not (
-                    found.end() < 4 and model[found.end() :][:1].isdigit() and model[0].isdigit()
-                ):
+                found = match(model)
+                if found and not _splits_a_number(model, found.end()):
                     best[make, model] = max(best.get((make, model), (0, "")), (found.end(), code))
     table = pd.DataFrame(
         [(*name, code) for name, (_, code) in best.items()], columns=["make", "model", "code"], dtype="str"
@@ -184,5 +229,6 @@ def unmapped_types(accidents: pd.DataFrame, movements: pd.DataFrame) -> pd.DataF
         "movements": movements[~movements.mapped].groupby("aircraft_type").movements.sum().round(),
     }
     return pd.concat(
-        [pd.DataFrame({"table": table, "name": n.index, "records": n.to_numpy(int)}) for table, n in counts.items()]
+        pd.DataFrame({"table": table, "name": records.index, "records": records.to_numpy(int)})
+        for table, records in counts.items()
     )

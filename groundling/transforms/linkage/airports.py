@@ -38,16 +38,13 @@ def _packaged_airports() -> pd.DataFrame:
         "name": "name",
         "iso_country": "country",
         "iso_region": "region",
-    }
-    text |= {
         "scheduled_service": "scheduled_service",
         "gps_code": "icao_code",
         "iata_code": "iata_code",
         "local_code": "local_code",
     }
-    frame = _packaged(
-        "airports", text, {"latitude_deg": "latitude", "longitude_deg": "longitude", "elevation_ft": "feet"}
-    )
+    numbers = {"latitude_deg": "latitude", "longitude_deg": "longitude", "elevation_ft": "feet"}
+    frame = _packaged("airports", text, numbers)
     return AIRPORTS.conform(
         frame.assign(scheduled_service=frame.scheduled_service == "yes", elevation_m=frame.feet * FOOT_M)
     )
@@ -67,7 +64,8 @@ def _packaged_runways() -> pd.DataFrame:
 
 class Airports:
     def __init__(self, airports: pd.DataFrame | None = None, runways: pd.DataFrame | None = None) -> None:
-        self._own_airports, self._own_runways = airports, runways
+        self._own_airports = airports
+        self._own_runways = runways
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -110,8 +108,14 @@ class Airports:
                 ("faa", bare),
             ]
         else:
-            bare, tries = code, [("ident", code), ("icao", code), ("iata", code), *[("faa", code)] * (not country)]
-        return next((self._by_code[kind][key] for kind, key in tries if key in self._by_code[kind]), bare)
+            bare = code
+            tries = [("ident", code), ("icao", code), ("iata", code)]
+            if not country:
+                tries.append(("faa", code))
+        for kind, key in tries:
+            if key in self._by_code[kind]:
+                return self._by_code[kind][key]
+        return bare
 
     def resolve(self, codes: pd.Series, countries: pd.Series | None = None) -> pd.Series:
         """Identifiers for ICAO, FAA and IATA codes. A code that names no known airport is kept, in capitals."""
@@ -147,14 +151,10 @@ class Airports:
         faults = runway_faults(rows).to_dict()
         found: dict[str, list[KnownRunway]] = {airport: [] for airport in airports}
         for row in rows.fillna({"first_displaced_m": 0, "second_displaced_m": 0, "first_id": "?"}).itertuples():
-            latitudes, longitudes = (
-                (row.first_latitude, row.second_latitude),
-                (row.first_longitude, row.second_longitude),
-            )
-            unplaced = np.isnan([*latitudes, *longitudes]).any() or (len(set(latitudes)), len(set(longitudes))) == (
-                1,
-                1,
-            )
+            latitudes = (row.first_latitude, row.second_latitude)
+            longitudes = (row.first_longitude, row.second_longitude)
+            ends_coincide = row.first_latitude == row.second_latitude and row.first_longitude == row.second_longitude
+            unplaced = ends_coincide or np.isnan([*latitudes, *longitudes]).any()
             fault = "the positions of its ends are not known" if unplaced else faults.get(row.Index)
             displaced = (row.first_displaced_m, row.second_displaced_m)
             runway = KnownRunway((row.first_id, row.second_id), latitudes, longitudes, displaced, fault)

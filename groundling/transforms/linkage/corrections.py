@@ -50,7 +50,8 @@ def apply_corrections(table: Table, corrections: pd.DataFrame, records: pd.DataF
             found.setdefault(key, json.loads(row["record"]) | {name: row[name] for name in _LINEAGE})
             faults.setdefault(key, {})[row["column"]] = row["value"]
             ids[key] = row["quarantine_id"]
-    stale, touched = [], {}
+    stale = []
+    touched = {}
     for line, correction in zip(corrections.index, plain_rows(corrections), strict=True):
         key = correction["source"] or NATIVE, correction["record_id"]
         if key not in found:
@@ -69,18 +70,26 @@ def apply_corrections(table: Table, corrections: pd.DataFrame, records: pd.DataF
 
 
 def _apply(table: Table, correction: dict[str, Any], record: dict[str, Any], faults: dict[str, str]) -> str | None:
+    """Change the record in place, or say why the correction no longer fits. `faults` has the text that was refused."""
     name = correction["column"]
     if name or correction["action"] == "set":
         if name not in table.fields or name == "record_id":
             return f"column is {name!r}; {suggest(name or '', set(table.fields) - {'record_id'})}"
-        column, old = table.fields[name], correction["old"]
-        if not (faults[name] == (old or "") if name in faults else _holds(column, record.get(name), old)):
-            return f'{name} of {record["record_id"]} is now "{faults.get(name, record.get(name))}", not "{old or ""}"'
+        column = table.fields[name]
+        old = correction["old"] or ""
+        if name in faults:
+            current: Any = faults[name]
+            matches = current == old
+        else:
+            current = record.get(name)
+            matches = _holds(column, current, old)
+        if not matches:
+            return f'{name} of {record["record_id"]} is now "{current}", not "{old}"'
     if correction["action"] == "exclude":
         record["excluded"] = correction["reason"]
         return None
     value, readable = _typed(column, correction["new"])
-    alone = replace(table, columns=name + "*" * (name in table.required))
+    alone = replace(table, columns=f"{name}*" if name in table.required else name)
     if not readable or failures(alone, alone.conform(pd.DataFrame({name: [value]}))):
         return "new " + complaint(column, correction["new"] or "")
     record[name] = value

@@ -26,13 +26,11 @@ class LinkedRecords:
         airports: Airports,
         precedence: Sequence[str],
     ) -> None:
-        self.loaded, self._movements, self.types, self.airports, self.precedence = (
-            accidents,
-            movements,
-            types,
-            airports,
-            precedence,
-        )
+        self.loaded = accidents
+        self._movements = movements
+        self.types = types
+        self.airports = airports
+        self.precedence = precedence
         self._by_sources: dict[frozenset[str], pd.DataFrame] = {}
 
     def accidents(self, selection: Selection | None = None) -> pd.DataFrame:

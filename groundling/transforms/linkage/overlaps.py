@@ -9,6 +9,8 @@ from groundling.transforms.linkage.twins import ranks
 
 _LABELS = ["airport", "country", "region", "aircraft_type", "phase", "operation"]
 _SPAN = ["period_start", "period_end"]
+_GRAINS = {len("2013-11-29"): "day", len("2013-11"): "month", len("2013"): "year"}
+_COMPARISON = ["label", "source", "other_source", "total", "parts"]
 
 
 def resolve_overlaps(
@@ -20,31 +22,49 @@ def resolve_overlaps(
     shares a day, and every label that both have, with a row kept from a better layer. A more trusted source is
     better; then, with `prefer="totals"`, a longer period and fewer labels. Rows of one length from one file add up.
     """
-    days = (movements.period_end - movements.period_start).dt.days + 1
-    regular = {10: "day", 7: "month", 4: "year"}
-    grain = movements.period.str.len().map(regular).astype("str").fillna(movements.period)
-    pattern = sum(movements[name].notna().to_numpy() << bit for bit, name in enumerate(_LABELS))
-    rows = movements.assign(days=days, grain=grain, pattern=pattern, rank=ranks(movements.source, precedence))
-    layers = [layer for _, layer in rows.groupby(["rank", "grain", "pattern"])]
-    way = -1 if prefer == "totals" else 1
-    layers.sort(key=lambda layer: (layer["rank"].iat[0], way * layer.days.max(), -way * len(_filled(layer))))
     dropped = pd.Series(False, index=movements.index)
     kept: list[pd.DataFrame] = []
     comparisons = []
-    for layer in layers:
+    for layer in _layers(movements, precedence, prefer):
         for better in kept:
-            if (
-                better.period_start.min() <= layer.period_end.max()
-                and layer.period_start.min() <= better.period_end.max()
-            ):
+            if _spans_meet(better, layer):
                 pairs = _overlapping(better, layer)
                 dropped[pairs.row.unique()] = True
-                comparisons += [_compare(better, layer, pairs)] if len(pairs) else []
-        if len(rest := layer[~dropped[layer.index]]):
+                if len(pairs):
+                    comparisons.append(_compare(better, layer, pairs))
+        rest = layer[~dropped[layer.index]]
+        if len(rest):
             kept.append(rest)
-    return dropped, pd.concat(comparisons) if comparisons else pd.DataFrame(
-        columns=["label", "source", "other_source", "total", "parts"]
+    if not comparisons:
+        return dropped, pd.DataFrame(columns=_COMPARISON)
+    return dropped, pd.concat(comparisons)
+
+
+def _layers(movements: pd.DataFrame, precedence: Sequence[str], prefer: str) -> list[pd.DataFrame]:
+    """The best first. A period that is not a day, month or year is a grain of its own."""
+    rows = movements.assign(
+        days=(movements.period_end - movements.period_start).dt.days + 1,
+        grain=movements.period.str.len().map(_GRAINS).astype("str").fillna(movements.period),
+        pattern=_label_pattern(movements),
+        rank=ranks(movements.source, precedence),
     )
+
+    def order(layer: pd.DataFrame) -> tuple[int, int, int]:
+        rank = layer["rank"].iat[0]
+        days = layer.days.max()
+        labels = len(_filled(layer))
+        return (rank, -days, labels) if prefer == "totals" else (rank, days, -labels)
+
+    return sorted((layer for _, layer in rows.groupby(["rank", "grain", "pattern"])), key=order)
+
+
+def _label_pattern(movements: pd.DataFrame) -> np.ndarray:
+    """A number that rows share when they have the same labels filled: one bit for each label."""
+    return np.asarray(sum(movements[name].notna().to_numpy() << bit for bit, name in enumerate(_LABELS)))
+
+
+def _spans_meet(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return one.period_start.min() <= other.period_end.max() and other.period_start.min() <= one.period_end.max()
 
 
 def _filled(layer: pd.DataFrame) -> list[str]:
@@ -52,11 +72,11 @@ def _filled(layer: pd.DataFrame) -> list[str]:
 
 
 def _shared(better: pd.DataFrame, layer: pd.DataFrame) -> list[str]:
+    """The labels that both layers have. An airport implies its country and region."""
     shared = [name for name in _filled(better) if name in _filled(layer)]
-    return [
-        "aircraft_class",
-        *(name for name in shared if "airport" not in shared or name not in ("country", "region")),
-    ]
+    if "airport" in shared:
+        shared = [name for name in shared if name not in ("country", "region")]
+    return ["aircraft_class", *shared]
 
 
 def _overlapping(better: pd.DataFrame, layer: pd.DataFrame) -> pd.DataFrame:

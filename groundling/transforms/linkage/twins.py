@@ -40,9 +40,10 @@ def _keys(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
 
 
 def _pairs(keys: pd.DataFrame, on: list[str], others: pd.DataFrame | None = None) -> pd.DataFrame:
-    return keys.dropna(subset=on).merge(
-        (keys if others is None else others).dropna(subset=on), on=on, suffixes=("", "_other")
-    )
+    """Each row beside every row of `others`, or of its own frame, that has the same values in `on`."""
+    if others is None:
+        others = keys
+    return keys.dropna(subset=on).merge(others.dropna(subset=on), on=on, suffixes=("", "_other"))
 
 
 def twins(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
@@ -52,11 +53,11 @@ def twins(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
     keys = _keys(accidents, precedence)
     keys["aircraft"] = keys.groupby(["source", "event"]).row.transform("size")
     by_event = _pairs(keys, ["event"])
-    same = (by_event["tail"] == by_event.tail_other) | (by_event.aircraft + by_event.aircraft_other == 2)
+    only_aircraft = (by_event.aircraft == 1) & (by_event.aircraft_other == 1)
+    same = (by_event["tail"] == by_event.tail_other) | only_aircraft
     # Where the trusted source lists fewer of a collision's aircraft, the others still count.
-    by_event = by_event.assign(same_aircraft=same, reason="same event id")[
-        same | (by_event.aircraft <= by_event.aircraft_other)
-    ]
+    covered = same | (by_event.aircraft <= by_event.aircraft_other)
+    by_event = by_event.assign(same_aircraft=same, reason="same event id")[covered]
     by_tail = _pairs(keys, ["date", "tail"]).assign(same_aircraft=True, reason="same day and registration")
     pairs = pd.concat([by_event, by_tail])
     pairs = pairs[pairs["rank"] > pairs.rank_other].sort_values(
@@ -83,28 +84,34 @@ def counted_once(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataF
     return result
 
 
-def record_matches(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
-    """Twins, and near matches for a steward to review."""
-    merged = twins(accidents, precedence)
-    keys = _keys(accidents.drop(index=merged.row), precedence)
+def _near_matches(keys: pd.DataFrame) -> pd.DataFrame:
+    """Pairs of records of different events that may yet be the same accident, each pair once."""
     tails = _pairs(keys[keys["tail"].duplicated(keep=False)], ["tail"])
     tails = tails[(tails.date - tails.date_other).abs() <= pd.Timedelta(days=NEAR_DAYS)]
-    near = [tails.assign(reason=f"same registration within {NEAR_DAYS} days")]
     places = _pairs(keys, ["date"], keys[keys["tail"].isna()])  # with no registration, the place must decide
     places = places[places.event != places.event_other]
     located = places.dropna(subset=["latitude", "latitude_other"])
     apart = np.abs(offsets(located.latitude, located.longitude, located.latitude_other, located.longitude_other))
-    near.append(located[apart < NEAR_M].assign(reason=f"same day, within {NEAR_M // 1000} km"))
-    near.append(places[(places.place == places.place_other)].assign(reason="same day and place"))
-    review = pd.concat(near)
+    review = pd.concat(
+        [
+            tails.assign(reason=f"same registration within {NEAR_DAYS} days"),
+            located[apart < NEAR_M].assign(reason=f"same day, within {NEAR_M // 1000} km"),
+            places[places.place == places.place_other].assign(reason="same day and place"),
+        ]
+    )
     review = review[review.event != review.event_other]
     ordered = np.sort(review[["row", "row_other"]].to_numpy(int), axis=1)
-    review = review.assign(row=ordered[:, 0], row_other=ordered[:, 1]).drop_duplicates(["row", "row_other"])
+    return review.assign(row=ordered[:, 0], row_other=ordered[:, 1]).drop_duplicates(["row", "row_other"])
+
+
+def record_matches(accidents: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    """Twins, and near matches for a steward to review."""
+    merged = twins(accidents, precedence)
+    review = _near_matches(_keys(accidents.drop(index=merged.row), precedence))
     pairs = pd.concat(
         [merged.assign(status="counted_once"), review[["row", "row_other", "reason"]].assign(status="review")],
         ignore_index=True,
     )
-    ours, theirs = (
-        accidents.loc[pairs[side], ["source", "record_id"]].reset_index(drop=True) for side in ("row", "row_other")
-    )
+    ours = accidents.loc[pairs.row, ["source", "record_id"]].reset_index(drop=True)
+    theirs = accidents.loc[pairs.row_other, ["source", "record_id"]].reset_index(drop=True)
     return pd.concat([ours, theirs.add_prefix("other_"), pairs[["status", "reason"]]], axis=1)
