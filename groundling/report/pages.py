@@ -35,7 +35,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["n"] = lambda value: readable(None if isinstance(value, Undefined) else value)
-    environment.filters["power"], environment.filters["data_url"] = power, data_url
+    environment.filters["power"] = power
+    environment.filters["data_url"] = data_url
     return environment
 
 

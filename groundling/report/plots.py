@@ -16,7 +16,8 @@ def embedded(figure: Figure) -> str:
 
 def literal(text: str) -> str:
     """A label that Matplotlib will neither read as mathematics nor hide."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def fn_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
@@ -24,9 +25,9 @@ def fn_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
     axes = figure.subplots()
     for name, curve in curves.items():
         steps = [step for step in curve if step["deaths"] >= 0.999]
-        axes.step(
-            [step["deaths"] for step in steps], [step["frequency"] for step in steps], where="pre", label=literal(name)
-        )
+        deaths = [step["deaths"] for step in steps]
+        frequencies = [step["frequency"] for step in steps]
+        axes.step(deaths, frequencies, where="pre", label=literal(name))
     axes.set(xlabel="Deaths on the ground, N", ylabel="Crashes a year with N or more")
     if any(len(line.get_xdata()) for line in axes.lines):  # type: ignore[arg-type]
         axes.set(xscale="log", yscale="log")

@@ -13,5 +13,7 @@ def readable(value: Any) -> str:
             return f"{value:,.0f}"
         if value == int(value):
             return str(int(value))
-        return f"{value:.1f}" if abs(value) >= 10 else f"{value:.3g}" if abs(value) >= 1e-3 else f"{value:.2e}"
+        if abs(value) >= 10:
+            return f"{value:.1f}"
+        return f"{value:.3g}" if abs(value) >= 1e-3 else f"{value:.2e}"
     return str(value)
