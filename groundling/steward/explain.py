@@ -13,36 +13,61 @@ from groundling.warehouse import catalogue
 from groundling.warehouse.releases import Release
 from groundling.warehouse.workspace import Workspace
 
-_LINEAGE = "source, record_id, place, file, line, sha256, corrected, excluded"
+_LINEAGE = """
+    select source, record_id, place, file, line, sha256, corrected, excluded
+    from accidents
+    union all
+    select source, record_id, null, file, line, sha256, corrected, excluded
+    from movements
+    where reported_crashes > 0
+"""
+_VERSIONS = """
+    select source, batch, file, line, sha256, as_of, digest
+    from accidents_history
+    where record_id = ?
+    order by sequence
+"""
+_TRACED_COLUMNS = ["source", "record_id", "date", "aircraft_class", "phase", "weight", "outcome"]
+_USE_COLUMNS = ["rate_set", "exposure_unit", "source", "aircraft_class", "phase", "weight", "outcome"]
 
 
 def _one_rate(release: Release, labels: Mapping[str, str | None]) -> dict[str, Any]:
     """A label that is not given is `all`, or the only one that there is."""
     rows = release.table("crash_rates")
     for column in ("rate_set", "aircraft_class", *DIMENSIONS[1:], "phase", "accident_type", "exposure_unit"):
-        offered, given = set(rows[column]), labels.get(column)
+        offered = set(rows[column])
+        given = labels.get(column)
         if given is None and labels.get("exposure_unit") and column == "phase":
             offered = set(rows.phase[rows.exposure_unit == labels["exposure_unit"]])
-        wanted = given or (next(iter(offered)) if len(offered) == 1 else ALL)
+        default = next(iter(offered)) if len(offered) == 1 else ALL
+        wanted = given or default
         if wanted not in offered:
-            raise GroundlingError(
-                f"{column} is {given!r}; {suggest(wanted, offered)}"
-                if given
-                else f"give the {column}; {suggest('', offered)}"
-            )
+            if given:
+                raise GroundlingError(f"{column} is {given!r}; {suggest(given, offered)}")
+            raise GroundlingError(f"give the {column}; {suggest('', offered)}")
         rows = rows[rows[column] == wanted]
     return plain_rows(rows)[0]
 
 
+def _of_rate_set(rows: pd.DataFrame, rate: dict[str, Any]) -> pd.DataFrame:
+    return rows[(rows.rate_set == rate["rate_set"]) & (rows.exposure_unit == rate["exposure_unit"])]
+
+
+def _pooled_classes(rate: dict[str, Any]) -> list[str]:
+    """The classes that share a pooled rate. Its basis starts `rate_set|exposure_unit|class+class`."""
+    if rate["origin"] == "derived" and "are pooled" in (rate["note"] or ""):
+        return rate["basis"].split("|")[2].split("+")
+    return []
+
+
 def _within(rows: pd.DataFrame, rate: dict[str, Any], also: list[str], phases: bool = True) -> pd.DataFrame:
-    """The rows under a rate. A pooled rate's basis names its classes."""
-    rows = rows[(rows.rate_set == rate["rate_set"]) & (rows.exposure_unit == rate["exposure_unit"])]
-    pooled = (
-        rate["basis"].split("|")[2].split("+")
-        if "are pooled" in (rate["note"] or "") and rate["origin"] == "derived" and len(rows)
-        else []
-    )
-    for column in ("aircraft_class", *["phase"] * phases, *DIMENSIONS):
+    """The rows under a rate, and those with a label in `also`. Without `phases`, those of any phase."""
+    rows = _of_rate_set(rows, rate)
+    pooled = _pooled_classes(rate) if len(rows) else []
+    labels = ["aircraft_class", *DIMENSIONS]
+    if phases:
+        labels.append("phase")
+    for column in labels:
         if rate[column] != ALL:
             rows = rows[rows[column].isin([rate[column], *also, *pooled])]
     return rows
@@ -56,33 +81,22 @@ def explain_rate(workspace: Workspace, release: Release, labels: Mapping[str, st
     left_out = _within(records[records.outcome != COUNTED], rate, [UNKNOWN], phases=False)
     inputs = release_inputs(workspace, release)
     with warehouse(workspace, release) as connection:
-        lineage = catalogue.fetch(
-            connection,
-            f"select {_LINEAGE} from accidents union all select {_LINEAGE.replace('place', 'null')} from movements "
-            "where reported_crashes > 0",
-        )
+        lineage = catalogue.fetch(connection, _LINEAGE)
 
     def traced(rows: pd.DataFrame) -> list[dict[str, Any]]:
-        return plain_rows(
-            rows[["source", "record_id", "date", "aircraft_class", "phase", "weight", "outcome"]].merge(
-                lineage, how="left"
-            )
-        )
+        return plain_rows(rows[_TRACED_COLUMNS].merge(lineage, how="left"))
 
     exposure = _within(release.table("rate_exposure"), rate | {"accident_type": ALL}, [])
     if rate["exposure_unit"] == "km2_year":  # every class has the same land
         exposure = exposure[exposure.aircraft_class == exposure.aircraft_class.min()]
-    funnel = release.table("rate_funnel").query(
-        "rate_set == @rate['rate_set'] and exposure_unit == @rate['exposure_unit']"
-    )
+    by_year = exposure.groupby(["outcome", "source", "year"], dropna=False).exposure.sum().reset_index()
+    funnel = _of_rate_set(release.table("rate_funnel"), rate)
     return {
         "release": release.version,
         "rate": rate,
         "accidents": traced(counted),
         "screened_out": traced(left_out),
-        "exposure": plain_rows(
-            exposure.groupby(["outcome", "source", "year"], dropna=False).exposure.sum().reset_index()
-        ),
+        "exposure": plain_rows(by_year),
         "exposure_files": [
             file
             for batch in inputs.batches
@@ -96,21 +110,12 @@ def explain_rate(workspace: Workspace, release: Release, labels: Mapping[str, st
 def explain_record(workspace: Workspace, release: Release | None, record_id: str) -> dict[str, Any]:
     with warehouse(workspace) as connection:
         standing = catalogue.fetch(connection, "from accidents where record_id = ? order by source", [record_id])
-        versions = catalogue.fetch(
-            connection,
-            "select source, batch, file, line, sha256, as_of, digest from accidents_history where record_id = ? "
-            "order by sequence",
-            [record_id],
-        )
+        versions = catalogue.fetch(connection, _VERSIONS, [record_id])
     if standing.empty:
         raise GroundlingError(f"no accident has the record_id {record_id!r}; it may be in `groundling show quarantine`")
     uses = release.table("rate_records").query("record_id == @record_id") if release else pd.DataFrame()
     return {
         "records": [{key: value for key, value in row.items() if value is not None} for row in plain_rows(standing)],
         "versions": plain_rows(versions),
-        "rates": plain_rows(
-            uses.reindex(
-                columns=["rate_set", "exposure_unit", "source", "aircraft_class", "phase", "weight", "outcome"]
-            )
-        ),
+        "rates": plain_rows(uses.reindex(columns=_USE_COLUMNS)),
     }

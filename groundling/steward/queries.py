@@ -13,13 +13,16 @@ def query(workspace: Workspace, sql: str) -> pd.DataFrame:
     """One SELECT, which can see the records and releases and no other file."""
     with warehouse(workspace) as connection:
         folders = ", ".join(catalogue.literal(folder.as_posix()) for folder in (workspace.batches, workspace.releases))
-        connection.execute(
-            f"set allowed_directories = [{folders}]; set enable_external_access = false; set lock_configuration = true"
-        )
+        connection.execute(f"""
+            set allowed_directories = [{folders}];
+            set enable_external_access = false;
+            set lock_configuration = true;
+        """)
         try:
             statements = connection.extract_statements(sql)
             if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
                 raise GroundlingError("sql is read-only: give one SELECT, SHOW or DESCRIBE")
             return catalogue.fetch(connection, sql)
         except duckdb.Error as error:
-            raise GroundlingError(" ".join(str(error).partition("\n\nLINE")[0].split())) from None
+            message, _, _ = str(error).partition("\n\nLINE")  # what follows repeats the query
+            raise GroundlingError(" ".join(message.split())) from None

@@ -14,19 +14,28 @@ from groundling.schemas.settings import toml_text
 from groundling.warehouse import catalogue
 from groundling.warehouse.workspace import CONFIG, Workspace
 
+_HELD_ROWS = """
+    select batch, quarantine_id, cells, string_agg(reason, '; ' order by reason) as reason, line
+    from quarantine_rows
+    where cells is not null
+    group by all
+    order by batch, line, cells
+"""
+_SEQUENCE_DIGITS = 6  # at the start of a batch's name
+
 
 def export_quarantine(workspace: Workspace, path: Path, batch: str | None = None) -> list[Path]:
     """The held rows in their own layout, ready to mend and ingest. Each batch gets a file of its own."""
     with warehouse(workspace) as connection:
-        rows = catalogue.fetch(
-            connection,
-            """select batch, quarantine_id, cells, string_agg(reason, '; ' order by reason) reason, line
-            from quarantine_rows where cells is not null group by all order by batch, line, cells""",
-        )
+        rows = catalogue.fetch(connection, _HELD_ROWS)
     if batch:
-        rows = rows[(rows.batch == batch) | (rows.batch.str[:6].str.lstrip("0") == batch.lstrip("0"))]
+        sequences = rows.batch.str[:_SEQUENCE_DIGITS].str.lstrip("0")
+        rows = rows[(rows.batch == batch) | (sequences == batch.lstrip("0"))]
     groups = dict(list(rows.groupby("batch")))
-    paths = {name: path if len(groups) == 1 else path.with_stem(f"{path.stem}-{name[:6]}") for name in groups}
+    if len(groups) == 1:
+        paths = dict.fromkeys(groups, path)
+    else:
+        paths = {name: path.with_stem(f"{path.stem}-{name[:_SEQUENCE_DIGITS]}") for name in groups}
     for each in paths.values():
         refuse_existing(each)
     for name, held in groups.items():
@@ -42,5 +51,10 @@ def accept_finding(workspace: Workspace, finding: str, reason: str) -> None:
     if finding not in known:
         raise GroundlingError(f"no recent refresh has the finding {finding!r}; {suggest(finding, known)}")
     path = workspace.root / CONFIG
-    values = (json.dumps(text, ensure_ascii=False).replace("\x7f", "") for text in (finding, reason))
-    write_text(path, toml_text(path) + "\n[[accept]]\nfinding = {}\nreason = {}\n".format(*values))
+    entry = f"\n[[accept]]\nfinding = {_toml_string(finding)}\nreason = {_toml_string(reason)}\n"
+    write_text(path, toml_text(path) + entry)
+
+
+def _toml_string(text: str) -> str:
+    """A JSON string is a TOML one, but for the delete character, which TOML forbids."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "")
