@@ -53,7 +53,8 @@ def _counts(**descriptions: str) -> list[Field]:
 
 
 def _amounts(**descriptions: str) -> list[Field]:
-    return [Field(n, "number", text, minimum=0, remedy="give a number, 0 or more") for n, text in descriptions.items()]
+    remedy = "give a number, 0 or more"
+    return [Field(name, "number", text, minimum=0, remedy=remedy) for name, text in descriptions.items()]
 
 
 def _point(prefix: str, what: str, doubtful: bool = False) -> list[Field]:
@@ -64,14 +65,11 @@ def _point(prefix: str, what: str, doubtful: bool = False) -> list[Field]:
 
 
 def _bounded(name: str, description: str) -> list[Field]:
-    return _plain(
-        "number",
-        **{
-            name: description,
-            f"{name}_lower": f"Lower bound of `{name}`.",
-            f"{name}_upper": f"Upper bound of `{name}`.",
-        },
-    )
+    return [
+        Field(name, "number", description),
+        Field(f"{name}_lower", "number", f"Lower bound of `{name}`."),
+        Field(f"{name}_upper", "number", f"Upper bound of `{name}`."),
+    ]
 
 
 def _offset(name: str, description: str) -> Field:
@@ -122,8 +120,17 @@ _RECORDS = [
     _offset("along_m", "In the direction of travel, from the landing threshold, or the far end for a take-off."),
     _offset("across_m", "From the centreline, positive to the left."),
     Field("position_error_m", "number", "The position is good to this much either way.", minimum=0.5, maximum=1e5),
-    Field("mtow_kg", "number", "Maximum take-off mass.", (), 20, 700_000, "give kilograms, such as 73000"),
-    Field("crash_area_m2", "number", "Area destroyed.", (), 0, 1e7, "give square metres, such as 3000"),
+    Field(
+        "mtow_kg",
+        "number",
+        "Maximum take-off mass.",
+        minimum=20,
+        maximum=700_000,
+        remedy="give kilograms, such as 73000",
+    ),
+    Field(
+        "crash_area_m2", "number", "Area destroyed.", minimum=0, maximum=1e7, remedy="give square metres, such as 3000"
+    ),
     Field("days_reported", "integer", "Days of the period that the count includes.", minimum=0),
     Field("engines", "integer", "Number of engines.", minimum=0, maximum=20, doubtful=True),
     Field("controlled", "boolean", "The pilot could still choose where to come down.", doubtful=True),

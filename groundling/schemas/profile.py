@@ -114,9 +114,13 @@ class Profile(Settings):
         table = RECORD_TABLES[self.table]
         if self.native_columns:
             self.columns = {name: Column.model_validate(name) for name in table.fields} | self.columns
-        if unknown := {*self.columns, *(name for count in self.counts for name in count.labels)} - set(table.fields):
+        labels = {name for count in self.counts for name in count.labels}
+        if unknown := {*self.columns, *labels} - set(table.fields):
             raise ValueError(f"columns: {', '.join(sorted(unknown))} is not a column of {self.table}")
-        if absent := set(table.required) - set(self.columns) - ({"movements"} if self.counts else set()):
+        supplied = set(self.columns)
+        if self.counts:
+            supplied.add("movements")
+        if absent := set(table.required) - supplied:
             raise ValueError(f"columns: {', '.join(sorted(absent))} is required")
         if self.counts and self.table != "movements":
             raise ValueError("counts: only a table of movements has them")

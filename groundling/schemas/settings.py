@@ -1,9 +1,10 @@
 """The base of every TOML model, and loading with errors that name the key."""
 
+import codecs
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -48,8 +49,9 @@ def from_environment(text: str) -> str:
 
 def toml_text(path: Path) -> str:
     data = path.read_bytes()
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
 
@@ -74,8 +76,13 @@ def parse(model: type[S], data: Mapping[str, Any], where: str) -> S:
         raise GroundlingError(f"{where}: " + "; ".join(map(_describe, problems[:3]))) from None
 
 
+def _key(location: Sequence[str | int]) -> str:
+    """Such as traffic[1].runway. Lists count from 1."""
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+
+
 def _describe(problem: Mapping[str, Any]) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    key = _key(problem["loc"])
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
         return f"{key} is not a known key"

@@ -26,8 +26,8 @@ class Point(Settings):
 
     @model_validator(mode="after")
     def _one_pair(self) -> Self:
-        given = [value is not None for value in (self.lat, self.lon, self.easting_m, self.northing_m)]
-        if given not in ([True, True, False, False], [False, False, True, True]):
+        given = {name for name in ("lat", "lon", "easting_m", "northing_m") if getattr(self, name) is not None}
+        if given not in ({"lat", "lon"}, {"easting_m", "northing_m"}):
             raise ValueError("give lat and lon, or easting_m and northing_m")
         return self
 
@@ -77,7 +77,8 @@ class Leg(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.turn_deg is None) != (self.radius_m is None) or (self.straight_m is None) == (self.turn_deg is None):
+        given = {name for name in ("straight_m", "turn_deg", "radius_m") if getattr(self, name) is not None}
+        if given not in ({"straight_m"}, {"turn_deg", "radius_m"}):
             raise ValueError("give straight_m, or turn_deg and radius_m")
         return self
 
@@ -116,7 +117,8 @@ class Aircraft(Settings):
 
     @model_validator(mode="after")
     def _known_accident_types(self) -> Self:
-        for name in set(self.rates or {}) - set(ACCIDENT_TYPES):
+        if unknown := [name for name in self.rates or {} if name not in ACCIDENT_TYPES]:
+            name = unknown[0]
             raise ValueError(f"rates.{name} is not an accident type; {suggest(name, ACCIDENT_TYPES)}")
         return self
 
@@ -261,6 +263,6 @@ class Study(Settings):
             "routes": [route.name for route in self.routes],
         }
         for key, names in groups.items():
-            for name in {name for name in names if names.count(name) > 1}:
-                raise ValueError(f"{key}: the name {name!r} is taken")
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"{key}: the name {repeated[0]!r} is taken")
         return self

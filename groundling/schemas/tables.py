@@ -79,13 +79,18 @@ class Table:
 
     def package_schema(self) -> dict[str, Any]:
         """The Frictionless Table Schema."""
-        return {
-            "fields": [
-                {"name": name, "type": stored_kind(field).replace("text", "string"), "description": field.description}
-                | ({"constraints": {"required": True}} if name in self.required else {})
-                for name, field in self.fields.items()
-            ]
-        }
+        entries = []
+        for name, field in self.fields.items():
+            kind = stored_kind(field)
+            entry: dict[str, Any] = {
+                "name": name,
+                "type": "string" if kind == "text" else kind,
+                "description": field.description,
+            }
+            if name in self.required:
+                entry["constraints"] = {"required": True}
+            entries.append(entry)
+        return {"fields": entries}
 
 
 ACCIDENTS = Table(
@@ -151,14 +156,15 @@ _SPLIT = " ".join(DIMENSIONS)
 _RATE_KEY = f"rate_set exposure_unit aircraft_class phase {_SPLIT}"
 _TREND_KEY = "rate_set exposure_unit aircraft_class phase region"
 _PARAMETER = "accident_type component distribution parameter"
-_OR_ALL = (("phase", (*PHASES, ALL)), ("accident_type", (*ACCIDENT_TYPES, *AIRFIELD_PHASES, ALL)))
+_ANY_PHASE = ("phase", (*PHASES, ALL))
+_ANY_ACCIDENT_TYPE = ("accident_type", (*ACCIDENT_TYPES, *AIRFIELD_PHASES, ALL))
 
 PUBLISHED_RATES = Table(
     "published_rates",
     "A report's counts or rates, from which `crash_rates` rows are made. `phase` is all for a rate per movement.",
     "rate_set* class_scheme* aircraft_class* operation phase* accident_type period_start period_end crashes exposure "
     "rate basis origin* source* note",
-    choices=_OR_ALL,
+    choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
 )
 
 _RELEASE = (
@@ -169,7 +175,7 @@ _RELEASE = (
         "exposure_unit* rate* rate_lower rate_upper confidence method* origin* source* country* airport* operation* "
         "engine_type* generation* mtow_class* class_scheme* basis basis_crashes note",
         _RATE_KEY,
-        _OR_ALL,
+        choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
     Table(
         "rate_trends",
@@ -178,21 +184,21 @@ _RELEASE = (
         "status* exposure_unit* crashes dispersion dispersion_p_value quasi_change_lower quasi_change_upper "
         "reference_year reference_rate log_rate_error log_slope_error confidence",
         _TREND_KEY,
-        _OR_ALL[:1],
+        choices=(_ANY_PHASE,),
     ),
     Table(
         "rate_projections",
         "The trends carried to the years that a rate set asks for.",
         "rate_set* aircraft_class* phase* region* exposure_unit* year* rate rate_lower rate_upper status*",
         f"{_TREND_KEY} year",
-        _OR_ALL[:1],
+        choices=(_ANY_PHASE,),
     ),
     Table(
         "rate_comparisons",
         "Exact tests of whether two classes have the same rate.",
         "rate_set* exposure_unit* phase* accident_type* aircraft_class* other_class* rate_ratio p_value* pooled*",
         "rate_set exposure_unit phase accident_type aircraft_class other_class",
-        _OR_ALL,
+        choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
     Table(
         "rate_funnel",
@@ -205,14 +211,14 @@ _RELEASE = (
         "What each rate set did with each accident of its sources.",
         f"rate_set* exposure_unit* source* record_id* date aircraft_class phase {_SPLIT} weight outcome*",
         "rate_set exposure_unit source record_id aircraft_class phase",
-        _OR_ALL,
+        choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
     Table(
         "rate_exposure",
         "The exposure of each rate set by year, and the movements that it left out.",
         f"rate_set* exposure_unit* source* year aircraft_class phase {_SPLIT} exposure* outcome*",
         f"{_RATE_KEY} source year outcome",
-        _OR_ALL,
+        choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
     Table(
         "location_models",
@@ -220,7 +226,7 @@ _RELEASE = (
         "model* accident_type* component* distribution* function* parameter* value* value_lower value_upper origin* "
         "source*",
         f"model {_PARAMETER}",
-        _OR_ALL[1:],
+        choices=(_ANY_ACCIDENT_TYPE,),
     ),
     Table(
         "location_fits",
@@ -235,7 +241,7 @@ _RELEASE = (
         "Seeded bootstrap draws of the fitted parameters.",
         f"model* draw* {_PARAMETER} value*",
         f"model draw {_PARAMETER}",
-        _OR_ALL[1:],
+        choices=(_ANY_ACCIDENT_TYPE,),
     ),
     Table(
         "location_funnel",
@@ -256,7 +262,7 @@ _RELEASE = (
         "model* size phase* min_mtow_kg max_mtow_kg outcome* probability* component* function* intercept slope "
         "slope_lower slope_upper lethality* lethality_lower lethality_upper shape* records origin* source*",
         "model size phase min_mtow_kg outcome component",
-        (*_OR_ALL[:1], ("function", ("linear", "log_log", "given")), ("shape", ("square", "disc"))),
+        choices=(_ANY_PHASE, ("function", ("linear", "log_log", "given")), ("shape", ("square", "disc"))),
     ),
     Table(
         "aircraft_types",
@@ -309,7 +315,7 @@ _RELEASE = (
         "A year's movements at each airport, with overlaps removed, for studies to draw on.",
         "airport* year* source* aircraft_class aircraft_type phase operation movements* days_reported",
         "airport year source aircraft_class aircraft_type phase operation",
-        _OR_ALL[:1],
+        choices=(_ANY_PHASE,),
     ),
     Table(
         "record_matches",
