@@ -9,6 +9,9 @@ from scipy import special
 
 MIN_TREND_CRASHES = 10
 MIN_TREND_YEARS = 3
+TREND_LEVEL = 0.05
+FAR_YEARS = 10
+_SLICES = 200
 
 
 def exact_bounds(count: ArrayLike, confidence: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +45,24 @@ def gamma_posterior(
     scale = 1 / (np.asarray(exposure, float) + prior_exposure)
     tail = (1 - confidence) / 2
     return shape * scale, special.gammaincinv(shape, tail) * scale, special.gammaincinv(shape, 1 - tail) * scale
+
+
+def shared_count_quantile(total: ArrayLike, share: ArrayLike, known: ArrayLike, chance: float) -> np.ndarray:
+    """A quantile of the Poisson mean of one part of a count, when only some events are known to be in it or not.
+
+    With Jeffreys's priors the mean is Gamma(total + 1/2) x Beta(share x known + 1/2, (1 - share) x known + 1/2).
+    """
+    cases = np.column_stack(np.broadcast_arrays(total, share, known)).astype(float)
+    distinct, which = np.unique(cases, axis=0, return_inverse=True)
+    count, part, judged = distinct.T[:, :, None]
+    shares = special.betaincinv(part * judged + 0.5, (1 - part) * judged + 0.5, (np.arange(_SLICES) + 0.5) / _SLICES)
+    high = np.log(special.gammaincinv(count + 0.5, chance))
+    low = high - 40
+    for _ in range(26):
+        middle = (low + high) / 2
+        short = special.gammainc(count + 0.5, np.exp(middle) / shares).mean(axis=1, keepdims=True) < chance
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.exp(high).ravel()[which.ravel()]
 
 
 def binomial_bounds(hits: float, trials: float, confidence: float = 0.95) -> tuple[float, float]:
@@ -159,3 +180,14 @@ def project(trend: Trend, year: float, confidence: float = 0.95) -> tuple[float,
     rate = trend.reference_rate * (1 + trend.annual_change) ** (year - trend.reference_year)
     spread = float(np.exp(special.ndtri((1 + confidence) / 2) * projected_log_error(trend, year)))
     return rate, rate / spread, rate * spread
+
+
+def projection_doubts(p_value: float, first_year: int, last_year: int, year: int) -> list[str]:
+    """Why a trend should not be followed to a year. Far is over half the span of the data, or ten years."""
+    doubts = []
+    if p_value >= TREND_LEVEL:
+        doubts.append(f"The data do not show a trend (p = {p_value:.2f}).")
+    beyond = max(year - last_year, first_year - year)
+    if beyond > min(FAR_YEARS, (last_year - first_year + 1) / 2):
+        doubts.append(f"{year} is far outside the data, which cover {first_year}-{last_year}.")
+    return doubts

@@ -31,6 +31,8 @@ def load_records(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], pd.Series]:
             name: catalogue.fetch(connection, f"select * exclude (file, sha256) from {name} order by source, record_id")
             for name in RECORD_TABLES
         }
+        days_loaded = {batch.name: batch.loaded[:10] for batch in inputs.batches}
+        records["movements"]["loaded"] = pd.to_datetime(records["movements"].batch.map(days_loaded))
         records["digests"] = catalogue.record_digests(connection)
         held = catalogue.fetch(
             connection, "select source, count(distinct quarantine_id) n from quarantine group by all order by all"

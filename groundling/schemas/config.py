@@ -9,7 +9,7 @@ from groundling.schemas.errors import suggest
 from groundling.schemas.expect import Expect
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.settings import Amount, Name, Number, Positive, Settings, Year, read_toml
-from groundling.schemas.study import Point
+from groundling.schemas.study import Extent, Point, Severity
 from groundling.schemas.vocabulary import BUNDLED, DEFAULT, DIMENSIONS, FORMAT_VERSION, MILE_M, NATIVE
 
 Scheme = Literal["native", "hsl", "nats", "nlr", "doe", "faa", "faa_rule", "threeprisk"]
@@ -33,6 +33,11 @@ def preset(kind: str, name: str) -> Any:
     return presets[name]
 
 
+def source_kinds() -> dict[str, dict[str, str]]:
+    """The severity and extent of the accidents that each known source holds."""
+    return read_toml(BUNDLED / "presets.toml")["sources"]
+
+
 class Condition(Settings):
     column: str | None = None
     keep: list[str | bool] | None = None
@@ -47,6 +52,7 @@ class Rule(Condition):
     name: Text
     any_of: list[Condition] = []
     unknown: Literal["keep", "drop"] = "keep"
+    extent: Extent | None = None  # what the rule narrows the accidents to
 
 
 class AirportSelection(Settings):
@@ -63,6 +69,8 @@ class Selection(Settings):
     years: Years | None = None
     screening: str | None = None
     rules: list[Rule] = []
+    severity: Severity | None = None  # default: what the rules, the sources or the records say
+    extent: Extent | None = None
 
     @property
     def all_rules(self) -> list[Rule]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from groundling.schemas.vocabulary import ACCIDENT_TYPES, ORIGINS, PHASES
+from groundling.schemas.vocabulary import ACCIDENT_TYPES, ESTIMATORS, EXTENTS, ORIGINS, PHASES, SEVERITIES
 
 Kind = Literal["text", "number", "integer", "boolean", "date", "period", "latitude", "longitude"]
 
@@ -159,6 +159,9 @@ _RECORDS = [
 
 _RESULTS = [
     Field("origin", "text", "How the figure came about.", choices=ORIGINS),
+    Field("severity", "text", "The least damage of the accidents that it describes. Blank is unknown.", SEVERITIES),
+    Field("extent", "text", "Where the accidents that it describes came to rest. Blank is unknown.", EXTENTS),
+    Field("estimator", "text", "Whether the rate is the plain count's, or a prior's posterior mean.", ESTIMATORS),
     Field("exposure_unit", "text", "What `exposure` counts.", choices=("movement", "km2_year")),
     *_plain(
         "text",
@@ -214,6 +217,9 @@ _RESULTS = [
         crashes="Crashes counted; a fraction where some were apportioned.",
         exposure="Movements, or km2-years.",
         basis_crashes="The count that the rate's uncertainty comes from.",
+        basis_share="Where unknowns were shared out: the share of `basis_crashes` that falls in this row.",
+        known_crashes="Where unknowns were shared out: the number of crashes that `basis_share` was judged from.",
+        severe_crashes="Those of `crashes` that are known to have been fatal, or to have destroyed the aircraft.",
         confidence="Confidence level of the bounds.",
         p_value="Of the test of no change, or of no difference.",
         dispersion="Pearson chi-square over its degrees of freedom; 1 for Poisson counts.",

@@ -12,6 +12,8 @@ BASE = "base"
 RunwayId = Annotated[str, BeforeValidator(lambda value: f"{value:02d}" if type(value) is int else value)]
 Level = Annotated[Number, Field(ge=1e-10, lt=1)]
 Movements = Annotated[Number, Field(ge=0, le=1e8)]
+Severity = Literal["total_loss", "fatal_or_destroyed", "substantial"]
+Extent = Literal["anywhere", "off_runway", "off_airport"]
 Shape = Literal["square", "disc"]
 Zone = Literal["nats-a", "nats-b", "nats-c", "nats-d", "uk-2021", "dutch", "enac"]
 
@@ -103,10 +105,12 @@ class Aircraft(Settings):
     aircraft_type: str | None = None
     aircraft_class: str | None = None
     operation: str | None = None
-    mtow_kg: Annotated[Number, Field(ge=20, le=700_000)] | None = None
+    mtow_kg: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     size: str | None = None
     doe_class: str | None = None
     rates: dict[str, Annotated[Number, Field(ge=0, le=0.01)]] | None = None
+    severity: Severity | None = None  # of `rates`
+    extent: Extent | None = None  # of `rates`
     crash_area_m2: Annotated[Number, Field(gt=0, le=1e6)] | None = None
     lethality: Share | None = None
     rate_set: str | None = None
@@ -120,6 +124,8 @@ class Aircraft(Settings):
         if unknown := [name for name in self.rates or {} if name not in ACCIDENT_TYPES]:
             name = unknown[0]
             raise ValueError(f"rates.{name} is not an accident type; {suggest(name, ACCIDENT_TYPES)}")
+        if self.rates is None and (self.severity or self.extent):
+            raise ValueError("severity and extent describe the row's own rates, and it gives none")
         return self
 
 
@@ -165,9 +171,14 @@ class Model(Settings):
 
 
 class Grid(Settings):
-    cell_m: Annotated[Number, Field(ge=1, le=2000)] = 100
+    cell_m: Annotated[Number, Field(ge=1, le=2000)] | None = None  # without it, contours are of the risk at a point
     levels: list[Level] = Field(default=[1e-4, 1e-5, 1e-6], min_length=1, max_length=20)
     margin_m: Amount = 200
+
+    @property
+    def table_cell_m(self) -> float:
+        """The cells of grid.parquet and of the societal risk."""
+        return self.cell_m or 100
 
 
 class Population(Settings):
@@ -226,6 +237,8 @@ class Study(Settings):
     description: str = ""
     airport: str | None = None
     crs: str | None = None
+    boundary: str | None = None  # a polygon file of the airport's fence
+    other_models: bool = True
     model: Model = Model()
     grid: Grid = Grid()
     runways: list[Runway] = []
@@ -251,7 +264,7 @@ class Study(Settings):
     @property
     def files(self) -> list[str]:
         """The other files that the study reads."""
-        names = [self.traffic_file, *(scenario.traffic_file for scenario in self.scenarios)]
+        names = [self.traffic_file, self.boundary, *(scenario.traffic_file for scenario in self.scenarios)]
         return [*filter(None, names), *(part.path for part in (self.impact, self.population) if part)]
 
     @model_validator(mode="after")

@@ -163,7 +163,7 @@ PUBLISHED_RATES = Table(
     "published_rates",
     "A report's counts or rates, from which `crash_rates` rows are made. `phase` is all for a rate per movement.",
     "rate_set* class_scheme* aircraft_class* operation phase* accident_type period_start period_end crashes exposure "
-    "rate basis origin* source* note",
+    "rate basis origin* source* note severity extent",
     choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
 )
 
@@ -173,7 +173,8 @@ _RELEASE = (
         "Crash rates with bounds. `all` fills a dimension that is not split.",
         "rate_set* aircraft_class* phase* accident_type* region* period_start period_end crashes exposure "
         "exposure_unit* rate* rate_lower rate_upper confidence method* origin* source* country* airport* operation* "
-        "engine_type* generation* mtow_class* class_scheme* basis basis_crashes note",
+        "engine_type* generation* mtow_class* class_scheme* basis basis_crashes note severity extent "
+        "severe_crashes estimator basis_share known_crashes",
         _RATE_KEY,
         choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
@@ -189,7 +190,7 @@ _RELEASE = (
     Table(
         "rate_projections",
         "The trends carried to the years that a rate set asks for.",
-        "rate_set* aircraft_class* phase* region* exposure_unit* year* rate rate_lower rate_upper status*",
+        "rate_set* aircraft_class* phase* region* exposure_unit* year* rate rate_lower rate_upper status* note",
         f"{_TREND_KEY} year",
         choices=(_ANY_PHASE,),
     ),
@@ -224,7 +225,7 @@ _RELEASE = (
         "location_models",
         "Parameters of the crash location distributions (EUROCONTROL Table 38).",
         "model* accident_type* component* distribution* function* parameter* value* value_lower value_upper origin* "
-        "source*",
+        "source* severity extent note",
         f"model {_PARAMETER}",
         choices=(_ANY_ACCIDENT_TYPE,),
     ),
@@ -260,7 +261,8 @@ _RELEASE = (
         "consequence_models",
         "Crash area and lethality. Rows of one outcome are concentric zones whose lethalities add.",
         "model* size phase* min_mtow_kg max_mtow_kg outcome* probability* component* function* intercept slope "
-        "slope_lower slope_upper lethality* lethality_lower lethality_upper shape* records origin* source*",
+        "slope_lower slope_upper lethality* lethality_lower lethality_upper shape* records origin* source* "
+        "severity extent note",
         "model size phase min_mtow_kg outcome component",
         choices=(_ANY_PHASE, ("function", ("linear", "log_log", "given")), ("shape", ("square", "disc"))),
     ),

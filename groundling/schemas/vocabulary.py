@@ -15,6 +15,11 @@ COUNTED = "counted"
 AIRFIELD_PHASES = ("takeoff", "landing")
 PHASES = (*AIRFIELD_PHASES, "en_route", "ground", UNKNOWN)
 ACCIDENT_TYPES = tuple(f"{phase}_{kind}" for phase in AIRFIELD_PHASES for kind in ("flight", "overrun", "veer_off"))
+SUBSTANTIAL = "substantial"
+SEVERITIES = ("total_loss", "fatal_or_destroyed", SUBSTANTIAL)  # the first two are taken to match
+ANYWHERE = "anywhere"
+EXTENTS = (ANYWHERE, "off_runway", "off_airport")  # each lies within the one before
+ESTIMATORS = ("exact", "jeffreys", "gamma")
 ORIGINS = ("published", "derived", "fitted", "assumed")
 
 # The dimensions of EUROCONTROL Table 37 beside phase and class, and the two of place.

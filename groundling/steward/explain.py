@@ -60,8 +60,13 @@ def _pooled_classes(rate: dict[str, Any]) -> list[str]:
     return []
 
 
-def _within(rows: pd.DataFrame, rate: dict[str, Any], also: list[str], phases: bool = True) -> pd.DataFrame:
-    """The rows under a rate, and those with a label in `also`. Without `phases`, those of any phase."""
+def _within(
+    rows: pd.DataFrame, rate: dict[str, Any], also: list[str], phases: bool = True, shared: bool = False
+) -> pd.DataFrame:
+    """The rows under a rate, and those with a label in `also`. Without `phases`, those of any phase.
+
+    With `shared`, also those of unknown place or operation and so on, of which the rate has a share.
+    """
     rows = _of_rate_set(rows, rate)
     pooled = _pooled_classes(rate) if len(rows) else []
     labels = ["aircraft_class", *DIMENSIONS]
@@ -69,7 +74,8 @@ def _within(rows: pd.DataFrame, rate: dict[str, Any], also: list[str], phases: b
         labels.append("phase")
     for column in labels:
         if rate[column] != ALL:
-            rows = rows[rows[column].isin([rate[column], *also, *pooled])]
+            unknown = [UNKNOWN] if shared and column in DIMENSIONS else []
+            rows = rows[rows[column].isin([rate[column], *also, *pooled, *unknown])]
     return rows
 
 
@@ -77,7 +83,9 @@ def explain_rate(workspace: Workspace, release: Release, labels: Mapping[str, st
     rate = _one_rate(release, labels)
     own_phase = "share" not in rate["method"]  # a rate that is a share of another rests on all its crashes
     records = release.table("rate_records")
-    counted = _within(records[records.outcome == COUNTED], rate, [], own_phase)
+    counted = records[records.outcome == COUNTED]
+    unlabelled = dict.fromkeys((name for name in DIMENSIONS if name != "accident_type"), UNKNOWN)
+    counted = _within(counted.fillna(unlabelled), rate, [], own_phase, shared=True)
     left_out = _within(records[records.outcome != COUNTED], rate, [UNKNOWN], phases=False)
     inputs = release_inputs(workspace, release)
     with warehouse(workspace, release) as connection:

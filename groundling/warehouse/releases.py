@@ -74,7 +74,12 @@ class Release:
         import pyarrow.parquet as pq
 
         if name in self.tables:
-            return to_frame(pq.ParquetFile(pa.BufferReader(self.file(f"{name}.parquet"))).read())
+            table = pq.ParquetFile(pa.BufferReader(self.file(f"{name}.parquet"))).read()
+            declared = RELEASE_TABLES[name].arrow_schema() if name in RELEASE_TABLES else []
+            for column in declared:
+                if column.name not in table.column_names:  # declared after this release was made
+                    table = table.append_column(column, pa.nulls(len(table), column.type))
+            return to_frame(table)
         if name in RELEASE_TABLES:  # declared after this release was made
             return to_frame(RELEASE_TABLES[name].arrow_schema().empty_table())
         raise GroundlingError(f"release {self.version} has no table {name!r}; {suggest(name, self.tables)}")

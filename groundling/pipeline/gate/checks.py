@@ -29,6 +29,11 @@ _CHECKS = (
     Check("record_gaps", "error", "No year has under a quarter of the accidents that its exposure suggests", 0.25),
     Check("exposure_gaps", "warning", "Every year of a rate set has movements", maximum=0),
     Check("unmatched", "warning", "Each rate set has movements, and each native accident matches some", maximum=0),
+    Check("dropped_class", "warning", "No class loses all of its accidents", maximum=0),
+    Check("part_periods", "warning", "Each count of movements covers all the days of its period", maximum=0),
+    Check(
+        "silent_years", "warning", "No class's movements start long before its accidents, or end long after", maximum=0
+    ),
     Check("quarantine", "warning", "The quarantine is empty", maximum=0),
     Check("vanished", "error", "No rate set or model of the last release has gone"),
     Check("shrunk", "warning", "No table has under half of its rows in the last release", minimum=0.5),

@@ -13,6 +13,7 @@ from groundling.transforms.rates.screening import Funnel, screen
 
 CLASS_HAS_EXPOSURE = "In a class that has exposure"
 PLACE_HAS_EXPOSURE = "At a place and time that has exposure"
+PHASE_IS_KNOWN = "Phase is known"
 # The steps of the funnel that leave out an accident because no movements match it.
 UNMATCHED_RULES = (CLASS_HAS_EXPOSURE, PLACE_HAS_EXPOSURE, CLASS_IS_KNOWN)
 
@@ -21,6 +22,7 @@ UNMATCHED_RULES = (CLASS_HAS_EXPOSURE, PLACE_HAS_EXPOSURE, CLASS_IS_KNOWN)
 class Crashes:
     counted: pd.DataFrame  # with `weight` and the exposure's `year`; an apportioned record has several rows
     candidates: pd.DataFrame  # inside the exposure, whatever their phase
+    pool: pd.DataFrame  # those that the rates divide between the phases, with unknown classes shared out
     accidents: pd.DataFrame  # every record of the sources, with its `outcome`
     funnel: Funnel
 
@@ -29,7 +31,7 @@ def count_crashes(accidents: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet
     known = [*spec.classes, *exposure.aircraft_class.unique()]
     classes = respelled(classes_of(accidents, spec.class_scheme), known).fillna(UNKNOWN)
     labels = {
-        name: respelled(accidents[name], exposure[name].dropna().unique())
+        name: respelled(accidents[name].mask(accidents[name].str.lower() == UNKNOWN), exposure[name].dropna().unique())
         for name in spec.dimensions
         if name in exposure
     }
@@ -51,22 +53,26 @@ def count_crashes(accidents: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet
             ~event_keys(heaviest_first).duplicated().loc[funnel.kept.index], "The heaviest aircraft of its event"
         )
     candidates = funnel.kept.assign(year=years.loc[funnel.kept.index].astype(int), weight=1.0)
+    candidates["class_known"] = candidates.aircraft_class != UNKNOWN
 
     phases = list(exposure.phase.unique()) or list(AIRFIELD_PHASES)
     shared_out = spec.unknown_phase == "apportion" and not spec.land_area_km2
     unknown = int((funnel.kept.phase == UNKNOWN).sum())
     if not shared_out:
-        funnel.keep(funnel.kept.phase != UNKNOWN, "Phase is known")
+        funnel.keep(funnel.kept.phase != UNKNOWN, PHASE_IS_KNOWN)
     note = f"{unknown:,} of unknown phase are apportioned" if shared_out and unknown else ""
     funnel.keep(funnel.kept.phase.isin([*phases, UNKNOWN]), f"Phase is {' or '.join(sorted(phases))}", note)
 
     counted = candidates
     if spec.unknown_class == "apportion":
         counted = _apportioned(counted, "aircraft_class", "phase", exposure.groupby("aircraft_class").exposure.sum())
+    pool = counted
     if shared_out and not spec.phase_shares:
         counted = _apportioned(counted, "phase", "aircraft_class", pd.Series(1.0, index=phases))
     counted = counted[counted.index.isin(funnel.kept.index) & counted.phase.isin([*phases, UNKNOWN])]
-    return Crashes(counted, candidates, accidents.assign(outcome=funnel.outcomes), funnel)
+    if spec.phase_shares or not shared_out or not unknown:  # no phase is in doubt
+        pool = counted.assign(phase=ALL)
+    return Crashes(counted, candidates, pool, accidents.assign(outcome=funnel.outcomes), funnel)
 
 
 def _apportioned(crashes: pd.DataFrame, column: str, within: str, otherwise: pd.Series) -> pd.DataFrame:
@@ -92,6 +98,8 @@ def reported_crashes(exposure: pd.DataFrame) -> Crashes:
     rows = exposure.groupby(["source", "record_id"], as_index=False).first()
     weights = exposure.groupby(["source", "record_id"]).reported_crashes.sum().to_numpy()
     rows = rows.assign(weight=weights, phase=UNKNOWN, date=rows.period_start, outcome=COUNTED, accident_type=None)
+    rows = rows.assign(damage=pd.Series(dtype="str"), fatalities=pd.Series(dtype="Int64"))
     funnel = Funnel(rows)
     funnel.keep(rows.weight > 0, "Rows of movements that report crashes")
-    return Crashes(funnel.kept, funnel.kept.iloc[:0], funnel.kept, funnel)
+    pool = funnel.kept.assign(phase=ALL, class_known=True)
+    return Crashes(funnel.kept, funnel.kept.iloc[:0], pool, funnel.kept, funnel)

@@ -8,10 +8,14 @@ import pandas as pd
 from groundling.maths import poisson
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ACCIDENT_TYPES, ALL, DIMENSIONS, phase_of
+from groundling.transforms.rates.row_notes import few_crashes, joined
+from groundling.transforms.rates.unknowns import shared_between_labels, was_shared, widened_bounds, with_evidence
 
 POOLING_LEVEL = 0.05
 _METHODS = {"exact": "exact Poisson", "jeffreys": "Jeffreys prior", "gamma": "gamma prior"}
 _JEFFREYS_PRIOR = (0.5, 0.0)  # crashes and exposure
+_ADDED_UP = ["crashes", "severe_crashes", "exposure", "total", "known"]
+_WIDENED = {name: method.removeprefix("exact ") + ", widened for unknowns" for name, method in _METHODS.items()}
 _MOST_COMPARED = 50  # classes
 
 
@@ -31,12 +35,12 @@ def _with_totals(crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet) -
     return crashes, exposure
 
 
-def _splits(dimensions: list[str]) -> list[list[str]]:
+def splits(dimensions: list[str]) -> list[list[str]]:
     return [list(split) for size in range(len(dimensions) + 1) for split in combinations(dimensions, size)]
 
 
 def _tally(crashes: pd.DataFrame, exposure: pd.DataFrame, split: list[str], yearly: bool) -> pd.DataFrame:
-    keys = ["aircraft_class", "phase", *(name for name in split if name != "accident_type")]
+    keys = ["aircraft_class", "phase", *_with_exposure(split)]
     if yearly:
         keys.append("year")
     table = (
@@ -47,36 +51,54 @@ def _tally(crashes: pd.DataFrame, exposure: pd.DataFrame, split: list[str], year
     if "accident_type" in split:
         table = table.merge(pd.DataFrame({"accident_type": ACCIDENT_TYPES, "phase": map(phase_of, ACCIDENT_TYPES)}))
         keys.append("accident_type")
-    counts = crashes.astype(table[keys].dtypes).groupby(keys).weight.sum().rename("crashes").reset_index()
-    return table.merge(counts, how="left").fillna({"crashes": 0.0})
-
-
-def _unsplit_note(crashes: pd.DataFrame, spec: RateSet, split: list[str]) -> str | None:
-    """Says how many crashes lack a value that the split needs, if any do."""
-    if not split:
-        return None
-    if not spec.land_area_km2:
-        crashes = crashes[crashes.phase == ALL]
-    count = crashes[crashes[split].isna().any(axis=1) & (crashes.aircraft_class != ALL)].weight.sum()
-    if not count:
-        return None
-    return f"{count:.4g} crashes of unknown {' or '.join(split)} are in no row of this split."
+    grouped = crashes.astype(table[keys].dtypes).groupby(keys)
+    counts = grouped.agg(crashes=("weight", "sum"), severe_crashes=("severe", "sum")).reset_index()
+    return table.merge(counts, how="left").fillna({"crashes": 0.0, "severe_crashes": 0.0})
 
 
 def tallies(
-    crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet, dimensions: list[str], yearly: bool
+    crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet, split: list[str], yearly: bool
 ) -> pd.DataFrame:
-    """Crashes and exposure for each class and phase, and for all of them, split by each subset of `dimensions`."""
-    crashes, exposure = _with_totals(crashes, exposure, spec)
-    tables = [
-        _tally(crashes, exposure, split, yearly).assign(note=_unsplit_note(crashes, spec, split))
-        for split in _splits(dimensions)
-    ]
-    table = pd.concat(tables, ignore_index=True)
-    table = table.reindex(columns=table.columns.union(DIMENSIONS, sort=False))
-    table = table.astype(dict.fromkeys([*DIMENSIONS, "note"], "str"))
+    """Crashes and exposure for each class and phase, and for all of them, split by some dimensions."""
+    crashes = shared_between_labels(crashes, exposure, _with_exposure(split))
+    table = _tally(*_with_totals(crashes, exposure, spec), split, yearly)
+    table = table.reindex(columns=table.columns.union(DIMENSIONS, sort=False)).astype(dict.fromkeys(DIMENSIONS, "str"))
     table = table[table.exposure > 0].fillna(dict.fromkeys(DIMENSIONS, ALL))
-    return table.assign(crashes=table.crashes.round(9))
+    return table.assign(crashes=table.crashes.round(9), severe_crashes=table.severe_crashes.round(9))
+
+
+def _with_exposure(split: list[str]) -> list[str]:
+    """The dimensions that divide the movements as well as the crashes."""
+    return [name for name in split if name != "accident_type"]
+
+
+def _split_note(rows: pd.DataFrame, whole: pd.DataFrame, split: list[str]) -> pd.Series:
+    """For each row of a split, how much of its class's crashes and exposure the split does not hold."""
+    keys = ["aircraft_class", "phase"]
+    held = rows.groupby(keys)[["crashes", "exposure"]].transform("sum")
+    wanted = rows[keys].merge(whole, how="left").set_axis(rows.index)
+    by = " and ".join(split)
+    lost = (wanted.crashes - held.crashes).map(
+        lambda count: f"{count:.3g} crashes are in no row of the split by {by}." if count > 1e-6 else None
+    )
+    unlabelled = (1 - held.exposure / wanted.exposure).map(
+        lambda share: (
+            f"{share:.0%} of the movements state no {by}, so its rates by {by} are too high."
+            if share >= 0.005
+            else None
+        )
+    )
+    return joined(lost, unlabelled)
+
+
+def _counts(crashes: pd.DataFrame, pool: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
+    """The tallies of every split, each row with the evidence for its count."""
+    tables: list[pd.DataFrame] = []
+    for split in splits(spec.dimensions):
+        table = tallies(crashes, exposure, spec, split, yearly=False)
+        table = with_evidence(table, pool, crashes, _with_exposure(split))
+        tables.append(table.assign(note=_split_note(table, tables[0], split) if split else None))
+    return pd.concat(tables, ignore_index=True).astype({"note": "str"})
 
 
 def _undivided(rates: pd.DataFrame) -> pd.Series:
@@ -110,28 +132,60 @@ def _pool(table: pd.DataFrame, comparisons: pd.DataFrame, classes: list[str]) ->
     among = comparisons.aircraft_class.isin(classes) & comparisons.other_class.isin(classes)
     whole = _undivided(table) & table.aircraft_class.isin(classes)
     for (phase, accident_type), tests in comparisons[among].groupby(["phase", "accident_type"]):
-        if tests.p_value.min() >= POOLING_LEVEL:
-            rows = whole & (table.phase == phase) & (table.accident_type == accident_type)
-            table.loc[rows, ["crashes", "exposure"]] = table.loc[rows, ["crashes", "exposure"]].sum().to_numpy()
-            table.loc[rows, ["pool", "note"]] = [
-                "+".join(classes),
-                f"{' and '.join(classes)} do not differ, and are pooled.",
-            ]
+        rows = whole & (table.phase == phase) & (table.accident_type == accident_type)
+        every_pair_tested = len(tests) == rows.sum() * (rows.sum() - 1) // 2
+        if every_pair_tested and tests.p_value.min() >= POOLING_LEVEL:
+            table.loc[rows, _ADDED_UP] = table.loc[rows, _ADDED_UP].sum().to_numpy()
+            table.loc[rows, "pool"] = "+".join(classes)
+            table.loc[rows, "note"] = joined(
+                table.note[rows], f"{' and '.join(classes)} do not differ, and are pooled."
+            )
             comparisons.loc[tests.index, "pooled"] = True
 
 
 def split_by_shares(rates: pd.DataFrame, share: float, **labels: str) -> pd.DataFrame:
     """A rate per movement of either phase to one per movement of a phase, which has `share` of the crashes."""
-    scaled = {name: rates[name] * 2 * share for name in ("rate", "rate_lower", "rate_upper")}
+    scaled: dict[str, pd.Series] = {name: rates[name] * 2 * share for name in ("rate", "rate_lower", "rate_upper")}
+    scaled |= {name: rates[name] * share for name in ("crashes", "severe_crashes") if name in rates}
     method = rates.method + f", share {share:.4g}"
-    return rates.assign(**scaled, **labels, crashes=rates.crashes * share, exposure=rates.exposure / 2, method=method)
+    return rates.assign(**scaled, **labels, exposure=rates.exposure / 2, method=method)
 
 
-def rate_table(crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _widened(table: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
+    """Rows in which unknowns were shared out, with bounds that allow for it. A prior's widen by the same factors."""
+    fewest, most = poisson.exact_bounds(table.crashes, spec.confidence)
+    lower, upper = widened_bounds(table, spec.confidence)
+    stated = (
+        table.known.round().astype(int).astype("str") + " of about " + table.total.round().astype(int).astype("str")
+    )
+    note = "Only " + stated + " crashes say whether they belong here; the rest are shared out, and the bounds widened."
+    note = note.where(
+        table.known < table.total - 1e-9, "Crashes of unknown class are shared out, and the bounds widened."
+    )
+    return table.assign(
+        rate_lower=table.rate_lower * np.divide(lower, fewest, out=np.zeros(len(table)), where=fewest > 0),
+        rate_upper=table.rate_upper * upper / most,
+        method=_WIDENED[spec.estimator],
+        basis_crashes=table.total / table.crash_size,
+        basis_share=(table.crashes / table.total.clip(lower=1e-9)).clip(upper=1),
+        known_crashes=table.known / table.crash_size,
+        note=joined(table.note, note),
+    )
+
+
+def _as_if_known(table: pd.DataFrame) -> pd.DataFrame:
+    """With counts and exposures cut to the part that is known, so that a test claims no more than the records show."""
+    known = ((table.known + 1) / (table.total + 1) / table.crash_size).where(was_shared(table), 1.0)
+    return table.assign(crashes=table.crashes * known, exposure=table.exposure * known)
+
+
+def rate_table(
+    crashes: pd.DataFrame, pool: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of `crash_rates` and `rate_comparisons`."""
-    table = tallies(crashes, exposure, spec, spec.dimensions, yearly=False)
+    table = _counts(crashes, pool, exposure, spec)
     table["pool"] = table.aircraft_class
-    comparisons = compare_classes(table)
+    comparisons = compare_classes(_as_if_known(table))
     for classes in spec.pool:
         _pool(table, comparisons, classes)
     if spec.estimator == "exact":
@@ -152,7 +206,12 @@ def rate_table(crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet) -> 
         method=_METHODS[spec.estimator],
         basis=short_basis(basis),
         basis_crashes=table.crashes + prior_crashes,
+        estimator=spec.estimator,
     )
+    shared = was_shared(table)
+    table["note"] = joined(table.note, few_crashes(table.crashes))
+    if shared.any():
+        table = pd.concat([table[~shared], _widened(table[shared], spec)])
     if spec.phase_shares:
         total = sum(spec.phase_shares.values())
         phases = [split_by_shares(table, share / total, phase=phase) for phase, share in spec.phase_shares.items()]

@@ -14,12 +14,14 @@ from groundling.transforms.rates.screening import Funnel
 
 SEVERAL_YEARS = 0
 CLASS_IS_KNOWN = "Class is known"
+LEAST_REPORTED = 0.25
+CAN_BE_SCALED = "A whole period, or at least a quarter of one that had ended when it was loaded"
 _PLACE = ["airport", "country", "region"]
 
 
 @dataclass
 class Exposure:
-    rows: pd.DataFrame  # by phase, with `exposure`, `year` and `outcome`
+    rows: pd.DataFrame  # by phase, with `exposure`, `year`, `outcome`, and the `scale` of a part period
     comparisons: pd.DataFrame  # totals beside their parts
 
     @property
@@ -32,6 +34,12 @@ def respelled(values: pd.Series, spellings: Sequence[str] | pd.Series) -> pd.Ser
     names = [*spellings, *sorted(values.dropna().unique())]
     usual = {name.lower(): name for name in reversed(names)}
     return values.map({name: usual[name.lower()] for name in values.dropna().unique()}).astype("str")
+
+
+def _share_reported(movements: pd.DataFrame) -> pd.Series:
+    """Of each period's days. Which days is not known, so a count is scaled up to match the whole period's accidents."""
+    days = (movements.period_end - movements.period_start).dt.days + 1
+    return (movements.days_reported.astype(float) / days).fillna(1.0).clip(upper=1.0)
 
 
 def movement_exposure(
@@ -56,12 +64,19 @@ def movement_exposure(
         ~(funnel.kept.days_reported < spec.min_days_reported).fillna(False),
         f"At least {spec.min_days_reported} days reported",
     )
+    reported = _share_reported(movements) if spec.count != "reported" else pd.Series(1.0, index=movements.index)
+    unfinished = (reported < 1) & (movements.period_end >= movements.loaded)
+    funnel.keep((reported >= LEAST_REPORTED).loc[funnel.kept.index] & ~unfinished.loc[funnel.kept.index], CAN_BE_SCALED)
     dropped, comparisons = resolve_overlaps(funnel.kept, precedence, spec.prefer)
     funnel.keep(~dropped, "Not within another count")
 
     length = (movements.period_end - movements.period_start).dt.days
+    scale = 1 / reported.where(funnel.outcomes == COUNTED, 1.0)
     rows = movements.assign(
-        outcome=funnel.outcomes, year=movements.period_end.dt.year.where(length <= 366, SEVERAL_YEARS)
+        outcome=funnel.outcomes,
+        year=movements.period_end.dt.year.where(length <= 366, SEVERAL_YEARS),
+        movements=movements.movements * scale,
+        scale=scale,
     )
     halves = rows[rows.phase.isna()]
     halves = halves.assign(movements=halves.movements / 2, reported_crashes=halves.reported_crashes.astype(float) / 2)
@@ -87,6 +102,7 @@ def land_exposure(spec: RateSet) -> Exposure:
         phase="en_route",
         source="land area",
         outcome=COUNTED,
+        scale=1.0,
         airport=blank,
         country=blank,
     )

@@ -1,6 +1,6 @@
 """Measures of whole tables, for the quality gate to judge. Each has a check, a subject, a value and a sentence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,6 +10,7 @@ from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
 from groundling.transforms.intake.cleaning import TOTAL_DISAGREES
 from groundling.transforms.rates.crashes import UNMATCHED_RULES, Crashes
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, Exposure
+from groundling.transforms.rates.row_notes import Doubt
 
 ENOUGH = 30  # records in a year, for its shares to mean something
 
@@ -52,8 +53,21 @@ def source_measures(accidents: pd.DataFrame, movements: pd.DataFrame, quarantine
         yield Measure("quarantine", str(source), count, f"{count:,} rows are in quarantine, and count in no rate")
 
 
+def _subject(spec: RateSet) -> str:
+    return f"{spec.name} background" if spec.land_area_km2 else spec.name
+
+
+def doubt_measures(spec: RateSet, doubts: Sequence[Doubt]) -> Iterator[Measure]:
+    details: dict[tuple[str, str], list[str]] = {}
+    for aircraft_class, sentence, check in doubts:
+        if check:
+            details.setdefault((check, aircraft_class), []).append(sentence)
+    for (check, aircraft_class), sentences in details.items():
+        yield Measure(check, f"{_subject(spec)}:{aircraft_class}", 1, " ".join(sentences))
+
+
 def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> Iterator[Measure]:
-    name = f"{spec.name} background" if spec.land_area_km2 else spec.name
+    name = _subject(spec)
     counted = exposure.counted
     for row in exposure.comparisons.itertuples():
         gap = abs(row.parts - row.total) / max(row.total, 1)

@@ -6,6 +6,7 @@ from groundling.maths.poisson import exact_bounds
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, phase_of
 from groundling.transforms.rates.estimates import compare_classes, short_basis, split_by_shares
+from groundling.transforms.rates.row_notes import few_crashes, joined
 
 _CLASS = ["rate_set", "class_scheme", "aircraft_class", "operation"]
 
@@ -33,6 +34,8 @@ def published_rates(published: pd.DataFrame, rules: pd.DataFrame) -> tuple[pd.Da
         method=counts.notna().map({True: "exact Poisson", False: "as printed"}),
         basis=short_basis(basis).where(counts.notna()),
         basis_crashes=counts,
+        estimator=pd.Series("exact", index=rows.index).where(counts.notna()),
+        note=joined(rows.note, few_crashes(counts)),
     )
     borrowed = basis[basis != own]
     unshared = rows[~basis.isin(borrowed) | rows.phase.eq(ALL)]
@@ -67,7 +70,8 @@ def _split(rows: pd.DataFrame, rules: pd.DataFrame) -> list[pd.DataFrame]:
 def _with_totals(rows: pd.DataFrame, parts: pd.Series, keys: list[str], how: str, **labels: str) -> pd.DataFrame:
     """Add the total of some rows, where the report gives none. It has no count of its own, and so no bounds."""
     grouped = rows[parts].groupby([*_CLASS, *keys])
-    totals = grouped.agg(rate=("rate", how), source=("source", "first"), parts=("rate", "size")).reset_index()
+    alike = {name: (name, "first") for name in ("source", "severity", "extent")}
+    totals = grouped.agg(rate=("rate", how), parts=("rate", "size"), **alike).reset_index()
     if how == "mean":
         totals = totals[totals.parts == 2]
     blanks = {name: ALL for name in DIMENSIONS if name not in _CLASS}

@@ -13,8 +13,10 @@ from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
 from groundling.transforms.rates.estimates import rate_table
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, land_exposure, movement_exposure
-from groundling.transforms.rates.measures import Measure, rate_set_measures
+from groundling.transforms.rates.measures import Measure, doubt_measures, rate_set_measures
+from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
 from groundling.transforms.rates.screening import select_airports
+from groundling.transforms.rates.severity import is_severe, kind_of
 from groundling.transforms.rates.trends import trend_tables
 
 _EXPOSURE = [
@@ -105,13 +107,23 @@ def _derive(
         **labels,
     )
     derived.measures += rate_set_measures(spec, crashes, exposure)
+    doubts = class_doubts(spec, crashes, exposure)
+    derived.measures += doubt_measures(spec, doubts)
     if len(counted):
         numerator = crashes.counted[["aircraft_class", "phase", "year", "weight", *spec.dimensions]]
-        rates, comparisons = rate_table(numerator, counted, spec)
-        trends, projections = trend_tables(numerator, counted, spec)
+        numerator = numerator.assign(severe=numerator.weight * is_severe(crashes.counted).to_numpy())
+        rates, comparisons = rate_table(numerator, crashes.pool.reset_index(drop=True), counted, spec)
+        trends, projections = trend_tables(numerator, counted, rates, spec)
+        kind = kind_of(spec, crashes.counted)
+        rates = rates.reset_index(drop=True)
+        notes = joined(joined(rates.note, class_notes(rates.aircraft_class, doubts)), kind.note)
+        if crashes.counted.damage.isna().all():  # nothing says how many were severe
+            rates["severe_crashes"] = None
         sources = sorted({*accidents.source.unique(), *counted.source.unique()})
         source = spec.source or f"Records of {', '.join(sources)}"
-        rates = rates.assign(origin="derived", source=source, class_scheme=spec.class_scheme)
+        rates = rates.assign(
+            origin="derived", source=source, class_scheme=spec.class_scheme, note=notes, **kind.columns
+        )
         derived.add(
             {
                 "crash_rates": rates,

@@ -11,6 +11,11 @@ from groundling.schemas.vocabulary import COUNTED
 from groundling.transforms.linkage.airports import Airports
 
 
+def left_out_by(rule: str) -> str:
+    """The outcome of a record that a rule removed."""
+    return f"Left out by: {rule}"
+
+
 class Funnel:
     def __init__(self, records: pd.DataFrame) -> None:
         self.kept = records
@@ -21,7 +26,7 @@ class Funnel:
     def keep(self, passes: pd.Series | np.ndarray, rule: str, note: str = "") -> None:
         passes = np.asarray(passes, dtype=bool)
         if not passes.all():
-            self._outcomes[self._index.get_indexer(self.kept.index[~passes])] = f"Left out by: {rule}"
+            self._outcomes[self._index.get_indexer(self.kept.index[~passes])] = left_out_by(rule)
             self.kept = self.kept[passes]
         self._steps.append({"rule": rule, "removed": int((~passes).sum()), "remaining": len(self.kept), "note": note})
 

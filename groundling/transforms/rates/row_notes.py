@@ -1,0 +1,107 @@
+"""What a user of a rate should know, as sentences for its row. They travel on to every study that uses it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from groundling.schemas.config import RateSet
+from groundling.schemas.vocabulary import ALL, COUNTED, UNKNOWN
+from groundling.transforms.rates.crashes import PHASE_IS_KNOWN, Crashes
+from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, SEVERAL_YEARS, Exposure
+from groundling.transforms.rates.screening import left_out_by
+
+FEW_CRASHES = 10
+_NOTICEABLE = 0.001  # of the exposure
+_SILENT_YEARS = 3
+_BY_CHANCE = 1e-4
+
+
+class Doubt(NamedTuple):
+    aircraft_class: str
+    sentence: str
+    check: str | None = None  # of the gate, if it is a finding too
+
+
+def joined(notes: pd.Series, more: pd.Series | str | None) -> pd.Series:
+    """Two columns of sentences as one, which is blank where both are."""
+    both = notes.astype("str").fillna("") + " " + pd.Series(more, index=notes.index, dtype="str").fillna("")
+    return both.str.strip().replace("", None).astype("str")
+
+
+def few_crashes(counts: pd.Series) -> pd.Series:
+    return pd.Series(f"It rests on fewer than {FEW_CRASHES} crashes.", index=counts.index).where(counts < FEW_CRASHES)
+
+
+def _part_periods(exposure: Exposure) -> Iterator[Doubt]:
+    for name, rows in exposure.rows.groupby("aircraft_class"):
+        counted = rows[rows.outcome == COUNTED]
+        added = counted.exposure.sum() / max((counted.exposure / counted.scale).sum(), 1) - 1
+        if added >= _NOTICEABLE:
+            sentence = f"Movements that cover part of a period are scaled up to all its days, which adds {added:.1%}."
+            yield Doubt(name, sentence, "part_periods")
+        periods = rows[(rows.outcome == left_out_by(CAN_BE_SCALED)) & (rows.exposure > 0)]
+        if len(periods):
+            named = ", ".join(sorted(periods.period.unique())[:5])
+            sentence = (
+                f"Periods that are unfinished, or too short to scale, are left out with their accidents: {named}."
+            )
+            yield Doubt(name, sentence, "part_periods")
+
+
+def _left_out(crashes: Crashes, classes: list[str]) -> Iterator[Doubt]:
+    accidents = crashes.accidents
+    unphased = accidents.aircraft_class[accidents.outcome == left_out_by(PHASE_IS_KNOWN)].value_counts()
+    unclassed = int((accidents.outcome == left_out_by(CLASS_IS_KNOWN)).sum())
+    for name in classes:
+        if count := unphased.get(name):
+            yield Doubt(name, f"It leaves out {count:,} accidents of unknown phase, and so may be too low.")
+        if unclassed:
+            yield Doubt(name, f"The set leaves out {unclassed:,} accidents of unknown class, and so may be too low.")
+
+
+def _dropped_classes(spec: RateSet, crashes: Crashes, classes: list[str]) -> Iterator[Doubt]:
+    accidents = crashes.accidents
+    real = accidents[accidents.excluded.isna() & ~accidents.duplicate & (accidents.event_type != "incident")]
+    if spec.years:
+        real = real[real.year.between(*spec.years)]
+    counted = set(crashes.counted.aircraft_class[crashes.counted.weight > 0])
+    for name, rows in real[real.aircraft_class.isin({*classes, *spec.classes} - counted)].groupby("aircraft_class"):
+        why = rows.outcome.mode().iloc[0].replace(COUNTED, "shared out to other phases").replace("Left out", "left out")
+        yield Doubt(name, f"None of its {len(rows):,} accidents is counted; most are {why}.", "dropped_class")
+
+
+def _silent_years(crashes: Crashes, exposure: pd.DataFrame) -> Iterator[Doubt]:
+    """A long run of first or last years with movements and no accident: the accident file may not reach them."""
+    for name, rows in exposure[exposure.year != SEVERAL_YEARS].groupby("aircraft_class"):
+        years = crashes.candidates.year[crashes.candidates.aircraft_class == name]
+        if years.empty:
+            continue
+        for silent in (rows[rows.year < years.min()], rows[rows.year > years.max()]):
+            chance = (1 - silent.exposure.sum() / max(rows.exposure.sum(), 1)) ** len(years)
+            if silent.year.nunique() >= _SILENT_YEARS and chance < _BY_CHANCE:
+                sentence = (
+                    f"There are movements and no accident in {silent.year.min()}-{silent.year.max()}; if the records "
+                    "do not cover those years, the rate is too low."
+                )
+                yield Doubt(name, sentence, "silent_years")
+
+
+def class_doubts(spec: RateSet, crashes: Crashes, exposure: Exposure) -> list[Doubt]:
+    classes = sorted(exposure.counted.aircraft_class.unique())
+    doubts = list(_part_periods(exposure))
+    if spec.count != "reported":
+        doubts += _left_out(crashes, classes)
+        doubts += _dropped_classes(spec, crashes, classes)
+        doubts += _silent_years(crashes, exposure.counted)
+    return [doubt for doubt in doubts if doubt.aircraft_class != UNKNOWN]
+
+
+def class_notes(classes: pd.Series, doubts: list[Doubt]) -> pd.Series:
+    """The sentences for each row's class. A row of all classes says that theirs apply."""
+    notes: dict[str, str] = {}
+    for name, sentence, _ in doubts:
+        notes[name] = f"{notes.get(name, '')} {sentence}".strip()
+    if notes:
+        notes.setdefault(ALL, "The notes on its classes apply to it too.")
+    return classes.map(notes)
