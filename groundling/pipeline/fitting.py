@@ -82,6 +82,6 @@ def derive_fits(
         derived.add(tables, model=spec.name)
     for spec, accidents in consequences:
         if accidents.crash_area_m2.notna().any() or accidents.people_exposed.notna().any():
-            rows = consequence_rows(spec.name, screen(accidents, spec).kept, published["consequence_models"])
+            rows = consequence_rows(spec, screen(accidents, spec).kept, published["consequence_models"])
             derived.add({"consequence_models": rows})
     fitter.forget_unused()

@@ -7,9 +7,11 @@ import pandas as pd
 from scipy import special
 
 from groundling.maths.poisson import binomial_bounds
+from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import HECTARE_M2
 from groundling.transforms.linkage.twins import event_keys
+from groundling.transforms.rates.severity import kind_of
 
 MIN_RECORDS = 10
 MASS_MARGIN = 2.0  # a fitted area serves masses up to this factor outside those of its records
@@ -56,7 +58,7 @@ def _lethality(accidents: pd.DataFrame) -> dict[str, float]:
     return {"lethality": deaths / exposed, "lethality_lower": lower, "lethality_upper": upper, "records": len(events)}
 
 
-def consequence_rows(name: str, accidents: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+def consequence_rows(spec: Fit, accidents: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """The models `<name>-linear` and `<name>-log-log`. What too few records carry keeps its published value."""
     sized = accidents[(accidents.crash_area_m2 > 0) & accidents.mtow_kg.notna()]
     has_areas = len(sized) >= MIN_RECORDS and sized.mtow_kg.nunique() > 2
@@ -78,11 +80,13 @@ def consequence_rows(name: str, accidents: pd.DataFrame, published: pd.DataFrame
             rows = rows[rows.min_mtow_kg.fillna(0) <= np.median(mass)].sort_values("min_mtow_kg", na_position="first")
             rows = rows.tail(1)
             facts |= fit(mass, sized.crash_area_m2.to_numpy(float)) | {"records": len(sized)}
+            facts |= kind_of(spec, sized).columns
             facts |= {"min_mtow_kg": mass.min() / MASS_MARGIN, "max_mtow_kg": mass.max() * MASS_MARGIN}
         source = f"{what} fitted to records of {', '.join(sorted(accidents.source.unique()))}"
         if not (has_areas and lethality):
             source += f"; the rest is that of {_PUBLISHED[function]}"
+            facts["note"] = f"Only its {what.lower()} is fitted; the published rest of {_PUBLISHED[function]} is kept."
         models.append(
-            rows.assign(**facts, model=f"{name}-{function.replace('_', '-')}", origin="fitted", source=source)
+            rows.assign(**facts, model=f"{spec.name}-{function.replace('_', '-')}", origin="fitted", source=source)
         )
     return pd.concat(models)

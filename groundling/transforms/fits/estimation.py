@@ -12,7 +12,7 @@ from scipy import optimize, special
 from groundling.maths.components import Bins, Strip
 from groundling.maths.distributions import Gamma, Weibull
 from groundling.maths.location import LocationModel
-from groundling.transforms.fits.forms import OTHER_SIDE, Parameter, Start, from_vector, limits, to_vector
+from groundling.transforms.fits.forms import OTHER_SIDE, SHARE, Parameter, Start, from_vector, limits, to_vector
 from groundling.transforms.fits.likelihood import Likelihood
 
 AMPLE_RECORDS = 300  # with fewer, the fit is shrunk towards its start
@@ -103,6 +103,23 @@ def _without_other_side(best: Estimate, key: str) -> Estimate:
     return replace(best, model=without(best.model), start=without(best.start), free=free)
 
 
+def _without_type(best: Estimate, share: Parameter) -> Estimate:
+    """With no record of unknown type taken to be of this one."""
+
+    def without(model: LocationModel) -> LocationModel:
+        return replace(model, shares={**model.shares, share.key: 0.0})
+
+    free = tuple(parameter for parameter in best.free if parameter != share)
+    return replace(best, model=without(best.model), start=without(best.start), free=free)
+
+
+def _simpler_if_as_good(likelihood: Likelihood, best: Estimate, simpler: Estimate, weights: np.ndarray) -> Estimate:
+    """Akaike's rule: each parameter must earn one unit of log-likelihood."""
+    trial = _maximise(likelihood, simpler, weights)
+    saved = len(best.free) - len(trial.free)
+    return trial if trial.converged and trial.objective > best.objective - saved else best
+
+
 def _holding_unidentified(likelihood: Likelihood, best: Estimate, weights: np.ndarray) -> Estimate:
     """Hold the parameters that the records say nothing of, unless that fits them clearly worse."""
     scores = _scores(likelihood, best.start, best.free, to_vector(best.model, best.free))[1]
@@ -113,7 +130,7 @@ def _holding_unidentified(likelihood: Likelihood, best: Estimate, weights: np.nd
         if errors.max() < _UNIDENTIFIED_ERROR**2:
             break
         kept.pop(int(errors.argmax()))
-    doubtful = [parameter for index, parameter in enumerate(best.free) if index not in kept]
+    doubtful = [each for index, each in enumerate(best.free) if index not in kept and each.name != SHARE]
     for parameter in doubtful:
         free = tuple(other for other in best.free if other != parameter)
         trial = _maximise(likelihood, replace(best, free=free), weights)
@@ -159,7 +176,9 @@ def refit(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> Estim
 
 def _with_best_families(likelihood: Likelihood, best: Estimate, weights: np.ndarray) -> Estimate:
     """Each free component takes the other of Weibull and gamma, where that fits clearly better."""
-    components = dict.fromkeys((parameter.key, parameter.component) for parameter in best.free)
+    components = dict.fromkeys(
+        (parameter.key, parameter.component) for parameter in best.free if parameter.name != SHARE
+    )
     for key, name in components:
         guess = replace(best, model=_other_family(best.model, key, name), start=_other_family(best.start, key, name))
         trial = _maximise(likelihood, guess, weights)
@@ -173,7 +192,7 @@ def estimate(likelihood: Likelihood, start: Start, weights: np.ndarray, choose_f
     if choose_families:
         best = _with_best_families(likelihood, best, weights)
     for key in dict.fromkeys(parameter.key for parameter in start.free if parameter.component == OTHER_SIDE):
-        trial = _maximise(likelihood, _without_other_side(best, key), weights)
-        if trial.converged and trial.objective > best.objective - (len(best.free) - len(trial.free)):  # Akaike's rule
-            best = trial
+        best = _simpler_if_as_good(likelihood, best, _without_other_side(best, key), weights)
+    for share in (parameter for parameter in start.free if parameter.name == SHARE):
+        best = _simpler_if_as_good(likelihood, best, _without_type(best, share), weights)
     return _holding_unidentified(likelihood, best, weights) if best.free else best

@@ -1,6 +1,6 @@
 """Where each form of fit starts, and which of its parameters are free."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
@@ -9,10 +9,13 @@ import numpy as np
 from groundling.maths.components import Bins, Component, Polar, Strip
 from groundling.maths.distributions import Gauss, GeneralisedLaplace, Sectors, Weibull
 from groundling.maths.location import LocationModel, Mixture, outward
+from groundling.schemas.vocabulary import ALL
 from groundling.transforms.fits.positions import Positions
 
 MIN_RECORDS = 30
 OTHER_SIDE = "other_side"
+SHARE = "share"  # of an accident type, among the records that state none
+_FEW_UNTYPED = 0.1
 _LIMIT = 25.0  # on a parameter's logarithm
 
 
@@ -25,7 +28,7 @@ class Parameter(NamedTuple):
     name: str
 
     def __str__(self) -> str:
-        return " ".join(part for part in self if part != "mixture")
+        return " ".join(part for part in self if part not in ("mixture", ALL))
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,6 @@ class Start:
     free: tuple[Parameter, ...]
     held: tuple[str, ...] = ()
     published: frozenset[str] = frozenset()  # the mixtures whose values are a published model's
-    shares_held: bool = False  # the shares of the accident types are a published model's, and not counted
 
 
 def _parameters(key: str, mixture: Mixture) -> list[Parameter]:
@@ -48,10 +50,18 @@ def _parameters(key: str, mixture: Mixture) -> list[Parameter]:
     return found
 
 
+def _in_flight(shares: Mapping[str, float]) -> str:
+    """The accident type that the others' odds are taken against."""
+    return next((key for key in shares if key.endswith("flight")), next(iter(shares)))
+
+
 def to_vector(model: LocationModel, free: Sequence[Parameter]) -> np.ndarray:
-    """Logs of the positive parameters, log odds of the weights, and exponents as they are."""
+    """Logs of the positive parameters, log odds of the weights and shares, and exponents as they are."""
     values = []
     for key, component, distribution, name in free:
+        if name == SHARE:
+            values.append(np.log(max(model.shares[key], 1e-9) / max(model.shares[_in_flight(model.shares)], 1e-9)))
+            continue
         part = next(part for part in model.mixtures[key] if part.name == component)
         if name == "weight":
             values.append(np.log(max(part.weight, 1e-9) / max(model.mixtures[key][0].weight, 1e-9)))
@@ -80,7 +90,11 @@ def limits(free: Sequence[Parameter]) -> np.ndarray:
 
 def from_vector(model: LocationModel, free: Sequence[Parameter], vector: np.ndarray) -> LocationModel:
     changes: dict[tuple[str, str], dict[str, dict[str, float]]] = {}
+    shares = dict(model.shares)
     for (key, component, distribution, name), value in zip(free, np.clip(vector, -_LIMIT, _LIMIT), strict=True):
+        if name == SHARE:
+            shares[key] = np.exp(value) * shares[_in_flight(shares)]
+            continue
         own = changes.setdefault((key, component), {}).setdefault(distribution, {})
         own[name] = value if name == "exponent" else np.exp(value)
     mixtures = dict(model.mixtures)
@@ -94,7 +108,7 @@ def from_vector(model: LocationModel, free: Sequence[Parameter], vector: np.ndar
             replace(part, weight=share / sum(odds), **families)
             for part, share, families in zip(mixtures[key], odds, parts, strict=True)
         )
-    return replace(model, mixtures=mixtures)
+    return replace(model, mixtures=mixtures, shares={key: each / sum(shares.values()) for key, each in shares.items()})
 
 
 def _nearest(positions: Positions) -> np.ndarray:
@@ -124,7 +138,7 @@ def _nlr(key: str, positions: Positions, points: np.ndarray) -> Mixture:
 
 
 def _by_type(form: str, positions: Positions, nats: LocationModel) -> Start:
-    """Where types are not recorded, overruns cannot be told from crashes beside the runway, and are held."""
+    """A type with few records keeps its published distribution. The records decide its share in any case."""
     phase, records = positions.phase, positions.records
     shares = nats.split(phase)
     keys = records.accident_type.map(nats.key, na_action="ignore")
@@ -133,9 +147,9 @@ def _by_type(form: str, positions: Positions, nats: LocationModel) -> Start:
     usable = {key: count + untyped if key.endswith("flight") else count for key, count in typed.items()}
     fitted = [key for key, count in usable.items() if count >= MIN_RECORDS]
     held = [f"{key} (under {MIN_RECORDS} records of that type)" for key in shares if key not in fitted]
-    shares_held = untyped > 0.1 * len(records) or min(typed.values()) < MIN_RECORDS
-    if shares_held:
-        held.append("the shares of the accident types")
+    free_shares = []
+    if untyped > _FEW_UNTYPED * len(records):
+        free_shares = [Parameter(key, ALL, "mixture", SHARE) for key in shares if key != _in_flight(shares)]
     else:
         shares = {key: count / sum(typed.values()) for key, count in typed.items()}
     published = frozenset(shares)
@@ -146,7 +160,7 @@ def _by_type(form: str, positions: Positions, nats: LocationModel) -> Start:
         published -= set(fitted)
     model = LocationModel("", mixtures, shares, {"overruns_include_veer_offs": 1})
     free = tuple(parameter for key in fitted for parameter in _parameters(key, mixtures[key]))
-    return Start(model, free, tuple(held), published, shares_held)
+    return Start(model, (*free, *free_shares) if free else (), tuple(held), published)
 
 
 def _bins(positions: Positions, published: LocationModel, bin_m: float) -> Bins:

@@ -13,6 +13,7 @@ from groundling.transforms.fits.positions import Positions, graded_positions, ha
 from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
 from groundling.transforms.linkage.airports import Airports
 from groundling.transforms.rates.screening import screen
+from groundling.transforms.rates.severity import kind_of
 
 DEFAULT_CUTOFF_M = 50_000
 _LEAST_WEIGHT = 1e-3  # of a candidate that is published
@@ -22,6 +23,7 @@ _DRAWS = ["draw", "accident_type", "component", "distribution", "parameter", "va
 
 def with_sizes(accidents: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
     """Adds `size_kg`: the mass, or what the class or a piston engine says of it, and the class's category."""
+    classes = classes.assign(aircraft_class=classes.aircraft_class.str.lower()).drop_duplicates("aircraft_class")
     facts = classes.set_index("aircraft_class").reindex(accidents.aircraft_class.str.lower()).set_axis(accidents.index)
     size = accidents.mtow_kg.fillna(facts.max_mtow_kg - 1).fillna(facts.min_mtow_kg)
     size = size.mask(size.isna() & (accidents.engine_type == "piston"), LIGHT_KG - 1)
@@ -80,10 +82,11 @@ def location_tables(
     results = {phase: fit(positions[phase], published) for phase in AIRFIELD_PHASES}
     own = published_rows[published_rows.model == published]
     source = f"Fitted to records of {', '.join(sorted(funnel.kept.source.unique()))}"
+    kind = kind_of(spec, funnel.kept)
     parts = []
     for phase, result in results.items():
         if result.parameters:
-            parts.append(pd.DataFrame(result.parameters, columns=_PARAMETERS).assign(source=source))
+            parts.append(pd.DataFrame(result.parameters, columns=_PARAMETERS).assign(source=source, **kind.columns))
         else:
             parts.append(_kept(own, models[published], phase))
     fitted = [bool(result.parameters) for result in results.values()]
@@ -91,9 +94,9 @@ def location_tables(
     if any(fitted):
         kept = {} if all(fitted) else scope
         scope = _scope(kept, limit, spec.form, models[NATS])
-        origin = {"origin": "derived", "source": source}
+        origin = {"origin": "derived", "source": source, **kind.columns}
     else:
-        origin = own.iloc[0][["origin", "source"]].to_dict()
+        origin = own.iloc[0][["origin", "source", "severity", "extent"]].to_dict()
     rows = [(ALL, ALL, "scope", "limits", name, value) for name, value in scope.items()]
     parameters = pd.concat([*parts, pd.DataFrame(rows, columns=list(ROW)).assign(**origin)], ignore_index=True)
     borrowed = (parameters.origin == "published") & (parameters.source == source)

@@ -1,7 +1,7 @@
 """One phase's fit, with the evidence for it: held-out scores, bootstrap draws and goodness of fit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,7 +103,14 @@ def fit_phase(
     }
     facts |= _verdict(facts, published, bool(start.published), spec.form, likelihood.share_inside(best.model))
     draws = _bootstrap(spec, label, positions, best, random, run_fits)
-    return PhaseFit(facts, *_rows(best, start, draws), posterior.tolist())
+    model, *draws = (_of_all_records(each, positions) for each in (best.model, *draws))
+    return PhaseFit(facts, *_rows(model, start, draws), posterior.tolist())
+
+
+def _of_all_records(model: LocationModel, positions: Positions) -> LocationModel:
+    """The fitted shares are those among the records with no type. These take in the records that state one."""
+    model = model.for_types(positions.phase, positions.records.accident_type.fillna(""))
+    return replace(model, shares=model.split(positions.phase)) if model.shares else model
 
 
 def _filled_bins(model: LocationModel, count: int) -> int:
@@ -178,8 +185,8 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _rows(best: Estimate, start: Start, draws: list[LocationModel]) -> tuple[list[tuple], list[tuple]]:
-    rows: list[Row] = list(best.model.rows())
+def _rows(best: LocationModel, start: Start, draws: list[LocationModel]) -> tuple[list[tuple], list[tuple]]:
+    rows: list[Row] = list(best.rows())
     values = np.array([[row[-1] for row in model.rows()] for model in draws])
     bounds = np.quantile(values, [0.025, 0.975], axis=0, method="weibull")
     parameters, drawn = [], []
@@ -190,8 +197,7 @@ def _rows(best: Estimate, start: Start, draws: list[LocationModel]) -> tuple[lis
             parameters.append((*names, *map(_rounded, bounded), "fitted"))
             drawn += [(draw, key, component, distribution, name, _rounded(each)) for draw, each in enumerate(column)]
         elif name == "share":
-            origin = "published" if start.shares_held else "derived"
-            parameters.append((*names, _rounded(value), None, None, origin))
+            parameters.append((*names, _rounded(value), None, None, "derived"))
         elif distribution != "scope":
             origin = "published" if key in start.published else "assumed"
             parameters.append((*names, _rounded(value), None, None, origin))

@@ -9,6 +9,9 @@ from scipy import stats
 from groundling import GroundlingError, assess, open_release
 from groundling.maths.geometry import geodesic
 from groundling.pipeline import fitting as fits
+from groundling.pipeline.assessing.studies import models_of
+from groundling.pipeline.model_tables import model_tables
+from groundling.transforms.fits.locations import with_sizes
 from groundling.warehouse.workspace import Workspace
 from validation.recovery import TRUTHS, recover
 from validation.workspaces import derived, loaded, one_row
@@ -44,7 +47,13 @@ def test_a_light_aircraft_fit_is_published_drawn_cached_and_closed_to_airliners(
     assert (desk.root / "results" / "index.html").read_text().count('<img class="fit"') == 1
 
     row = {"runway": "28", "aircraft_type": "C172", "landings": 50_000, "rates": {"landing_flight": 2e-5}}
-    study = {"name": "Own", "airport": "EGMH", "model": {"location": "own"}, "uncertainty": {"location_draws": 5}}
+    study = {
+        "name": "Own",
+        "airport": "EGMH",
+        "model": {"location": "own"},
+        "other_models": False,
+        "uncertainty": {"location_draws": 5},
+    }
     outer = assess(study | {"traffic": [row]}, release).areas.iloc[-1]
     assert outer.area_ha_p05 < outer.area_ha_p95  # the rate is fixed, so this is the location's spread
     with pytest.raises(GroundlingError, match="does not cover B738"):
@@ -138,3 +147,25 @@ def test_groundling_risk_from_records_and_by_distance(desk):
     assert (total.expected_deaths, total.annual_risk, total.lifetime_risk) == pytest.approx((3, 3e-6, 70 * 3e-6))
     bands = found["groundling_risk_by_distance"].annual_risk
     assert (bands.iloc[0], bands.iloc[-1]) == pytest.approx((3e-6 * 0.75 / 0.001, 3e-6 * 0.25 / 0.999))
+
+
+def test_a_class_is_light_whatever_its_letter_case():
+    classes = model_tables({})["aircraft_classes"]
+    records = pd.DataFrame(
+        {"aircraft_class": ["LT", "lt", "light"], "mtow_kg": np.nan, "engine_type": None, "category": None}
+    )
+    assert with_sizes(records, classes).size_kg.tolist() == [3999, 3999, 2299]
+
+
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_the_records_decide_the_share_of_overruns(desk, share):
+    nats, random = models_of(None).location("nats-1997"), np.random.default_rng(8)
+    counts = {"landing_flight": 600 * (1 - share), "landing_overrun": 600 * share}
+    parts = [part.sample(round(n * part.weight), random) for kind, n in counts.items() for part in nats.mixture(kind)]
+    along, across = np.concatenate(parts, axis=1).round()
+    rows = pd.DataFrame({"date": "2020-05-01", "phase": "landing", "along_m": along, "across_m": across})
+    desk.ingest(rows.assign(mtow_kg=60_000).to_csv(index_label="record_id"), "--source", "made-up")
+    desk.configure('[[fits]]\nname = "own"\nsources = ["made-up"]\ndraws = 10')
+    shares = derived(Workspace(desk.root))["location_models"].query("model == 'own' and parameter == 'share'")
+    shares = shares.set_index("accident_type").value[list(counts)]
+    assert shares.landing_overrun / shares.sum() == pytest.approx(share, abs=0.06)
