@@ -10,6 +10,7 @@ from benchmarks.measuring import Row, at_most, measure
 from benchmarks.reference import converged_grid, dutch_grid
 from groundling.pipeline.assessing.bundled import BundledModels
 from groundling.risk.field.cases import Case
+from groundling.risk.field.drawing import Drawing
 from groundling.risk.planning import plan
 from groundling.risk.scenario import evaluate
 from groundling.schemas.settings import read_toml
@@ -18,6 +19,7 @@ from groundling.schemas.vocabulary import BUNDLED
 
 def heathrow(models: BundledModels, types: int = 0, draws: int = 0) -> dict[str, Any]:
     study = read_toml(BUNDLED / "studies" / "heathrow.toml") | {"grid": {"cell_m": 25}, "zones": []}
+    study["other_models"] = False
     study["traffic_file"] = str(BUNDLED / "studies" / study["traffic_file"])
     if types:  # the same movements and rate, so that the grid is about as large
         del study["traffic_file"]
@@ -36,9 +38,10 @@ def _case() -> Case:
     return plan(heathrow(models := BundledModels()), models).cases[0]
 
 
-def _grid() -> Callable[[], Any]:
-    case = _case()
-    return lambda: evaluate(case)
+def _contours(cell_m: float | None) -> Callable[[], Any]:
+    case = plan(heathrow(models := BundledModels()) | {"grid": {"cell_m": cell_m}}, models).cases[0]
+    levels = case.study.grid.levels
+    return lambda: list(map(Drawing(case, min(levels)).surface.above, levels))
 
 
 def _dutch() -> Callable[[], Any]:
@@ -69,7 +72,7 @@ def _accuracy() -> Row:
 
 
 def rows(scratch: Path) -> Iterator[Row]:
-    dutch, ours = measure(_dutch), measure(_grid)
+    dutch, ours = measure(_dutch), measure(_contours, 25)
     gain = dutch.seconds / ours.seconds
     yield Row(
         "Heathrow at 25 m, against 10 x 10 sub-cells",
@@ -80,5 +83,8 @@ def rows(scratch: Path) -> Iterator[Row]:
         gain >= 10,
     )
     yield _accuracy()
+    yield at_most(
+        "Heathrow's contours at a point, against 5 m cells", measure(_contours, 5), measure(_contours, None), 1
+    )
     yield at_most("200 aircraft types, against one", measure(_study, 1, 0), measure(_study, 200, 0), 3)
     yield at_most("1,000 draws of the rates, against one run", measure(_study, 0, 0), measure(_study, 0, 1000), 3)

@@ -25,12 +25,19 @@ def open_release(store: Path | str, version: str = "latest") -> Release:
     return Store.find(store).open(version)
 
 
-def assess(study: Path | str | Mapping[str, Any], release: Release | Path | str | None = None) -> Assessment:
+def assess(
+    study: Path | str | Mapping[str, Any],
+    release: Release | Path | str | None = None,
+    *,
+    strict: bool = False,
+    other_models: bool = True,
+) -> Assessment:
     """The risk round an airport.
 
     `study` is a TOML file, or the same keys as a mapping. `release` is an open release or a store; without one,
-    the bundled published models are used.
+    the bundled published models are used. With `strict`, models that describe different accidents raise an error.
+    Without `other_models`, the areas under the release's other models are not computed.
     """
     from groundling.pipeline.assessing.studies import assess_study
 
-    return assess_study(study, release)
+    return assess_study(study, release, strict=strict, other_models=other_models)

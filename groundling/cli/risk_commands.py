@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from groundling.warehouse.releases import Release
 
 From = Annotated[str | None, typer.Option("--store", metavar="STORE", help="Take the release from this store.")]
+OtherModels = Annotated[bool, typer.Option(help="Show the areas under the other models that cover the traffic.")]
 
 
 class Export(StrEnum):
@@ -68,25 +69,33 @@ def _run_study(
     out: Path,
     formats: list[str],
     dask: str | None,
+    strict: bool,
+    other_models: bool,
 ) -> dict[str, Any]:
     """A plain call, unless there is a Prefect server to report to or a Dask cluster to use."""
     from groundling.flows.connection import has_server, prefect_api
     from groundling.pipeline.assessing.studies import run_study
 
     if not (has_server() or dask):
-        return run_study(study, chosen.release, out, formats)
+        return run_study(study, chosen.release, out, formats, strict=strict, other_models=other_models)
     with prefect_api(context.obj and context.obj.resolve() / ".prefect"):
         from pydantic import SecretStr
 
         from groundling.flows.by_hand import risk_flow
 
         store = SecretStr(chosen.store) if chosen.store else None
-        return risk_flow(study, store, chosen.release.version if chosen.release else "latest", out, formats, dask)
+        version = chosen.release.version if chosen.release else "latest"
+        return risk_flow(study, store, version, out, formats, dask, strict, other_models)
+
+
+def _other_model(row: dict[str, Any]) -> dict[str, Any]:
+    areas = {f"ha_above_{each['level']:g}": each["area_ha"] for each in row["contours"]}
+    return {"part": row["part"], "model": row["model"], **areas, "caution": row["caution"]}
 
 
 def _write_summary(summary: dict[str, Any], out: Path, as_json: bool) -> None:
     for note in summary["notes"]:
-        tell(f"Note: {note}")
+        tell(f"Warning: {note}" if note in summary["warnings"] else f"Note: {note}")
     if as_json:
         write_json(summary)
         return
@@ -99,6 +108,9 @@ def _write_summary(summary: dict[str, Any], out: Path, as_json: bool) -> None:
         for row in scenario["contours"]
     ]
     write_rows(rows, f"{summary['name']}, from release {summary['release']}")
+    if summary["other_models"]:
+        print()
+        write_rows([_other_model(row) for row in summary["other_models"]], "Areas with one model changed")
     if summary["assumptions"]:
         print("\nAssumed:", *summary["assumptions"], sep="\n- ")
     print(f"\nReport: {out / 'report.html'}")
@@ -114,15 +126,19 @@ def risk(
     formats: Annotated[
         list[Export] | None, typer.Option("--format", help="Write this format too. May be repeated.")
     ] = None,
+    strict: Annotated[
+        bool,
+        typer.Option("--strict", help="Fail if the rates, locations and crash areas describe different accidents."),
+    ] = False,
+    other_models: OtherModels = True,
     dask: Dask = None,
     as_json: Json = False,
 ) -> None:
     """Compute a study's contours, zones and report."""
     wanted = list(Export) if Export.all in (formats or []) else formats or []
     with working():
-        summary = _run_study(
-            context, study, _choose(context, store, release), out, [each.value for each in wanted], dask
-        )
+        chosen = _choose(context, store, release)
+        summary = _run_study(context, study, chosen, out, [each.value for each in wanted], dask, strict, other_models)
     _write_summary(summary, out, as_json)
 
 
@@ -138,7 +154,10 @@ def screen(
         int | None, typer.Option(help="Use the release's movements of this year, at the given airports or at all.")
     ] = None,
     aircraft_type: Annotated[str | None, typer.Option(help="ICAO type. Default: by the length of the runway.")] = None,
-    cell_m: Annotated[float, typer.Option(help="Size of a grid cell.")] = 100,
+    cell_m: Annotated[
+        float | None, typer.Option(help="Average the risk over cells of this size. Default: the risk at a point.")
+    ] = None,
+    other_models: OtherModels = True,
     jobs: Annotated[
         int, typer.Option(min=1, help="Processes, for several airports. Default: one a core.", show_default=False)
     ] = os.cpu_count() or 1,
@@ -151,18 +170,18 @@ def screen(
         raise typer.BadParameter("give AIRPORT with --movements, or --year")
     from groundling.pipeline.assessing import first_estimates
     from groundling.pipeline.assessing.studies import models_of
-    from groundling.risk.inputs.first_study import first_estimate
+    from groundling.risk.inputs.first_study import Movements, first_estimate
 
     chosen = _choose(context, store, release)
     models = models_of(chosen.release)
     airports = airports or []
-    counts = (
-        first_estimates.yearly_movements(models, year, airports) if year else dict.fromkeys(airports, movements or 0)
-    )
+    counts = dict.fromkeys(airports, Movements(movements or 0))
+    if year:
+        counts = first_estimates.yearly_movements(models, year, airports)
     if len(airports) == 1:
         study = first_estimate(airports[0], counts[airports[0]], models, aircraft_type, cell_m)
         with working():
-            summary = _run_study(context, study, chosen, out, [], None)
+            summary = _run_study(context, study, chosen, out, [], None, False, other_models)
         _write_summary(summary, out, as_json)
         return
     with working():

@@ -1,5 +1,6 @@
 """`groundling ingest` and `groundling risk` as flows, for when there is a server to report to or a cluster to use."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -38,11 +39,13 @@ def run_study(
     out: Path,
     formats: list[str],
     scheduler: str | None,
+    strict: bool = False,
+    other_models: bool = True,
 ) -> dict[str, Any]:
     release = Store(store.get_secret_value()).open(version, warn=False) if store else None
-    summary = studies.run_study(study, release, out, formats, jobs.cases_on(scheduler))
+    summary = studies.run_study(study, release, out, formats, jobs.cases_on(scheduler), strict, other_models)
     for note in summary["notes"]:
-        get_run_logger().info("%s", note)
+        get_run_logger().log(logging.WARNING if note in summary["warnings"] else logging.INFO, "%s", note)
     return summary
 
 
@@ -54,6 +57,8 @@ def risk_flow(
     out: Path,
     formats: list[str],
     scheduler: str | None,
+    strict: bool = False,
+    other_models: bool = True,
 ) -> dict[str, Any]:
     """A store's address may hold a password, which the server must not keep. With none, the bundled models serve."""
-    return run_study(study, store, version, out, formats, scheduler)
+    return run_study(study, store, version, out, formats, scheduler, strict, other_models)

@@ -92,8 +92,9 @@ def drawn_areas(workspace: Workspace) -> dict[str, Any]:
 def install_drawing(workspace: Workspace, drawing: Path) -> Outcome:
     remove(workspace.results / _STAMP)  # the page of all the results is now out of date
     _set_aside(workspace, workspace.results / drawing.name)
+    warnings = read_json(drawing / "summary.json").get("warnings", [])
     move_into_place(drawing, workspace.results / drawing.name)
-    return Outcome(redrawn=[drawing.name])
+    return Outcome(redrawn=[drawing.name], notes=[f"Study {drawing.name}: {warning}" for warning in warnings])
 
 
 def write_results_page(workspace: Workspace) -> Outcome:

@@ -24,15 +24,14 @@ def fn_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     for name, curve in curves.items():
-        steps = [step for step in curve if step["deaths"] >= 0.999]
-        deaths = [step["deaths"] for step in steps]
-        frequencies = [step["frequency"] for step in steps]
+        deaths = [step["deaths"] for step in curve]
+        frequencies = [step["frequency"] for step in curve]
         axes.step(deaths, frequencies, where="pre", label=literal(name))
     axes.set(xlabel="Deaths on the ground, N", ylabel="Crashes a year with N or more")
     if any(len(line.get_xdata()) for line in axes.lines):  # type: ignore[arg-type]
         axes.set(xscale="log", yscale="log")
     else:
-        axes.text(0.5, 0.5, "No crash is expected to kill one person or more", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "No crash reaches anyone", ha="center", transform=axes.transAxes)
     axes.grid(alpha=0.3)
     axes.legend()
     return embedded(figure)

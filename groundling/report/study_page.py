@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import MultiPolygon
+from shapely.geometry.base import BaseGeometry
 
 from groundling.report.pages import render
 from groundling.risk.inputs.site import Projection
@@ -63,7 +63,7 @@ class _Map:
     def line(self, points: Any) -> str:
         return "M" + "L".join("{:g} {:g}".format(*self.xy(point)) for point in points)
 
-    def path(self, area: MultiPolygon) -> str:
+    def path(self, area: BaseGeometry) -> str:
         rings = shapely.get_rings(shapely.get_parts(area.simplify(0.5)))
         return "".join(self.line(shapely.get_coordinates(ring) @ np.array([1, 1j])) + "Z" for ring in rings)
 
@@ -121,6 +121,7 @@ class _Map:
             ],
             "zones": [(zone.rule, zone.name, self.path(zone.geometry)) for zone in result.zones],
             "runways": [self.line([direction.start, direction.end]) for direction in directions],
+            "fence": self.path(case.fence) if case.fence else None,
             "labels": labels,
             "routes": [self.line(track.points) for track in tracks],
         }

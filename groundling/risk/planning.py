@@ -6,17 +6,21 @@ from typing import Any
 
 from groundling.maths.location import LocationModel
 from groundling.risk.field.cases import Case, Plan
-from groundling.risk.field.hazards import Streams, resolve_model
+from groundling.risk.field.caveats import rule_caveats, type_caveats
+from groundling.risk.field.hazards import OWN_RATES
 from groundling.risk.inputs import traffic
+from groundling.risk.inputs.boundary import read_boundary
 from groundling.risk.inputs.impact import with_impact
 from groundling.risk.inputs.models import Models
-from groundling.risk.inputs.population import populated_cells
+from groundling.risk.inputs.population import read_people
 from groundling.risk.inputs.site import Surveyor
+from groundling.risk.inputs.slips import slips, thousands_points
+from groundling.risk.resolving import Resolver
 from groundling.risk.results.buildings import aircraft_rule
 from groundling.risk.results.frequencies import background_rate
 from groundling.risk.results.zones import cost_benefit
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.settings import parse, read_toml
+from groundling.schemas.settings import parse, read_toml, toml_text
 from groundling.schemas.study import BASE, Scenario, Study
 
 
@@ -28,18 +32,25 @@ def load_study(study: Path | str | Mapping[str, Any]) -> tuple[Study, Path, str]
     return parse(Study, read_toml(path), path.name), path.parent, path.name
 
 
-def plan(source: Path | str | Mapping[str, Any], models: Models) -> Plan:
+def plan(source: Path | str | Mapping[str, Any], models: Models, other_models: bool = True) -> Plan:
+    """Other models are compared unless the study or the caller says not."""
     study, folder, where = load_study(source)
+    if not other_models:
+        study = study.model_copy(update={"other_models": False})
     try:
-        return _plan(study, folder, models)
+        planned = _plan(study, folder, models)
     except GroundlingError as error:
         raise GroundlingError(f"{where}: {error}") from None
+    if not isinstance(source, Mapping):
+        planned.warnings += thousands_points(toml_text(Path(source)))
+    return planned
 
 
 def _plan(study: Study, folder: Path, models: Models) -> Plan:
     notes: list[str] = []
+    warnings: list[str] = []
     if models.release.withdrawn:
-        notes.append(f"Release {models.release.version} was withdrawn: {models.release.withdrawn}")
+        warnings.append(f"Release {models.release.version} was withdrawn: {models.release.withdrawn}")
     rows = traffic.listed(study.traffic, study.traffic_file, folder)
     if study.impact:
         study, operations = with_impact(study, study.impact, folder, notes)
@@ -47,49 +58,45 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     surveyor = Surveyor(study, models.airports, notes)
     if study.movements:
         rows += traffic.ingested(study.movements, surveyor.airport or (study.airport or "").upper(), models, notes)
+    boundary = read_boundary(folder / study.boundary, surveyor.projection, surveyor.origin) if study.boundary else None
+    resolver = Resolver(study, surveyor, boundary, models)
     cases: list[Case] = []
     for scenario in (Scenario(name=BASE), *study.scenarios):
         try:
-            cases.append(_case(study, scenario, traffic.in_scenario(rows, scenario, folder), surveyor, models))
+            cases.append(_case(resolver, scenario, traffic.in_scenario(rows, scenario, folder)))
         except GroundlingError as error:
             raise GroundlingError(f"scenario {scenario.name}: {error}" if cases else str(error)) from None
     base = cases[0]
+    if study.other_models:
+        base.other_models = resolver.other_models(base, rows)
     people = None
     if study.population:
-        people = populated_cells(
-            study.population, folder, surveyor.projection, base.site.centre, study.grid.cell_m, notes
-        )
+        cell_m = study.grid.table_cell_m
+        people = read_people(study.population, folder, surveyor.projection, base.site.centre, cell_m, notes)
     for case in cases:
         case.population = people
         if study.background:
             case.background = background_rate(study.background, models, case.streams, base.streams)
-        if people is not None and "people_day" in people and any(stream.night_share is None for stream in case.streams):
+        if people and "people_day" in people.counts and any(stream.night_share is None for stream in case.streams):
             raise GroundlingError(
                 "traffic: every row needs night_share, since the population has people_day and people_night"
             )
-    return Plan(
-        study,
-        models.release.version,
-        surveyor.projection,
-        cases,
-        notes,
-        _sources(cases, models),
-        [folder / name for name in study.files],
-    )
+    inputs = [folder / name for name in study.files]
+    sources = _sources(cases, models)
+    return Plan(study, models.release.version, surveyor.projection, cases, notes, sources, inputs, warnings)
 
 
-def _case(study: Study, scenario: Scenario, rows: traffic.Labelled, surveyor: Surveyor, models: Models) -> Case:
-    notes: list[str] = []
-    model = resolve_model(study.model, scenario.model, models, notes)
-    site = surveyor.site(scenario.runways)
-    resolver = Streams(models, model, site, surveyor, notes)
-    case = Case(scenario.name, study, model, site, resolver.of(rows), resolver.locations, notes)
+def _case(resolver: Resolver, scenario: Scenario, rows: traffic.Labelled) -> Case:
+    study, surveyor, models = resolver.study, resolver.surveyor, resolver.models
+    case = resolver.case(scenario, rows)
+    case.warnings += slips(rows, models)
     case.points = [surveyor.place(point, f"points[{number}]") for number, point in enumerate(study.points, 1)]
     case.buildings = [surveyor.place(point, f"buildings[{number}]") for number, point in enumerate(study.buildings, 1)]
     case.building_aircraft = [aircraft_rule(stream, models) for stream in case.streams] if study.buildings else []
     case.rules = {name: models.rule(name) for name in study.zones}
     if "nats-d" in study.zones:  # its triangles are chosen by the length of option (b)'s
         case.rules["nats-b"] = models.rule("nats-b")
+    case.notes += [*type_caveats(rows, models), *rule_caveats(list(case.rules), models)]
     if study.cost_benefit:
         case.cost_benefit = cost_benefit(study.cost_benefit, models.rule("cost-benefit"))
     if study.uncertainty:
@@ -106,9 +113,10 @@ def _location_draws(locations: dict[str, LocationModel], models: Models, most: i
 
 def _sources(cases: list[Case], models: Models) -> dict[str, list[str]]:
     """Where each model that was used comes from."""
-    used = {("crash_rates", "rate_set", case.model.rates or "", "Rates") for case in cases}
-    used |= {("location_models", "model", name, "Location") for case in cases for name in case.locations}
-    used |= {("consequence_models", "model", case.model.consequence or "", "Consequence") for case in cases}
+    streams = [stream for case in cases for stream in case.streams]
+    used = {("crash_rates", "rate_set", each.rate_set, "Rates") for each in streams if each.rate_set != OWN_RATES}
+    used |= {("location_models", "model", each.location, "Location") for each in streams}
+    used |= {("consequence_models", "model", each.consequence, "Consequence") for each in streams if each.consequence}
     return {
         f"{kind} {name}": sorted({f"{row['source']} ({row['origin']})" for row in models.rows(table, column, name)})
         for table, column, name, kind in sorted(used)

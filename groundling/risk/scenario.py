@@ -1,27 +1,25 @@
 """One case to its results. This reads no file, so it can run on any worker."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import MultiPolygon
 
-from groundling.maths.geometry import Direction, runway_key
+from groundling.maths.geometry import Direction
 from groundling.risk.field.cases import Case
-from groundling.risk.field.contours import beyond, contour, extent, hectares
-from groundling.risk.field.grid import Grid, closing_grid
-from groundling.risk.field.layers import Layer, build_layers, risk_at
-from groundling.risk.results import uncertainty
+from groundling.risk.field.contours import hectares
+from groundling.risk.field.drawing import Drawing
+from groundling.risk.field.layers import risk_at
 from groundling.risk.results.assessment import Result
 from groundling.risk.results.buildings import impact_frequency
+from groundling.risk.results.dimensions import dimensions, main_ends
 from groundling.risk.results.frequencies import crash_frequencies, total_risk_weight_t
-from groundling.risk.results.people import societal_risk
+from groundling.risk.results.people import bands_at_points, bands_by_cell, societal_risk
+from groundling.risk.results.ranges import quantile_contours
+from groundling.risk.results.uncertainty import QUANTILES
 from groundling.risk.results.zones import Zone, lowest_level, zones
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import HECTARE_M2
-
-POINT_CELL_M = 2.0
 
 
 def evaluate(case: Case) -> Result:
@@ -33,140 +31,114 @@ def evaluate(case: Case) -> Result:
 
 def _evaluate(case: Case) -> Result:
     study, notes = case.study, list(case.notes)
-    levels, cell_m = sorted(set(study.grid.levels), reverse=True), study.grid.cell_m
-    layers = build_layers(case.streams, case.locations, case.site, cell_m, unseen=study.uncertainty is not None)
+    levels = sorted(set(study.grid.levels), reverse=True)
     lowest = min(levels[-1], lowest_level(case.rules), case.cost_benefit["level"] if case.cost_benefit else 1)
-    grid, risk, quantiles = _fields(case, layers, lowest)
-    above = cache(lambda level: contour(grid, risk, level))
+    drawing = Drawing(case, lowest)
+    cells = drawing.over_cells
     ends = main_ends(case)
-    drawn = list(zones(study.zones, case.rules, case.streams, ends, above, notes))
-    if case.cost_benefit:
-        drawn.append(
-            Zone(
-                "cost-benefit",
-                "Worth giving up",
-                above(case.cost_benefit["level"]),
-                {"level": case.cost_benefit["level"]},
-            )
-        )
-    ranges = {
-        (q, level): contour(grid, values, level)
-        for q, values in zip(uncertainty.QUANTILES, quantiles, strict=False)
-        for level in levels
-    }
-
-    contours = []
-    for level, ceiling in zip(levels, [np.inf, *levels], strict=False):
-        band = np.count_nonzero((risk > level) & (risk <= ceiling)) * cell_m**2 / HECTARE_M2
-        areas = {f"area_ha_p{round(100 * q):02d}": hectares(area) for (q, at), area in ranges.items() if at == level}
-        contours.append(
-            {
-                "level": level,
-                "area_ha": hectares(above(level)),
-                "band_cells_ha": float(band),
-                **areas,
-                **_dimensions(above(level), case, ends),
-            }
-        )
+    drawn = _zones(drawing, ends, notes)
+    ranges = quantile_contours(drawing, levels, notes)
+    contours = _contours(drawing, levels, ends, ranges)
+    if study.grid.cell_m:
+        notes.append(_distance_from_converged(case, contours))
+    societal = None
+    if case.population:
+        societal = societal_risk(drawing.cell_layers, case.population, study.grid.table_cell_m)
+    warnings = list(dict.fromkeys([*case.mismatches, *case.warnings, *_places_inside_fence(case)]))
     summary: dict[str, Any] = {
         "name": case.name,
         "model": case.model.model_dump(exclude_none=True),
         "crashes": crash_frequencies(case.streams, case.site.north),
         "lethal_area_m2_per_year": sum(stream.frequency * stream.lethal_area_m2 for stream in case.streams),
-        "lethal_area_on_grid_m2_per_year": float(risk.sum() * cell_m**2),
+        "lethal_area_on_grid_m2_per_year": float(cells.values.sum() * cells.grid.cell_m**2),
         "total_risk_weight_t": total_risk_weight_t(case.streams),
         "contours": contours,
         "zones": [zone.summary() for zone in drawn],
-        "points": _points(case, layers),
+        "points": _points(drawing),
         "buildings": [
             impact_frequency(building, at, case.streams, case.building_aircraft, case.locations, case.site)
             for building, at in zip(study.buildings, case.buildings, strict=True)
         ],
         "background": case.background,
         "cost_benefit": case.cost_benefit,
-        "societal": None,
+        "societal": societal,
+        "mismatches": case.mismatches,
+        "warnings": warnings,
+        "notes": list(dict.fromkeys([*warnings, *notes])),
     }
-    if case.population is not None:
-        summary["societal"] = societal = societal_risk(layers, case.population, cell_m, levels)
-        for row, band_people in zip(contours, societal.pop("bands"), strict=True):
-            row |= {f"band_{name}": count for name, count in band_people.items()}
-    if study.uncertainty:
-        fixed = sorted({s.aircraft_class for s in case.streams for rate in s.frequencies.values() if not rate.shape})
-        notes += [
-            uncertainty.LEFT_OUT,
-            *[f"Rates with no count behind them are held fixed: {', '.join(fixed)}."] * bool(fixed),
-        ]
-    summary["notes"] = list(dict.fromkeys(notes))
-    return Result(case.name, grid, risk, {level: above(level) for level in levels}, summary, drawn, ranges)
+    areas = {level: drawing.surface.above(level) for level in levels}
+    return Result(case.name, cells.grid, cells.values, areas, summary, drawn, ranges, _other_models(case, levels))
 
 
-def _fields(case: Case, layers: list[Layer], level: float) -> tuple[Grid, np.ndarray, list[np.ndarray]]:
-    """The grid, the risk on it and, if asked for, its quantiles."""
-    spec, cell_m, margin_m = case.study.uncertainty, case.study.grid.cell_m, case.study.grid.margin_m
-    anchors = np.array(
-        [direction.start for direction in case.site.directions.values()]
-        + [pad.frame.origin for pad in case.site.pads.values()]
-    )
-    central = np.array([layer.central for layer in layers], dtype=float)
-    if spec is None or not layers:
-        grid = closing_grid(layers, list(central), anchors, level, cell_m, margin_m)
-        return grid, grid.evaluate(lambda points: risk_at(layers, points)), []
-    draws = uncertainty.RateDraws(layers, spec.draws, spec.seed)
-    weights = np.maximum(central, draws.upper_factors(layers)) * (1.5 if case.location_draws else 1)
-    while True:
-        grid = closing_grid(layers, list(weights), anchors, level, cell_m, margin_m)
-        fields = grid.evaluate(lambda points: np.array([layer.at(points) for layer in layers]))
-        if case.location_draws:
-            variants = (
-                build_layers(case.streams, drawn, case.site, cell_m, unseen=True) for drawn in case.location_draws
-            )
-            quantiles = draws.joint_quantiles(variants, len(case.location_draws), grid)
+def _zones(drawing: Drawing, ends: list[Direction], notes: list[str]) -> list[Zone]:
+    case, above = drawing.case, drawing.surface.above
+    drawn = list(zones(case.study.zones, case.rules, case.streams, ends, above, notes))
+    if case.cost_benefit:
+        level = case.cost_benefit["level"]
+        drawn.append(Zone("cost-benefit", "Worth giving up", above(level), {"level": level}))
+    return drawn
+
+
+def _contours(
+    drawing: Drawing,
+    levels: list[float],
+    ends: list[Direction],
+    ranges: dict[tuple[float, float], shapely.MultiPolygon],
+) -> list[dict[str, Any]]:
+    case, cells, cell_m = drawing.case, drawing.over_cells, drawing.spec.cell_m
+    converged = Drawing(case, drawing.lowest_level, rough=True)
+    rows = []
+    for level, ceiling in zip(levels, [np.inf, *levels], strict=False):
+        area = drawing.surface.above(level)
+        row: dict[str, Any] = {"level": level, "area_ha": hectares(area)}
+        if cell_m:
+            row["converged_area_ha"] = hectares(converged.at_points.above(level))
+        in_band = np.count_nonzero((cells.values > level) & (cells.values <= ceiling))
+        row["band_cells_ha"] = float(in_band * cells.grid.cell_m**2 / HECTARE_M2)
+        for quantile in QUANTILES if case.study.uncertainty else ():
+            row[f"area_ha_p{round(100 * quantile):02d}"] = hectares(ranges[quantile, level]) if ranges else None
+        if case.fence:
+            row["outside_fence_ha"] = hectares(area - case.fence)
+        rows.append(row | dimensions(area, case, ends))
+    if case.population:
+        if cell_m:
+            bands = bands_by_cell(case.population, drawing.cell_layers, cell_m, levels)
         else:
-            quantiles = draws.quantiles(layers, fields, level / 10)
-        if max(quantiles[-1][[0, -1]].max(), quantiles[-1][:, [0, -1]].max()) < level:
-            return grid, fields[central > 0].sum(axis=0), list(quantiles)
-        weights *= 2
+            bands = bands_at_points(case.population, drawing.at_points, levels)
+        for row, band in zip(rows, bands, strict=True):
+            row |= {f"band_{name}": count for name, count in band.items()}
+    return rows
 
 
-def main_ends(case: Case) -> list[Direction]:
-    """Both ends of each main runway that has traffic other than light aircraft."""
-    used = [stream.place for stream in case.streams if not stream.light and isinstance(stream.place, Direction)]
-    ends: list[Direction] = []
-    for direction in sorted(case.site.directions.values(), key=lambda each: each not in used):
-        on_used = any(abs(direction.midpoint - other.midpoint) < 1 for other in used)
-        repeated = any(
-            abs(direction.start - end.start) < 50 and abs(direction.heading - end.heading) < 0.05 for end in ends
-        )
-        if on_used and not repeated and runway_key(direction.name) not in case.site.minor:
-            ends.append(direction)
-    return ends
+def _distance_from_converged(case: Case, contours: list[dict[str, Any]]) -> str:
+    parts = []
+    for row in contours:
+        area, converged = row["area_ha"], row["converged_area_ha"]
+        change = f" ({area / converged - 1:+.0%})" if converged else ""
+        parts.append(f"{area:,.2f} ha for {converged:,.2f} at {row['level']:g}{change}")
+    return (
+        f"In scenario {case.name}, cells of {case.study.grid.cell_m:g} m give these areas in place of the converged "
+        f"ones: {'; '.join(parts)}. Leave out cell_m for converged contours."
+    )
 
 
-def _dimensions(area: MultiPolygon, case: Case, ends: list[Direction]) -> dict[str, Any]:
-    busiest = max(case.streams, key=lambda stream: stream.frequency * stream.lethal_area_m2).place
-    length, width = extent(area, busiest.heading if isinstance(busiest, Direction) else case.site.north)
-    lobes = {end: beyond(area, end) for end in ends}
-    return {
-        "length_m": length,
-        "width_m": width,
-        "off_ends_ha": hectares(shapely.union_all(list(lobes.values()))),
-        "ends": [
-            {
-                "runway": end.name,
-                "area_ha": hectares(lobe),
-                **dict(zip(("length_m", "width_m"), extent(lobe, end.heading), strict=True)),
-            }
-            for end, lobe in lobes.items()
-        ],
-    }
+def _places_inside_fence(case: Case) -> list[str]:
+    excluded = {stream.excluded for stream in case.streams if stream.excluded}
+    places = zip((*case.study.points, *case.study.buildings), case.points + case.buildings, strict=True)
+    return [
+        f"{named.name} lies where the rates count no crash, on the airport or its runway, so its risk is not known."
+        for named, at in places
+        if any(shapely.contains_xy(area, at.real, at.imag) for area in excluded)
+    ]
 
 
-def _points(case: Case, layers: list[Layer]) -> list[dict[str, Any]]:
+def _points(drawing: Drawing) -> list[dict[str, Any]]:
+    case, cell_m = drawing.case, drawing.spec.table_cell_m
     if not case.points:
         return []
-    points, cell_m = np.array(case.points), case.study.grid.cell_m
-    at_point = risk_at(build_layers(case.streams, case.locations, case.site, POINT_CELL_M), points)
-    in_cell = risk_at(layers, np.round(points / cell_m) * cell_m)
+    points = np.array(case.points)
+    at_point = risk_at(drawing.point_layers, points)
+    in_cell = risk_at(drawing.cell_layers, np.round(points / cell_m) * cell_m)
     return [
         {
             "name": named.name,
@@ -177,3 +149,31 @@ def _points(case: Case, layers: list[Layer]) -> list[dict[str, Any]]:
         }
         for named, at, risk, cell in zip(case.study.points, case.points, at_point, in_cell, strict=True)
     ]
+
+
+def _caution(other: Case) -> str | None:
+    """Why another model's areas are not like for like."""
+    if other.mismatches:
+        return "mismatched"
+    extents = {stream.extent for stream in other.streams if stream.excluded}
+    return "off the airport only" if "off_airport" in extents else "off the runway only" if extents else None
+
+
+def _other_models(case: Case, levels: list[float]) -> list[dict[str, Any]]:
+    rows = []
+    for (part, name), other in case.other_models.items():
+        areas: list[float | None]
+        try:
+            surface = Drawing(other, levels[-1], rough=True).surface
+            areas = [hectares(surface.above(level)) for level in levels]
+        except GroundlingError:  # a contour that does not close
+            areas = [None] * len(levels)
+        rows.append(
+            {
+                "part": part,
+                "model": name,
+                "contours": [{"level": level, "area_ha": area} for level, area in zip(levels, areas, strict=True)],
+                "caution": _caution(other),
+            }
+        )
+    return rows

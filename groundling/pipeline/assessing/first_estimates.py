@@ -7,14 +7,15 @@ from typing import Any
 import pandas as pd
 
 from groundling.files.atomic import write_text
-from groundling.files.spreadsheet import spreadsheet_csv
+from groundling.files.spreadsheet import plain_rows, spreadsheet_csv
 from groundling.pipeline.assessing.studies import write_results
 from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.runtime.workers import process_pool
 from groundling.risk.field.cases import Plan
 from groundling.risk.field.contours import hectares
-from groundling.risk.inputs.first_study import first_estimate
+from groundling.risk.inputs.first_study import Movements, first_estimate
 from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.traffic import to_whole_year
 from groundling.risk.planning import plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.results.exports import slug
@@ -31,28 +32,43 @@ def _screen(planned: Plan, out: Path) -> dict[str, Any]:
     return {f"area_above_{level:.0e}_ha": hectares(area) for level, area in assessment.results[0].contours.items()}
 
 
-def yearly_movements(models: Models, year: int, airports: list[str]) -> dict[str, float]:
+def yearly_movements(models: Models, year: int, airports: list[str]) -> dict[str, Movements]:
+    """A part year is scaled to a whole one."""
     table = models.table("airport_movements")
-    counts = table[table.year == year].groupby("airport").movements.sum()
-    counts = counts[counts > 0]
-    if counts.empty and not airports:
+    counts = {}
+    for airport, own in table[table.year == year].groupby("airport"):
+        rows = plain_rows(own)
+        scales, notes = to_whole_year(rows)
+        if count := float(own.movements @ scales):
+            counts[str(airport)] = Movements(count, tuple(notes))
+    if not counts and not airports:
         raise GroundlingError(f"--year: the release has no movements at any airport in {year}")
-    chosen = {code: models.airports.find(code) for code in airports} or {code: code for code in counts.index}
-    if absent := [code for code, airport in chosen.items() if airport not in counts.index]:
+    chosen = {code: models.airports.find(code) or "" for code in airports} or {code: code for code in counts}
+    if absent := [code for code, airport in chosen.items() if airport not in counts]:
         raise GroundlingError(f"--year: the release has no movements at {absent[0]} in {year}")
-    return {code: float(counts[airport]) for code, airport in chosen.items()}
+    return {code: counts[airport] for code, airport in chosen.items()}
+
+
+def _row(code: str, movements: Movements) -> dict[str, Any]:
+    row = {"airport": code, "movements": movements.a_year}
+    return row | {"note": " ".join(movements.notes)} if movements.notes else row
 
 
 def screen_airports(
-    movements: Mapping[str, float], models: Models, out: Path, aircraft_type: str | None, cell_m: float, jobs: int
+    movements: Mapping[str, Movements],
+    models: Models,
+    out: Path,
+    aircraft_type: str | None,
+    cell_m: float | None,
+    jobs: int,
 ) -> list[dict[str, Any]]:
     """Each airport's results go in a folder of `out`, and a row for each in screening.csv. One that fails says why."""
-    rows: dict[str, dict[str, Any]] = {code: {"airport": code, "movements": count} for code, count in movements.items()}
+    rows = {code: _row(code, count) for code, count in movements.items()}
     with process_pool(jobs) as pool:
         futures = {}
         for code, count in movements.items():
             try:
-                planned = plan(first_estimate(code, count, models, aircraft_type, cell_m), models)
+                planned = plan(first_estimate(code, count, models, aircraft_type, cell_m), models, other_models=False)
                 futures[code] = pool.submit(_screen, planned, out / slug(code))
             except GroundlingError as error:
                 rows[code]["problem"] = str(error)

@@ -40,10 +40,17 @@ def models_of(release: Tables | Path | str | None) -> Models:
 
 
 def assess_study(
-    study: Path | str | Mapping[str, Any], release: Tables | Path | str | None, run_cases: RunCases = evaluate_here
+    study: Path | str | Mapping[str, Any],
+    release: Tables | Path | str | None,
+    run_cases: RunCases = evaluate_here,
+    strict: bool = False,
+    other_models: bool = True,
 ) -> Assessment:
     load_study(study)  # a wrong key is refused before any table is read
-    planned = plan(study, models_of(release))
+    planned = plan(study, models_of(release), other_models)
+    mismatches = dict.fromkeys(mismatch for case in planned.cases for mismatch in case.mismatches)
+    if strict and mismatches:
+        raise GroundlingError(f"{planned.study.name} is not computed, since the run is strict. {' '.join(mismatches)}")
     results = []
     for result in run_cases(planned.cases):
         if isinstance(result, GroundlingError):
@@ -58,9 +65,11 @@ def run_study(
     out: Path,
     formats: Iterable[str],
     run_cases: RunCases = evaluate_here,
+    strict: bool = False,
+    other_models: bool = True,
 ) -> dict[str, Any]:
     """Assess a study and write its results. Returns its summary."""
-    assessment = assess_study(study, release, run_cases)
+    assessment = assess_study(study, release, run_cases, strict, other_models)
     write_results(assessment, out, formats)
     return assessment.summary
 

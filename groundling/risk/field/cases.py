@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+from shapely.geometry.base import BaseGeometry
 
 from groundling.maths.location import LocationModel
 from groundling.risk.field.hazards import Stream
+from groundling.risk.inputs.population import People
 from groundling.risk.inputs.site import Projection, Site
 from groundling.schemas.study import Model, Study
 
@@ -21,12 +22,16 @@ class Case:
     streams: list[Stream]
     locations: dict[str, LocationModel]
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    mismatches: list[str] = field(default_factory=list)
+    fence: BaseGeometry | None = None  # the study's boundary, or the stand-in that a rate needed
+    other_models: dict[tuple[str, str], "Case"] = field(default_factory=dict)  # by the key of [model] and its value
     points: list[complex] = field(default_factory=list)
     buildings: list[complex] = field(default_factory=list)
     building_aircraft: list[dict[str, float]] = field(default_factory=list)
     rules: dict[str, dict[str, float]] = field(default_factory=dict)
     location_draws: list[dict[str, LocationModel]] = field(default_factory=list)
-    population: pd.DataFrame | None = None
+    population: People | None = None
     background: dict[str, Any] | None = None
     cost_benefit: dict[str, Any] | None = None
 
@@ -44,3 +49,4 @@ class Plan:
     notes: list[str]
     sources: dict[str, list[str]]
     inputs: list[Path]
+    warnings: list[str] = field(default_factory=list)

@@ -1,14 +1,14 @@
 """The grid of cells, grown until every contour closes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from groundling.risk.field.layers import Layer
-from groundling.risk.field.smoothing import RANGE_M
+from groundling.risk.field.meshes import RANGE_M
 from groundling.schemas.errors import GroundlingError
 
+Field = Callable[[np.ndarray], np.ndarray]  # of points, as easting + i northing
 MAX_CELLS = 25_000_000
 _CHUNK = 60_000
 _OUTWARDS = np.array([-1, 1, -1, 1])  # at the west, east, south and north edges
@@ -36,7 +36,7 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return self.north - self.south + 1, self.east - self.west + 1
 
-    def evaluate(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def evaluate(self, function: Field) -> np.ndarray:
         """A function of points, a few rows at a time. Any leading axes of its result come first."""
         step = max(1, _CHUNK // self.shape[1])
         eastings = self.eastings
@@ -49,29 +49,46 @@ class Grid:
         return values.reshape(*values.shape[:-1], *self.shape)
 
 
-def _borders(grid: Grid) -> list[np.ndarray]:
-    """The centres of the outermost cells: west, east, south and north."""
-    columns = [easting + 1j * grid.northings for easting in grid.eastings[[0, -1]]]
-    rows = [grid.eastings + 1j * northing for northing in grid.northings[[0, -1]]]
-    return columns + rows
+def _too_far(level: float) -> GroundlingError:
+    return GroundlingError(
+        f"grid.levels: the contour at {level:g} does not close within {0.75 * RANGE_M / 1000:.0f} km; check "
+        "the traffic and rates"
+    )
 
 
-def _open_sides(grid: Grid, used: Sequence[tuple[Layer, float]], level: float) -> np.ndarray:
-    """Whether the weighted sum of the layers reaches `level` on each border."""
-    borders = _borders(grid)
-    points = np.concatenate(borders)
-    risk = sum((weight * layer.at(points) for layer, weight in used), np.zeros(len(points)))
-    starts = np.cumsum([len(border) for border in borders[:-1]])
-    return np.array([side.max() >= level for side in np.split(risk, starts)])
+def _edges_of(points: np.ndarray) -> np.ndarray:
+    return np.array([points.real.min(), points.real.max(), points.imag.min(), points.imag.max()])
 
 
-def closing_grid(
-    layers: Sequence[Layer], weights: Sequence[float], anchors: np.ndarray, level: float, cell_m: float, margin_m: float
-) -> Grid:
-    """A grid that holds the anchors, and whose border is below `level` in the weighted sum of the layers."""
-    used = [(layer, weight) for layer, weight in zip(layers, weights, strict=True) if weight]
-    seeds = np.concatenate([anchors, *(layer.outline(level / weight) for layer, weight in used)])
-    edges = np.array([seeds.real.min(), seeds.real.max(), seeds.imag.min(), seeds.imag.max()])
+def _open_sides(field: Field, level: float, eastings: np.ndarray, northings: np.ndarray) -> np.ndarray:
+    """Whether the field reaches `level` on the west, east, south and north side."""
+    sides = [easting + 1j * northings for easting in eastings[[0, -1]]]
+    sides += [eastings + 1j * northing for northing in northings[[0, -1]]]
+    starts = np.cumsum([len(side) for side in sides[:-1]])
+    return np.array([side.max() >= level for side in np.split(field(np.concatenate(sides)), starts)])
+
+
+def _spans(edges: np.ndarray) -> np.ndarray:
+    west, east, south, north = edges
+    return np.repeat([east - west, north - south], 2)
+
+
+def enclosing_box(field: Field, level: float, seeds: np.ndarray) -> tuple[complex, complex]:
+    """The south-west and north-east corners of a box that holds the seeds, and whose sides are below `level`."""
+    edges = _edges_of(seeds)
+    growing = np.ones(4, dtype=bool)
+    while growing.any():
+        edges += growing * _OUTWARDS * (10 + 0.05 * _spans(edges).max())
+        if _spans(edges).max() > 2 * RANGE_M:
+            raise _too_far(level)
+        west, east, south, north = edges
+        growing = _open_sides(field, level, np.linspace(west, east, 200), np.linspace(south, north, 200))
+    return complex(edges[0], edges[2]), complex(edges[1], edges[3])
+
+
+def closing_grid(field: Field, seeds: np.ndarray, level: float, cell_m: float, margin_m: float) -> Grid:
+    """A grid that holds the seeds, and whose border is below `level`."""
+    edges = _edges_of(seeds)
 
     def grid(margin: float) -> Grid:
         west, east, south, north = (
@@ -79,10 +96,7 @@ def closing_grid(
         )
         found = Grid(cell_m, west, east, south, north)
         if max(found.shape) * cell_m > 1.5 * RANGE_M:
-            raise GroundlingError(
-                f"grid.levels: the contour at {level:g} does not close within {0.75 * RANGE_M / 1000:.0f} km; check "
-                "the traffic and rates"
-            )
+            raise _too_far(level)
         if found.shape[0] * found.shape[1] > MAX_CELLS:
             raise GroundlingError(
                 f"grid.cell_m is {cell_m:g}, which needs more than the limit of {MAX_CELLS:,} cells; use larger cells "
@@ -91,10 +105,8 @@ def closing_grid(
         return found
 
     while True:
-        open_sides = _open_sides(grid(cell_m), used, level)
+        trial = grid(cell_m)
+        open_sides = _open_sides(field, level, trial.eastings, trial.northings)
         if not open_sides.any():
             return grid(cell_m + margin_m)
-        west, east, south, north = edges
-        spans = np.repeat([east - west, north - south], 2)
-        steps = np.maximum(2 * cell_m, 0.04 * spans)
-        edges += np.where(open_sides, _OUTWARDS * steps, 0)
+        edges += open_sides * _OUTWARDS * np.maximum(2 * cell_m, 0.04 * _spans(edges))

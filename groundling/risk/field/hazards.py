@@ -3,18 +3,24 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from groundling.maths.components import Polar
-from groundling.maths.geometry import Direction, Frame, Track
-from groundling.maths.location import LocationModel, Mixture
-from groundling.risk.inputs.class_rates import Rate, RateSet, Uncovered
+from shapely.geometry.base import BaseGeometry
+
+from groundling.maths.geometry import Direction, Track
+from groundling.maths.location import LocationModel
+from groundling.risk.field.fences import Fences
+from groundling.risk.field.placing import mixture_at, share_beyond
+from groundling.risk.inputs.class_rates import RateSet, Uncovered
 from groundling.risk.inputs.models import Models, Outcome, Row
-from groundling.risk.inputs.site import Pad, Site, Surveyor
+from groundling.risk.inputs.site import Pad, Surveyor
+from groundling.risk.inputs.spreads import Rate
 from groundling.risk.inputs.traffic import Labelled
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model, Traffic
 from groundling.schemas.vocabulary import LIGHT_KG, phase_of
 
 OWN_RATES = "own rates"
+OMITTED = "Omitted"
+_LEAST_BEYOND = 1e-4  # of a type's crashes must fall beyond a fence, for a density there to mean anything
 _DEFAULTED_KEYS = ("rates", "location", "consequence")  # what a study with no preset takes from NATS's
 _PRESET_KEYS = (*_DEFAULTED_KEYS, "shape")
 
@@ -36,6 +42,12 @@ class Stream:
     location: str
     outcomes: tuple[Outcome, ...]
     frequencies: dict[str, Rate]  # crashes a year, by accident type
+    rate_set: str = OWN_RATES
+    severity: str | None = None  # of the crashes that its rates count
+    extent: str | None = None
+    consequence: str | None = None  # None if the study gives both the area and the lethality
+    size: str | None = None
+    excluded: BaseGeometry | None = None  # where its rates count no crash
 
     @property
     def frequency(self) -> float:
@@ -48,23 +60,6 @@ class Stream:
     @property
     def lethal_area_m2(self) -> float:
         return sum(outcome.lethal_area_m2 for outcome in self.outcomes)
-
-
-def mixture_at(place: Direction | Pad, model: LocationModel, accident_type: str) -> Mixture:
-    mixture = model.mixture(accident_type)
-    if isinstance(place, Pad):
-        return tuple(replace(part, side=1, angular=place.sectors) for part in mixture if isinstance(part, Polar))
-    return mixture
-
-
-def frame_of(anchor: str, place: Direction | Pad, phase: str, site: Site) -> Frame:
-    if isinstance(place, Pad):
-        return place.frame
-    if anchor == "midpoint":
-        return Frame(place.midpoint, place.heading)
-    if anchor == "airport":
-        return Frame(site.centre, place.heading)
-    return place.frame(phase)
 
 
 def resolve_model(model: Model, changes: Model, models: Models, notes: list[str]) -> Model:
@@ -92,12 +87,16 @@ def resolve_model(model: Model, changes: Model, models: Models, notes: list[str]
 class Streams:
     """Resolves one scenario's traffic against the release."""
 
-    def __init__(self, models: Models, model: Model, site: Site, surveyor: Surveyor, notes: list[str]) -> None:
+    def __init__(
+        self, models: Models, model: Model, fences: Fences, surveyor: Surveyor, notes: list[str], warnings: list[str]
+    ) -> None:
         self.models = models
         self.model = model
-        self.site = site
+        self.fences = fences
+        self.site = fences.site
         self.notes = notes
-        self.rate_set = cache(lambda name: RateSet(models, name, model, notes))
+        self.warnings = warnings
+        self.rate_sets: dict[str, RateSet] = {}
         self.track = cache(surveyor.track)
         self.outcomes = cache(models.outcomes)
         self.locations: dict[str, LocationModel] = {}
@@ -118,10 +117,15 @@ class Streams:
             raise GroundlingError("traffic: there are no landings or takeoffs that the models cover")
         return streams
 
+    def _rate_set(self, name: str) -> RateSet:
+        if name not in self.rate_sets:
+            self.rate_sets[name] = RateSet(self.models, name, self.model, self.notes, self.warnings)
+        return self.rate_sets[name]
+
     def _omit(self, problem: Uncovered) -> None:
         if self.model.uncovered == "error":
             raise problem
-        self.notes.append(f"Omitted, so the risk is understated: {str(problem).partition(';')[0]}.")
+        self.warnings.append(f"{OMITTED}, so the risk is understated: {str(problem).partition(';')[0]}.")
 
     def _type(self, row: Traffic) -> Row | None:
         found = self.models.types.get((row.aircraft_type or "").upper())
@@ -136,12 +140,16 @@ class Streams:
     def _stream(self, row: Traffic, place: Direction | Pad, phase: str, movements: float) -> list[Stream]:
         aircraft = self._type(row)
         mass = row.mtow_kg or (aircraft["mtow_kg"] if aircraft else None)
+        source = OWN_RATES if row.rates is not None else row.rate_set or self.model.rates or ""
+        severity: str | None = row.severity
+        extent: str | None = row.extent
         try:
             if row.rates is None:
-                rate_set = self.rate_set(row.rate_set or self.model.rates)
+                rate_set = self._rate_set(source)
                 name = rate_set.class_of(row.aircraft_class, aircraft, row.commercial)
                 executive = bool(aircraft and aircraft["nats_class"] == "executive_jet")
                 rates = rate_set.rates(name, row.operation, executive, phase)
+                severity, extent = rate_set.kind(name)
             else:
                 name = row.aircraft_class or OWN_RATES
                 rates = {kind: Rate(rate) for kind, rate in row.rates.items() if phase_of(kind) == phase and rate}
@@ -151,28 +159,33 @@ class Streams:
         except Uncovered as problem:
             self._omit(problem)
             return []
-        frequencies = {kind: rate.times(movements) for kind, rate in self._covered(rates, location, phase).items()}
         consequence = row.consequence or ("nlr-helicopter" if isinstance(place, Pad) else self.model.consequence)
         light = isinstance(place, Pad) or location.scope.get("max_mtow_kg", float("inf")) <= LIGHT_KG
-        return [
-            Stream(
-                place=place,
-                phase=phase,
-                track=self._track(row, place, phase, location),
-                movements=movements,
-                aircraft_class=name,
-                mtow_kg=mass,
-                doe_class=row.doe_class or (aircraft or facts).get("doe_class"),
-                light=light,
-                commercial=not light if row.commercial is None else row.commercial,
-                night_share=row.night_share,
-                location=location.name,
-                outcomes=self.outcomes(
-                    consequence, phase, mass, row.size, row.crash_area_m2, row.lethality, self.model.shape
-                ),
-                frequencies=frequencies,
-            )
-        ]
+        stream = Stream(
+            place=place,
+            phase=phase,
+            track=self._track(row, place, phase, location),
+            movements=movements,
+            aircraft_class=name,
+            mtow_kg=mass,
+            doe_class=row.doe_class or (aircraft or facts).get("doe_class"),
+            light=light,
+            commercial=not light if row.commercial is None else row.commercial,
+            night_share=row.night_share,
+            location=location.name,
+            outcomes=self.outcomes(
+                consequence, phase, mass, row.size, row.crash_area_m2, row.lethality, self.model.shape
+            ),
+            frequencies={},
+            rate_set=source,
+            severity=severity,
+            extent=extent,
+            consequence=consequence if row.crash_area_m2 is None or row.lethality is None else None,
+            size=row.size,
+            excluded=None if isinstance(place, Pad) else self.fences.excluded(source, extent, place),
+        )
+        covered = self._covered(rates, location, stream)
+        return [replace(stream, frequencies={kind: rate.times(movements) for kind, rate in covered.items()})]
 
     def _location(
         self, row: Traffic, place: Direction | Pad, mass: float | None, facts: Row, helicopter: bool, label: str
@@ -206,27 +219,36 @@ class Streams:
                     f"Location model {model.name} is for aircraft up to {limit:,.0f} kg; the mass of {label} is not "
                     "given."
                 )
-        if model.name not in self.locations:
-            self.locations[model.name] = model
-            for fit in self.models.rows("location_fits", "model", model.name):
-                if not fit["recommended"]:
-                    self.notes.append(f"The {fit['phase']} fit of {model.name} is not recommended: {fit['note']}")
+        self.locations[model.name] = model
         return model
 
-    def _covered(self, rates: dict[str, Rate], location: LocationModel, phase: str) -> dict[str, Rate]:
+    def _beyond_fence(self, shares: dict[str, float], location: LocationModel, stream: Stream) -> dict[str, float]:
+        """The shares of the accident types among the crashes that the stream's rates count."""
+        if stream.excluded is None or not shares:
+            return shares
+        beyond = {key: share_beyond(mixture_at(stream.place, location, key), stream, self.site) for key in shares}
+        kept = {key: share * beyond[key] for key, share in shares.items() if beyond[key] >= _LEAST_BEYOND}
+        if not kept:
+            raise GroundlingError(
+                f"location model {location.name} puts next to no {' or '.join(shares)} crashes {stream.extent}, where "
+                f"those of {stream.rate_set} fell; check the boundary, or choose other models"
+            )
+        return {key: share / sum(kept.values()) for key, share in kept.items()}
+
+    def _covered(self, rates: dict[str, Rate], location: LocationModel, stream: Stream) -> dict[str, Rate]:
         """Rates by the accident types that the location model has."""
         covered: dict[str, Rate] = {}
         for kind, rate in rates.items():
-            if kind == phase:
-                shares = location.split(phase)
+            if kind == stream.phase:
+                shares = location.split(kind)
             elif location.key(kind):
                 shares = {kind: 1.0}
             else:
                 shares = {}
             if not shares:
                 self._omit(Uncovered(f"location model {location.name} does not cover {kind} accidents"))
-            for key, share in shares.items():  # a type's own crashes and its share of the untyped have one basis
-                if key in covered:
+            for key, share in self._beyond_fence(shares, location, stream).items():
+                if key in covered:  # a type's own crashes and its share of the untyped have one basis
                     covered[key] = rate.times(share + covered[key].value / rate.value)
                 else:
                     covered[key] = rate.times(share)

@@ -5,110 +5,166 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from groundling.maths.components import Bins, Component
-from groundling.maths.geometry import Frame, Track
-from groundling.maths.location import LocationModel, outward
-from groundling.risk.field.hazards import Stream, frame_of, mixture_at
-from groundling.risk.field.smoothing import Smoothed
+from groundling.maths.location import LocationModel
+from groundling.risk.field.bending import Bend
+from groundling.risk.field.hazards import Stream
+from groundling.risk.field.helipads import AroundPad, sectors_of
+from groundling.risk.field.kernels import Footprints
+from groundling.risk.field.meshes import FINE, ROUGH, Fineness
+from groundling.risk.field.placing import Placement, mixture_at, placement_of, share_beyond
+from groundling.risk.field.smoothing import Parts, Smoothed
 from groundling.risk.inputs.models import Outcome
 from groundling.risk.inputs.site import Site
+from groundling.risk.inputs.spreads import Spread
 
-_BLEND_M = 100.0
+AT_A_POINT = 0.0  # as the size of a cell
+_AREA_RATIO = 10.0  # at a point, footprints that differ by more than this get a table each
 
 
 class Contributor(NamedTuple):
     """Crashes that are alike in their uncertainty, their time of day and their effect."""
 
-    basis: str | None
-    shape: float
-    per_crash: float  # relative to the frequency that the layer was built with
+    spread: Spread | None
+    per_draw: float  # the frequency for a draw of 1, relative to the frequency that the layer was built with
     night_share: float | None
     outcomes: tuple[Outcome, ...]
 
 
+Mix = Mapping[Contributor, float]  # each contributor's share of a layer's risk
+
+
+def _footprints(mix: Mix) -> Footprints:
+    footprints: dict[tuple[float, str], float] = defaultdict(float)
+    for contributor, share in mix.items():
+        lethal = sum(outcome.lethal_area_m2 for outcome in contributor.outcomes)
+        for outcome in contributor.outcomes:
+            for area, lethality in outcome.zones:
+                if weight := share * outcome.probability * area * lethality / lethal:
+                    footprints[area, outcome.shape] += weight
+    return footprints
+
+
+def _by_size(footprints: Footprints) -> list[Footprints]:
+    """Groups of footprints, since a mesh that suits the largest is too coarse for one much smaller."""
+    groups: list[dict[tuple[float, str], float]] = []
+    largest = np.inf
+    for area, shape in sorted(footprints, reverse=True):
+        if area < largest / _AREA_RATIO:
+            groups.append({})
+            largest = area
+        groups[-1][area, shape] = footprints[area, shape]
+    return list(groups)
+
+
 class Layer:
     def __init__(
-        self,
-        frame: Frame,
-        route: tuple[Track, int] | None,
-        parts: Sequence[tuple[float, Component]],
-        mix: Mapping[Contributor, float],
-        cell_m: float,
-        central: bool,
+        self, placement: Placement, parts: Parts, mix: Mix, central: bool, cell_m: float, fineness: Fineness
     ) -> None:
-        """`mix` has each contributor's share of the risk. A layer that is not `central` has a best estimate of zero."""
-        self.frame, self.route, self.mix, self.central = frame, route, mix, central
-        footprints: dict[tuple[float, str], float] = defaultdict(float)
-        for contributor, share in mix.items():
-            lethal = sum(outcome.lethal_area_m2 for outcome in contributor.outcomes)
-            for outcome in contributor.outcomes:
-                for area, lethality in outcome.zones:
-                    if area:
-                        footprints[area, outcome.shape] += share * outcome.probability * area * lethality / lethal
-        self.table = Smoothed(parts, footprints, cell_m, frame.direction)
+        """A layer that is not `central` has a best estimate of zero."""
+        self.placement = placement
+        self.parts = parts
+        self.mix = mix
+        self.central = central
+        self.bend = Bend(placement.track) if placement.track else None
+        footprints = _footprints(mix)
+        self.grain_m = float(np.sqrt(min(area for area, _ in footprints))) + cell_m  # nothing in it is narrower
+        direction = placement.frame.direction
+        self.tables: list[Smoothed | AroundPad]
+        if cell_m == AT_A_POINT and len(sectors_of(parts)) == len(parts):
+            self.tables = [AroundPad(parts, footprints, direction)]
+        else:
+            groups = _by_size(footprints) if cell_m == AT_A_POINT else [footprints]
+            self.tables = [Smoothed(parts, each, cell_m, direction, placement.excluded, fineness) for each in groups]
+
+    def crashes_only(self, patch_m: float) -> "Layer":
+        """Its risk if every crash covered a small square, which shows where the crashes themselves fall."""
+        small = Contributor(None, 0.0, None, (Outcome(1.0, ((patch_m**2, 1.0),), "square"),))
+        return Layer(self.placement, self.parts, {small: 1.0}, self.central, AT_A_POINT, ROUGH)
+
+    def _straight(self, local: np.ndarray) -> np.ndarray:
+        return sum((table(local) for table in self.tables), np.zeros(len(local)))
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        if self.route is None:
-            return self.table(self.frame.local(points))
-        # Each piece of the route carries its stretch of the field, moved rigidly. The weights that blend one
-        # piece into the next add up to 1 at every distance, so no probability is lost or gained at a bend.
-        track, side = self.route
-        frames, marks = track.pieces()
-        lengths = np.diff(marks)
-        blends = np.minimum(_BLEND_M, np.minimum(lengths[1:], lengths[:-1]) / 2)
-        starts = [(-np.inf, 1.0), *zip(marks[1:-1], blends, strict=True)]
-        risk = np.zeros(len(points))
-        for frame, (start, rise), (end, fall) in zip(frames, starts, [*starts[1:], (np.inf, 1.0)], strict=True):
-            local = frame.local(points)
-            near = np.flatnonzero((local.real > start - rise) & (local.real < end + fall))
-            distance = local.real[near]
-            weights = np.clip(0.5 + (distance - start) / (2 * rise), 0, 1) - np.clip(
-                0.5 + (distance - end) / (2 * fall), 0, 1
-            )
-            risk[near] += weights * self.table(side * local[near])
-        return risk
+        if self.bend is None:
+            return self._straight(self.placement.frame.local(points))
+        return self.bend.carry(lambda routed: self._straight(self.placement.side * routed), points, self.grain_m / 2)
+
+    def _plan(self, local: np.ndarray) -> np.ndarray:
+        return self.bend.plan(self.placement.side * local) if self.bend else self.placement.frame.plan(local)
 
     def outline(self, level: float) -> np.ndarray:
-        local = self.table.outline(level)
-        if self.route is None:
-            return self.frame.plan(local)
-        track, side = self.route
-        frames, marks = track.pieces()
-        pieces = np.searchsorted(marks[1:-1], side * local.real)
-        return np.array(
-            [frames[piece].plan(side * point) for piece, point in zip(pieces, local, strict=True)], dtype=complex
-        )
+        """Points around the area in which this layer alone is above a level."""
+        return self._plan(np.concatenate([table.outline(level) for table in self.tables]))
+
+    def ridges(self, distances: np.ndarray) -> list[np.ndarray]:
+        """Points at these distances along each line on which the layer is highest, and any peaks off those lines."""
+        angles = [start + width / 2 for _, _, sectors in sectors_of(self.parts) for start, width, _ in sectors.sectors]
+        lines = [self._plan(distances * np.exp(1j * angle)) for angle in dict.fromkeys(angles or [0, np.pi])]
+        if self.bend:
+            lines += [np.array([centre]) for centre in self.bend.turn_centres()]
+        return lines + [self._plan(ring) for ring in self._beside_fence()]
+
+    def _beside_fence(self) -> list[np.ndarray]:
+        """The risk rises from nothing at a fence to a crest, which is about half a crash area outside it."""
+        if self.placement.excluded is None:
+            return []
+        areas = [self.placement.excluded.buffer(share * self.grain_m, quad_segs=2) for share in (0.45, 0.65)]
+        rings = shapely.segmentize(shapely.get_rings(shapely.get_parts(areas)), max(5.0, self.grain_m / 3))
+        return [shapely.get_coordinates(ring) @ np.array([1, 1j]) for ring in rings]
 
 
-def build_layers(
-    streams: Sequence[Stream], locations: Mapping[str, LocationModel], site: Site, cell_m: float, unseen: bool = False
-) -> list[Layer]:
-    """With `unseen`, crashes whose estimated rate is zero get layers too, since their uncertainty is not."""
-    groups: dict[tuple, dict[Contributor, float]] = defaultdict(lambda: defaultdict(float))
+class _Crashes(NamedTuple):
+    """Crashes that fall by one distribution."""
+
+    stream: Stream  # the first of those that share it
+    accident_type: str
+    central: bool
+    lethal_area: dict[Contributor, float]  # in m2 a year
+
+
+def _gathered(streams: Sequence[Stream], unseen: bool) -> list[_Crashes]:
+    groups: dict[tuple, _Crashes] = {}
     for stream in streams:
         lethal = stream.lethal_area_m2
         for kind, rate in stream.frequencies.items():
-            frequency = rate.value or (rate.shape * rate.per_crash if unseen else 0)
+            frequency = rate.value or (rate.per_draw if unseen else 0)
             if frequency and lethal:
-                relative = float(f"{rate.per_crash / frequency:.9g}")
-                contributor = Contributor(rate.basis, rate.shape, relative, stream.night_share, stream.outcomes)
-                groups[stream.place, stream.phase, stream.track, stream.location, kind, rate.value > 0][
-                    contributor
-                ] += frequency * lethal
+                relative = float(f"{rate.per_draw / frequency:.9g}")
+                contributor = Contributor(rate.spread, relative, stream.night_share, stream.outcomes)
+                key = stream.place, stream.track, stream.location, stream.excluded, kind, rate.value > 0
+                group = groups.setdefault(key, _Crashes(stream, kind, rate.value > 0, defaultdict(float)))
+                group.lethal_area[contributor] += frequency * lethal
+    return list(groups.values())
 
-    merged: dict[tuple, tuple[dict[Contributor, float], list[tuple[float, Component]]]] = {}
-    for (place, phase, track, location, kind, central), weights in groups.items():
-        total = sum(weights.values())
-        mix = {contributor: weight / total for contributor, weight in weights.items()}
+
+def build_layers(
+    streams: Sequence[Stream],
+    locations: Mapping[str, LocationModel],
+    site: Site,
+    cell_m: float,
+    unseen: bool = False,
+    fineness: Fineness = FINE,
+) -> list[Layer]:
+    """With `unseen`, crashes whose estimated rate is zero get layers too, since their uncertainty is not."""
+    merged: dict[tuple, tuple[Placement, bool, Mix, list[tuple[float, Component]]]] = {}
+    for stream, kind, central, lethal_area in _gathered(streams, unseen):
+        total = sum(lethal_area.values())
+        mix = {contributor: area / total for contributor, area in lethal_area.items()}
         alike = frozenset((contributor, round(share, 9)) for contributor, share in mix.items())
-        for part in mixture_at(place, locations[location], kind):
+        mixture = mixture_at(stream.place, locations[stream.location], kind)
+        total /= share_beyond(mixture, stream, site)
+        for part in mixture:
             if part.weight:
-                route = (track, outward(phase)) if track and part.anchor == "route" else None
-                key = frame_of(part.anchor, place, phase, site), route, central, alike, isinstance(part, Bins) and part
-                merged.setdefault(key, (mix, []))[1].append((total * part.weight, part))
+                placement = placement_of(part, stream, site)
+                own_mesh = part if isinstance(part, Bins) else None
+                key = placement, central, alike, own_mesh, bool(sectors_of([(1.0, part)]))
+                *_, parts = merged.setdefault(key, (placement, central, mix, []))
+                parts.append((total * part.weight, part))
     return [
-        Layer(frame, route, parts, mix, cell_m, central) for (frame, route, central, *_), (mix, parts) in merged.items()
+        Layer(placement, parts, mix, central, cell_m, fineness) for placement, central, mix, parts in merged.values()
     ]
 
 

@@ -1,10 +1,12 @@
 """The crash rates of one class of aircraft in one phase, as a study's model asks for them."""
 
 from dataclasses import fields
-from typing import NamedTuple
+
+import pandas as pd
 
 from groundling.maths import poisson
 from groundling.risk.inputs.models import Models, Row
+from groundling.risk.inputs.spreads import Rate, projected_rate, rate_of
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, NATIVE
@@ -14,33 +16,6 @@ _FILTERS = [name for name in DIMENSIONS if name != "accident_type"]
 
 class Uncovered(GroundlingError):
     """The chosen model says nothing of this class or type of accident. A study may omit it, and says so."""
-
-
-class Rate(NamedTuple):
-    """Per movement of the phase, or per year once scaled. A draw is `per_crash` times a gamma variate of `shape`."""
-
-    value: float
-    lower: float | None = None
-    upper: float | None = None
-    basis: str | None = None
-    shape: float = 0.0
-    per_crash: float = 0.0
-
-    def times(self, factor: float) -> "Rate":
-        lower, upper = (None if bound is None else bound * factor for bound in (self.lower, self.upper))
-        return Rate(self.value * factor, lower, upper, self.basis, self.shape, self.per_crash * factor)
-
-
-def _rate(row: Row) -> Rate:
-    rate = Rate(row["rate"], row["rate_lower"], row["rate_upper"], row["basis"])
-    count = row["basis_crashes"]
-    if count is None:
-        return rate
-    if row["method"].startswith("exact"):  # drawn from the Jeffreys posterior
-        return rate._replace(
-            shape=count + 0.5, per_crash=row["rate_upper"] / float(poisson.exact_bounds(count, row["confidence"])[1])
-        )
-    return rate._replace(shape=count, per_crash=row["rate"] / count)
 
 
 def _class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> str:
@@ -54,11 +29,13 @@ def _class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> 
 
 
 class RateSet:
-    def __init__(self, models: Models, name: str, model: Model, notes: list[str]) -> None:
+    def __init__(self, models: Models, name: str, model: Model, notes: list[str], warnings: list[str]) -> None:
         self.models = models
         self.name = name
         self.model = model
         self.notes = notes
+        self.warnings = warnings
+        self.used: list[Row] = []
         self.rows = [
             row for row in models.named("crash_rates", "rate_set", name, "rates") if row["exposure_unit"] == "movement"
         ]
@@ -141,6 +118,15 @@ class RateSet:
                 )
         return self._found[key]
 
+    def kind(self, aircraft_class: str) -> tuple[str | None, str | None]:
+        """The severity and the extent of the crashes that a class's rates count."""
+        row = next(row for row in self.rows if row["aircraft_class"] == aircraft_class)
+        return row["severity"], row["extent"]
+
+    def _taken(self, row: Row) -> Rate:
+        self.used.append(row)
+        return rate_of(row)
+
     def _by_type(self, rows: list[Row], aircraft_class: str, phase: str) -> dict[str, Rate]:
         typed = {row["accident_type"]: row for row in rows if row["phase"] == phase}
         whole = typed.pop(ALL, None)
@@ -150,17 +136,17 @@ class RateSet:
             self.notes.append(
                 f"{self.name} does not split {aircraft_class} by phase, so take-offs and landings have the same rate."
             )
-            return {phase: _rate(rows[0])}
+            return {phase: self._taken(rows[0])}
         told = sum(row["crashes"] or 0 for row in typed.values())
         uncounted = whole["crashes"] is None
         all_told = not uncounted and told > 0 and abs(told - whole["crashes"]) < 1e-6
         if typed and (uncounted or (all_told and whole["basis"] is None)):
-            return {kind: _rate(row) for kind, row in typed.items()}
+            return {kind: self._taken(row) for kind, row in typed.items()}
         if not told:
-            return {phase: _rate(whole)}
+            return {phase: self._taken(whole)}
         shares = {kind: row["crashes"] / whole["crashes"] for kind, row in typed.items()}
         shares[phase] = 1 - sum(shares.values())
-        return {kind: _rate(whole).times(share) for kind, share in shares.items() if share > 1e-9}
+        return {kind: self._taken(whole).times(share) for kind, share in shares.items() if share > 1e-9}
 
     def _projected(self, rates: dict[str, Rate], aircraft_class: str, phase: str) -> dict[str, Rate]:
         assert self.model.year
@@ -179,19 +165,26 @@ class RateSet:
             status = f" ({row['status']})" if row else ""
             raise GroundlingError(f"model.year: {self.name} has no trend for {aircraft_class} {phase}{status}")
         trend = poisson.Trend(**{field.name: row[field.name] for field in fields(poisson.Trend)})
-        value, lower, upper = poisson.project(trend, self.model.year, row["confidence"])
-        shape = poisson.projected_log_error(trend, self.model.year) ** -2  # a gamma of the same relative spread
-        then = Rate(value, lower, upper, f"{self.name}|{aircraft_class}|{row['phase']}|trend", shape, value / shape)
+        basis = f"{self.name}|{aircraft_class}|{row['phase']}|trend"
+        then = projected_rate(basis, *poisson.project(trend, self.model.year, row["confidence"]), row["confidence"])
         cell = (
             wanted
             | {"phase": row["phase"], "accident_type": ALL}
             | {name: ALL for name in _FILTERS if name != "region"}
         )
-        now = next(
-            each["rate"]
-            for each in self.models.rows("crash_rates", "rate_set", self.name)
-            if cell.items() <= each.items()
+        observed = next(
+            each for each in self.models.rows("crash_rates", "rate_set", self.name) if cell.items() <= each.items()
         )
+        now = observed["rate"]
+        first, last = (pd.Timestamp(observed[end]).year for end in ("period_start", "period_end"))
+        if doubts := poisson.projection_doubts(trend.p_value, first, last, self.model.year):
+            which = aircraft_class if row["phase"] == ALL else f"{aircraft_class} {phase}"
+            self.warnings.append(
+                f"The projection of {self.name}'s {which} rate to {self.model.year} is not to be relied on. "
+                f"{' '.join(doubts)} It multiplies the rate by {then.value / now:.2g}, with bounds of "
+                f"{(then.lower or 0) / now:.2g} and {(then.upper or 0) / now:.2g}; without model.year the observed "
+                "rate is used."
+            )
         return {kind: then.times(rate.value / now) for kind, rate in rates.items()}
 
     def _chosen(self, rate: Rate, aircraft_class: str) -> Rate:

@@ -1,5 +1,6 @@
-"""People near the airport, from points or a GeoTIFF, gathered into the cells of the grid."""
+"""People near the airport, from points or a GeoTIFF."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -33,16 +34,27 @@ _ALIASES = {
 }
 
 
-def populated_cells(
+@dataclass(frozen=True)
+class People:
+    points: np.ndarray
+    counts: pd.DataFrame  # those of `COUNTS` that the file has
+    patch: tuple[complex, complex] | None  # for a raster, the sides of the area that each point stands for
+
+    def in_cells(self, cell_m: float) -> pd.DataFrame:
+        """The counts in each cell, `i` to the east and `j` to the north."""
+        i, j = (np.floor(values / cell_m + 0.5).astype(np.int64) for values in (self.points.real, self.points.imag))
+        return self.counts.assign(i=i, j=j).groupby(["i", "j"]).sum().reset_index()
+
+
+def read_people(
     spec: Population, folder: Path, projection: Projection, centre: complex, cell_m: float, notes: list[str]
-) -> pd.DataFrame:
-    """The counts that the file has, for each cell `i` to the east and `j` to the north."""
+) -> People:
     path = folder / spec.path
     if path.is_file() and first_bytes(path, 4) in _TIFF_SIGNATURES:
-        points, counts, spacing = _raster(path, projection, centre, spec.radius_m, cell_m)
+        people, spacing = _raster(path, projection, centre, spec.radius_m, cell_m)
     else:
-        points, counts, spacing = _points(path, projection, centre, spec.radius_m)
-    near = np.abs(points - centre) <= spec.radius_m
+        people, spacing = _points(path, projection, centre, spec.radius_m)
+    near = np.abs(people.points - centre) <= spec.radius_m
     if not near.any():
         raise GroundlingError(
             f"population.path: {path.name} has nobody within {spec.radius_m / 1000:g} km; check its coordinates"
@@ -52,13 +64,10 @@ def populated_cells(
             f"The population data are about {spacing:,.0f} m apart, which is too coarse for contours a few hundred "
             "metres wide: the people in each band, and the FN curve, can be far out."
         )
-    i, j = (np.floor(values[near] / cell_m + 0.5).astype(np.int64) for values in (points.real, points.imag))
-    return counts[near].assign(i=i, j=j).groupby(["i", "j"]).sum().reset_index()
+    return People(people.points[near], people.counts[near], people.patch)
 
 
-def _points(
-    path: Path, projection: Projection, centre: complex, radius_m: float
-) -> tuple[np.ndarray, pd.DataFrame, float]:
+def _points(path: Path, projection: Projection, centre: complex, radius_m: float) -> tuple[People, float]:
     table = read_table(path, POINTS, _ALIASES)
     projected = table.easting_m.notna().any()
     pair = ["easting_m", "northing_m"] if projected else ["latitude", "longitude"]
@@ -73,7 +82,7 @@ def _points(
     else:
         table = table[np.abs(offsets(*projection.globe(centre), table.latitude, table.longitude)) < 1.1 * radius_m]
         points = projection.plan(table.latitude, table.longitude)
-    return points, table[counts or ["people"]], _spacing(points, centre)
+    return People(points, table[counts or ["people"]], None), _spacing(points, centre)
 
 
 def _spacing(points: np.ndarray, centre: complex) -> float:
@@ -90,7 +99,7 @@ def _spacing(points: np.ndarray, centre: complex) -> float:
 
 def _raster(
     path: Path, projection: Projection, centre: complex, radius_m: float, cell_m: float
-) -> tuple[np.ndarray, pd.DataFrame, float]:
+) -> tuple[People, float]:
     """Each pixel holds a count of people, which is spread evenly over it."""
     import rasterio
     from pyproj import Transformer
@@ -127,7 +136,9 @@ def _raster(
     parts = _parts_a_side(size, cell_m, len(rows))
     across, down = ((axis.ravel() + 0.5) / parts for axis in np.indices((parts, parts)))
     points = plan((columns[:, None] + across).ravel(), (rows[:, None] + down).ravel())
-    return points, pd.DataFrame({"people": np.repeat(values[rows, columns] / parts**2, parts**2)}), size
+    counts = pd.DataFrame({"people": np.repeat(values[rows, columns] / parts**2, parts**2)})
+    sides = (corners[1:] - corners[0]) / parts
+    return People(points, counts, (complex(sides[0]), complex(sides[1]))), size
 
 
 def _pixel_range(positions: np.ndarray, size: int) -> np.ndarray:

@@ -1,11 +1,12 @@
 """A study's traffic from each of its sources, and a scenario's changes to it."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from groundling.files.reading import read_table
 from groundling.files.spreadsheet import plain_rows
-from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.models import Models, Row
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.fields import Field
 from groundling.schemas.settings import parse
@@ -19,10 +20,11 @@ TRAFFIC = Table(
     "traffic",
     "The keys of [[traffic]] as columns, with a column for each accident type in place of `rates`.",
     "runway* aircraft_type aircraft_class operation mtow_kg size doe_class crash_area_m2 lethality rate_set location "
-    f"consequence commercial landing_route takeoff_route source note {' '.join(_AMOUNTS)}",
+    f"consequence severity extent commercial landing_route takeoff_route source note {' '.join(_AMOUNTS)}",
     extra=(
         *(Field(name, "number", "", minimum=0, remedy="give a number, 0 or more") for name in _AMOUNTS),
         *(Field(name, "text", "") for name in ("landing_route", "takeoff_route")),
+        Field("mtow_kg", "number", "", minimum=0, remedy="give kilograms, such as 73000"),  # a slip only warns
         Field("commercial", "boolean", ""),
     ),
 )
@@ -42,6 +44,23 @@ def listed(rows: list[Traffic], file: str | None, folder: Path, key: str = "traf
     return traffic
 
 
+def to_whole_year(rows: list[Row]) -> tuple[list[float], list[str]]:
+    """For one airport's rows of one year: the factor that scales each to a whole year, and a note if any is not 1.
+
+    The sources of one class cover different days, so their days add up.
+    """
+    days: dict[str | None, dict[str, int]] = defaultdict(dict)
+    for row in rows:
+        days[row["aircraft_class"] or row["aircraft_type"]][row["source"]] = row["days_reported"]
+    covered = [sum(days[row["aircraft_class"] or row["aircraft_type"]].values()) or 365 for row in rows]
+    notes = [
+        f"Movements of {rows[0]['year']} cover {count} days, and are scaled to 365, with no allowance for seasons."
+        for count in sorted(set(covered))
+        if count < 365
+    ]
+    return [max(1.0, 365 / count) for count in covered], notes
+
+
 def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes: list[str]) -> Labelled:
     """A year of the release's movements, shared between the runways."""
     rows = models.rows("airport_movements", "airport", airport or "")
@@ -52,12 +71,10 @@ def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes
             f"movements.year: the release has no movements at {airport} in {spec.year}; "
             f"{suggest(str(spec.year), years)}"
         )
-    days = sum({row["source"]: row["days_reported"] for row in year}.values())
-    scale = 365 / days if days < 360 else 1
-    if scale != 1:
-        notes.append(f"The movements of {spec.year} cover {days} days, and are scaled to 365.")
+    scales, scaled = to_whole_year(year)
+    notes += scaled
     traffic = []
-    for row in year:
+    for row, scale in zip(year, scales, strict=True):
         name = row["aircraft_class"] or row["aircraft_type"] or "unknown"
         if name in spec.omit:
             notes.append(f"Omitted: movements of {name}.")
@@ -81,7 +98,7 @@ def in_scenario(base: Labelled, scenario: Scenario, folder: Path) -> Labelled:
     swaps = {old.upper(): new for old, new in scenario.replace_types.items()}
     flown = {row.aircraft_type.upper() for _, row in traffic if row.aircraft_type}
     if absent := set(swaps) - flown:
-        old = next(iter(absent))
+        old = min(absent)
         raise GroundlingError(f"replace_types.{old} is not in the traffic; {suggest(old, flown)}")
     changed = []
     for where, row in traffic:

@@ -24,6 +24,7 @@ class Result:
     summary: dict[str, Any]
     zones: list[Zone] = field(default_factory=list)
     quantile_contours: dict[tuple[float, float], MultiPolygon] = field(default_factory=dict)  # by quantile and level
+    other_models: list[dict[str, Any]] = field(default_factory=list)
 
 
 def _with_changes(summary: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
@@ -49,19 +50,24 @@ class Assessment:
         """What summary.json holds."""
         study = self.plan.study
         scenarios = [_with_changes(result.summary, self.results[0].summary) for result in self.results]
-        notes = list(self.plan.notes)
+        found: dict[str, list[str]] = {"mismatches": [], "warnings": [*self.plan.warnings], "notes": [*self.plan.notes]}
         for result in self.results:
-            notes += result.summary["notes"]
+            for kind, remarks in found.items():
+                remarks += result.summary[kind]
         return {
             "name": study.name,
             "description": study.description,
             "airport": study.airport,
             "release": self.release,
             "crs": self.plan.projection.name,
-            "cell_m": study.grid.cell_m,
+            "cell_m": study.grid.table_cell_m,
+            "contours_of": "cells" if study.grid.cell_m else "points",
             "scenarios": scenarios,
+            "other_models": self.results[0].other_models,
             "assumptions": study.assumptions,
-            "notes": list(dict.fromkeys(notes)),
+            "mismatches": list(dict.fromkeys(found["mismatches"])),
+            "warnings": list(dict.fromkeys(found["warnings"])),
+            "notes": list(dict.fromkeys(found["warnings"] + found["notes"])),
             "sources": self.plan.sources,
         }
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from groundling.maths.components import Bins, Component
 from groundling.maths.location import LocationModel, outward
-from groundling.risk.field.hazards import Stream, frame_of, mixture_at
+from groundling.risk.field.hazards import Stream
+from groundling.risk.field.placing import frame_of, mixture_at, share_beyond
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.site import Site
 from groundling.schemas.errors import GroundlingError
@@ -65,7 +66,8 @@ def impact_frequency(
     for stream, rule in zip(streams, aircraft, strict=True):
         area = effective_area_m2(building.length_m, building.width_m, building.height_m, rule)
         for kind, rate in stream.frequencies.items():
-            for part in mixture_at(stream.place, locations[stream.location], kind):
-                density = _density(part, stream, site, building, at)
+            mixture = mixture_at(stream.place, locations[stream.location], kind)
+            for part in mixture:
+                density = _density(part, stream, site, building, at) / share_beyond(mixture, stream, site)
                 by_class[stream.aircraft_class] += rate.value * part.weight * density * area
     return {"name": building.name, "impacts_per_year": sum(by_class.values()), "by_class": dict(by_class)}

@@ -2,112 +2,118 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from groundling.risk.field.layers import Layer
+from groundling.risk.field.layers import Layer, risk_at
+from groundling.risk.field.surfaces import PointSurface
 from groundling.risk.inputs.models import Outcome
-from groundling.schemas.errors import GroundlingError
+from groundling.risk.inputs.population import People
+from groundling.risk.results.tolls import Tolls
 
-_FN_EDGES = 10 ** (np.arange(-60, 101) / 20)  # numbers of deaths at which the curve is given
+_PATCH_SAMPLES = 8  # each way, in a patch of people that a contour crosses
+_PATCH_M = 20.0  # about the distance between the sites that tolls are found for
+_MANY_OUTCOMES = 12
+_ALIKE_AREAS = 0.04  # in the logarithm
 
-
-@lru_cache(maxsize=1024)
-def _overlaps(outcome: Outcome, cell_m: float, reach: int) -> np.ndarray:
-    """The share of the people in each nearby cell whom a crash at a cell's centre kills."""
-    edges = (np.arange(-reach, reach + 2) - 0.5) * cell_m
-    killed = np.zeros((2 * reach + 1,) * 2)
-    for area, lethality in outcome.zones:
-        if outcome.shape == "square":
-            sides = np.diff(np.clip(edges, -np.sqrt(area) / 2, np.sqrt(area) / 2))
-            covered = np.outer(sides, sides)
-        else:
-            radius = np.sqrt(area / np.pi)
-            x = np.linspace(-radius, radius, 401)
-            half = np.sqrt(radius**2 - ((x[1:] + x[:-1]) / 2) ** 2)[:, None]
-            covered = np.diff(np.clip(edges, x[:-1, None], x[1:, None])).T @ np.diff(np.clip(edges, -half, half))
-        killed += lethality * covered * area / max(covered.sum(), 1e-300) / cell_m**2
-    return killed.ravel()
+Bands = list[dict[str, float | None]]
 
 
-def societal_risk(
-    layers: Sequence[Layer], cells: pd.DataFrame, cell_m: float, levels: Sequence[float]
-) -> dict[str, Any]:
-    """People are spread evenly within a cell.
+def _in_bands(counts: pd.DataFrame, shares_above: Sequence[np.ndarray]) -> Bands:
+    """`shares_above` has each row's share that lies above each level, from the highest level down."""
+    within = np.diff([np.zeros(len(counts)), *shares_above], axis=0)
+    return [
+        {name: float(counts[name] @ shares) if name in counts else None for name in ("people", "households")}
+        for shares in within
+    ]
 
-    Each populated cell's expected deaths are traced back to the crash sites that reach it. A site's crash frequency
-    is then the deaths traced to it over the deaths that one crash there causes.
-    """
+
+def bands_by_cell(people: People, layers: Sequence[Layer], cell_m: float, levels: Sequence[float]) -> Bands:
+    cells = people.in_cells(cell_m)
+    risk = risk_at(layers, (cells.i.to_numpy() + 1j * cells.j.to_numpy()) * cell_m)
+    return _in_bands(cells, [(risk > level).astype(float) for level in levels])
+
+
+def bands_at_points(people: People, surface: PointSurface, levels: Sequence[float]) -> Bands:
+    """By the risk where each point lies. A raster's patch is shared between the bands that it straddles."""
+    risk = surface.field(people.points)
+    return _in_bands(people.counts, [_share_above(people, risk, surface, level) for level in levels])
+
+
+def _share_above(people: People, risk: np.ndarray, surface: PointSurface, level: float) -> np.ndarray:
+    shares = (risk > level).astype(float)
+    if people.patch is None or surface.above(level).is_empty:
+        return shares
+    across, down = people.patch
+    near = surface.above(level).boundary.buffer(0.6 * (abs(across) + abs(down)), quad_segs=2)
+    shapely.prepare(near)
+    straddling = np.flatnonzero(shapely.contains_xy(near, people.points.real, people.points.imag))
+    # A lattice that is slanted, so that no two samples are the same distance from an edge along the raster's rows.
+    nth = np.arange(_PATCH_SAMPLES**2)
+    offsets = ((nth + 0.5) / len(nth) - 0.5) * across + ((nth * 19 % len(nth) + 0.5) / len(nth) - 0.5) * down
+    samples = (people.points[straddling, None] + offsets).ravel()
+    shares[straddling] = (surface.field(samples) > level).reshape(-1, len(nth)).mean(axis=1)
+    return shares
+
+
+def societal_risk(layers: Sequence[Layer], people: People, cell_m: float) -> dict[str, Any]:
+    """People are spread evenly over their cell, and `layers` give the average risk in it."""
+    cells = people.in_cells(cell_m)
     layers = [layer for layer in layers if layer.central]
     centres = (cells.i.to_numpy() + 1j * cells.j.to_numpy()) * cell_m
     fields = np.array([layer.at(centres) for layer in layers]).reshape(len(layers), len(cells))
-    risk = fields.sum(axis=0)
-    bands = []
-    for level, ceiling in zip(levels, [np.inf, *levels], strict=False):
-        inside = (risk > level) & (risk <= ceiling)
-        bands.append(
-            {name: float(cells[name][inside].sum()) if name in cells else None for name in ("people", "households")}
-        )
-
     shares = _shares(layers, by_time="people_day" in cells)
-    reach = int(
-        max((np.sqrt(area / np.pi) for _, outcome in shares for area, _ in outcome.zones), default=0) / cell_m + 0.5
-    )
-    di, dj = (axis.ravel() - reach for axis in np.indices((2 * reach + 1,) * 2))
-    if len(cells) * len(di) > 150_000_000:
-        raise GroundlingError(
-            "population.radius_m holds too many populated cells for this grid.cell_m; reduce the one or enlarge the "
-            "other"
-        )
-    sites = pd.factorize(((cells.i.to_numpy()[:, None] + di << 32) + cells.j.to_numpy()[:, None] + dj).ravel())[0]
-    frequency, tolls = np.zeros((2, len(_FN_EDGES) + 1))
+    tolls = Tolls(cells, cell_m, [outcome for _, outcome in shares])
+    crashes = [layer.crashes_only(min(cell_m, _PATCH_M)) for layer in layers]
     expected: dict[str, float] = defaultdict(float)
     for (period, outcome), weights in shares.items():
-        people, killed = cells[period].to_numpy(), _overlaps(outcome, cell_m, reach)
-        deaths = weights @ fields * people
+        present = cells[period].to_numpy()
+        deaths = weights @ fields * present
         expected[period] += float(deaths.sum())
-        toll = np.bincount(sites, np.outer(people, killed).ravel())
-        traced = np.bincount(sites, np.outer(deaths, killed / killed.sum()).ravel())[toll > 0]
-        steps = np.searchsorted(_FN_EDGES, toll[toll > 0] * (1 + 1e-9), side="right")
-        frequency += np.bincount(steps, traced / toll[toll > 0], len(frequency))
-        tolls += np.bincount(steps, traced, len(frequency))
-    at_least = np.cumsum(frequency[::-1])[::-1]
-    lows = [0.0, *_FN_EDGES]
-    curve = [
-        {
-            "deaths": float(lows[k]),
-            "frequency": float(at_least[k]),
-            "step_mean_deaths": float(tolls[k] / frequency[k]) if frequency[k] else None,
-        }
-        for k in np.flatnonzero(at_least > 0)
-    ]
+        tolls.add(outcome, present, deaths, partial(_density, crashes, weights))
     result: dict[str, Any] = {
         "expected_deaths": sum(expected.values()),
         "people": float(cells.people.sum()),
-        "bands": bands,
-        "fn_curve": curve,
+        "fn_curve": tolls.fn_curve(),
     }
     if "people_day" in cells:
         result |= {"expected_deaths_day": expected["people_day"], "expected_deaths_night": expected["people_night"]}
     return result
 
 
+def _density(layers: Sequence[Layer], weights: np.ndarray, points: np.ndarray) -> np.ndarray:
+    parts = (weight * layer.at(points) for layer, weight in zip(layers, weights, strict=True) if weight)
+    return sum(parts, np.zeros(len(points)))
+
+
+def _rounded(outcome: Outcome) -> Outcome:
+    zones = tuple(
+        (float(np.exp(_ALIKE_AREAS * np.rint(np.log(area) / _ALIKE_AREAS))), lethality)
+        for area, lethality in outcome.zones
+        if area
+    )
+    return outcome._replace(zones=zones)
+
+
 def _shares(layers: Sequence[Layer], by_time: bool) -> dict[tuple[str, Outcome], np.ndarray]:
-    """For each column of people and each outcome, its share of each layer's risk."""
+    """For each column of people and each outcome, its share of each layer's risk.
+
+    In a large fleet, outcomes whose areas are alike are taken as one.
+    """
+    distinct = {outcome for layer in layers for contributor in layer.mix for outcome in contributor.outcomes}
     shares: dict[tuple[str, Outcome], np.ndarray] = defaultdict(lambda: np.zeros(len(layers)))
     for index, layer in enumerate(layers):
         for contributor, share in layer.mix.items():
             night = contributor.night_share or 0
+            periods = {"people_day": 1 - night, "people_night": night} if by_time else {"people": 1}
             lethal = sum(outcome.lethal_area_m2 for outcome in contributor.outcomes)
-            for period, part in (
-                {"people_day": 1 - night, "people_night": night} if by_time else {"people": 1}
-            ).items():
-                for outcome in contributor.outcomes:
-                    if part and outcome.lethal_area_m2:
-                        shares[period, outcome._replace(probability=1.0)][index] += (
-                            share * part * outcome.lethal_area_m2 / lethal
-                        )
+            for outcome in contributor.outcomes:
+                kind = _rounded(outcome) if len(distinct) > _MANY_OUTCOMES else outcome
+                for period, part in periods.items():
+                    if weight := share * part * outcome.lethal_area_m2 / lethal:
+                        shares[period, kind._replace(probability=1.0)][index] += weight
     return shares

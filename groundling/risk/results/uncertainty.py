@@ -1,88 +1,85 @@
-"""The 5%, 50% and 95% points of each cell's risk, from the uncertainty of the rates and of fitted locations."""
+"""The 5%, 50% and 95% points of the risk at each place, from the uncertainty of the rates and of fitted locations."""
 
-import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from groundling.risk.field.grid import Grid
 from groundling.risk.field.layers import Layer
-from groundling.schemas.errors import GroundlingError
+from groundling.risk.inputs.spreads import Spread
 
 QUANTILES = (0.05, 0.5, 0.95)
 LEFT_OUT = (
     "The uncertainty leaves out that of the crash area, the lethality, the traffic, the split of crashes between "
     "types and published location parameters, and the choice of models."
 )
-_SHARE_STEP = 0.02
-_MOST_MIXES = 4000
+_SHARE_STEP = 0.01
+_MOST_MIXES = 1500
 _JOINT_DRAWS = 200
-_MAX_JOINT_VALUES = 600_000_000
+_JOINT_POINTS = 20_000  # at a time
 
 
-class RateDraws:
-    """Rates that rest on the same crashes move together, in every scenario. One with no count stays fixed."""
+class Quantiles:
+    """Rates that rest on the same crashes move together, in every scenario. One with no count stays fixed.
 
-    def __init__(self, layers: Sequence[Layer], draws: int, seed: int) -> None:
-        shapes = {c.basis: c.shape for layer in layers for c in layer.mix if c.basis and c.shape}
-        self.bases = [None, *sorted(shapes)]
-        variates = [
-            np.random.default_rng([seed, zlib.crc32(b.encode())]).gamma(shapes[b], 1 / shapes[b], draws)
-            for b in sorted(shapes)
-        ]
-        self.variates = np.array([np.ones(draws), *variates])  # basis x draw, each with a mean of 1
+    `variants` has the layers under each draw of the fitted locations, or only the study's own layers.
+    """
 
-    def loadings(self, layers: Sequence[Layer]) -> np.ndarray:
-        """Basis x layer: the layer's factor in a draw is the sum of loading x variate."""
-        loadings = np.zeros((len(self.bases), len(layers)))
+    def __init__(self, variants: Sequence[Sequence[Layer]], draws: int, seed: int) -> None:
+        self.variants = variants
+        if len(variants) > 1:  # each is paired with several draws of the rates
+            draws = len(variants) * max(1, min(_JOINT_DRAWS, draws) // len(variants))
+        found = (contributor.spread for layers in variants for layer in layers for contributor in layer.mix)
+        self.spreads: list[Spread | None] = list(dict.fromkeys([None, *found]))
+        self.variates = np.array([spread.draw(draws, seed) if spread else np.ones(draws) for spread in self.spreads])
+        self.loadings = [self._loadings(layers) for layers in variants]
+
+    def _loadings(self, layers: Sequence[Layer]) -> np.ndarray:
+        """Spread x layer: a layer's factor in a draw is the sum of loading x variate."""
+        loadings = np.zeros((len(self.spreads), len(layers)))
         for index, layer in enumerate(layers):
-            for c, share in layer.mix.items():
-                drawn = c.basis and c.shape
-                loadings[self.bases.index(c.basis) if drawn else 0, index] += share * (
-                    c.shape * c.per_crash if drawn else 1
-                )
+            for contributor, share in layer.mix.items():
+                per_draw = contributor.per_draw if contributor.spread else 1
+                loadings[self.spreads.index(contributor.spread), index] += share * per_draw
         return loadings
 
-    def upper_factors(self, layers: Sequence[Layer]) -> np.ndarray:
-        return np.quantile(self.loadings(layers).T @ self.variates, QUANTILES[-1], axis=1)
+    def _amounts(self, variant: int, points: np.ndarray) -> np.ndarray:
+        """Spread x point: the risk in a draw is the sum of amount x variate."""
+        return self.loadings[variant] @ np.array([layer.at(points) for layer in self.variants[variant]])
 
-    def quantiles(self, layers: Sequence[Layer], fields: np.ndarray, floor: float) -> np.ndarray:
-        """A cell's quantiles over its mean depend only on how its risk divides between the bases, so cells that
-        divide alike share one calculation. Cells whose mean is under `floor` take the ratios of the whole grid."""
-        loadings, flat = self.loadings(layers), fields.reshape(len(layers), -1)
-        mean = loadings.sum(axis=0) @ flat
-        cells = np.flatnonzero(mean > floor)
-        shares, step = loadings @ flat[:, cells] / mean[cells], _SHARE_STEP
-        while True:
-            keys = (
-                np.rint(shares / step).astype(np.int64) * np.random.default_rng(0).integers(1, 2**50, (len(shares), 1))
-            ).sum(axis=0)
-            groups, distinct = pd.factorize(keys)
-            if len(distinct) <= _MOST_MIXES:
-                break
-            step *= 1.5
-        overall = loadings @ flat.sum(axis=1)
-        mixes = np.array([np.bincount(groups, row, len(distinct)) for row in shares]) / np.bincount(
-            groups, minlength=len(distinct)
-        )
-        mixes = np.column_stack([mixes, overall / max(overall.sum(), 1e-300)])
-        group_of = np.full(len(mean), len(distinct))
-        group_of[cells] = groups
-        ratios = np.quantile(mixes.T @ self.variates, QUANTILES, axis=1)
-        return (ratios[:, group_of] * mean).reshape(len(QUANTILES), *fields.shape[1:])
+    def at(self, points: np.ndarray, quantiles: Sequence[float] = QUANTILES) -> np.ndarray:
+        """Quantile x point."""
+        if not len(points):
+            return np.zeros((len(quantiles), 0))
+        if len(self.variants) == 1:
+            return self._of_rates(points, quantiles)
+        parts = np.array_split(points, 1 + len(points) // _JOINT_POINTS)
+        return np.concatenate([self._joint(part, quantiles) for part in parts], axis=1)
 
-    def joint_quantiles(self, variants: Iterable[Sequence[Layer]], count: int, grid: Grid) -> np.ndarray:
-        """Each of `count` draws of the location parameters is paired with several draws of the rates."""
-        each = max(1, min(_JOINT_DRAWS, self.variates.shape[1]) // count)
-        if count * each * grid.shape[0] * grid.shape[1] > _MAX_JOINT_VALUES:
-            raise GroundlingError(
-                "uncertainty.location_draws: the grid is too large for them; enlarge grid.cell_m, or set it to 0"
-            )
-        risks = np.empty((count, each, *grid.shape), dtype=np.float32)
-        for index, layers in enumerate(variants):
-            factors = self.variates.take(
-                range(index * each, (index + 1) * each), axis=1, mode="wrap"
-            ).T @ self.loadings(layers)
-            risks[index] = grid.evaluate(lambda points: factors @ np.array([layer.at(points) for layer in layers]))  # noqa: B023
-        return np.quantile(risks.reshape(-1, *grid.shape), QUANTILES, axis=0, overwrite_input=True)
+    def _of_rates(self, points: np.ndarray, quantiles: Sequence[float]) -> np.ndarray:
+        """A quantile depends only on how the risk divides between the rates, so alike points share one calculation."""
+        typical = np.median(self.variates, axis=1, keepdims=True)
+        amounts = self._amounts(0, points) * typical
+        total = amounts.sum(axis=0)
+        shares = amounts / np.maximum(total, 1e-300)
+        groups, count = _alike(shares)
+        weights = np.maximum(total, 1e-300)
+        mixes = np.array([np.bincount(groups, row * weights, count) for row in shares]) / np.bincount(groups, weights)
+        ratios = np.quantile(mixes.T @ (self.variates / typical), quantiles, axis=1, method="hazen")
+        return ratios[:, groups] * total
+
+    def _joint(self, points: np.ndarray, quantiles: Sequence[float]) -> np.ndarray:
+        own_draws = np.split(self.variates, len(self.variants), axis=1)
+        risks = np.hstack([self._amounts(variant, points).T @ draws for variant, draws in enumerate(own_draws)])
+        return np.quantile(risks, quantiles, axis=1, overwrite_input=True, method="hazen")
+
+
+def _alike(shares: np.ndarray) -> tuple[np.ndarray, int]:
+    """A group for each column, which those that round to the same shares have in common; and the number of groups."""
+    scramble = np.random.default_rng(0).integers(1, 2**50, (len(shares), 1))
+    step = _SHARE_STEP
+    while True:
+        groups, distinct = pd.factorize((np.rint(shares / step).astype(np.int64) * scramble).sum(axis=0))
+        if len(distinct) <= _MOST_MIXES:
+            return groups, len(distinct)
+        step *= 1.5

@@ -1,0 +1,84 @@
+"""Where each component of a location model lies at an airport, and how much of it falls beyond a boundary."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from groundling.maths.components import Component, Polar
+from groundling.maths.geometry import Direction, Frame, Track
+from groundling.maths.location import LocationModel, Mixture, outward
+from groundling.risk.field.meshes import share_outside
+from groundling.risk.inputs.site import Pad, Site
+
+
+class Flight(Protocol):
+    @property
+    def place(self) -> Direction | Pad: ...
+
+    @property
+    def phase(self) -> str: ...
+
+    @property
+    def track(self) -> Track | None: ...
+
+    @property
+    def excluded(self) -> BaseGeometry | None:
+        """The part of the map in which its rate counts no crash."""
+
+
+class Placement(NamedTuple):
+    frame: Frame
+    track: Track | None  # for a component that follows a route
+    side: int  # the sign of `along` that leads out along the track
+    excluded: BaseGeometry | None  # in the component's own coordinates
+
+
+def mixture_at(place: Direction | Pad, model: LocationModel, accident_type: str) -> Mixture:
+    mixture = model.mixture(accident_type)
+    if isinstance(place, Pad):
+        return tuple(replace(part, side=1, angular=place.sectors) for part in mixture if isinstance(part, Polar))
+    return mixture
+
+
+def frame_of(anchor: str, place: Direction | Pad, phase: str, site: Site) -> Frame:
+    if isinstance(place, Pad):
+        return place.frame
+    if anchor == "midpoint":
+        return Frame(place.midpoint, place.heading)
+    if anchor == "airport":
+        return Frame(site.centre, place.heading)
+    return place.frame(phase)
+
+
+@lru_cache(maxsize=256)
+def _in_own_coordinates(area: BaseGeometry, placement: Placement) -> BaseGeometry:
+    def moved(coordinates: np.ndarray) -> np.ndarray:
+        points = coordinates @ np.array([1, 1j])
+        local = placement.side * placement.track.local(points) if placement.track else placement.frame.local(points)
+        return np.column_stack([local.real, local.imag]).round(2)
+
+    area = shapely.transform(shapely.segmentize(area, 50) if placement.track else area, moved)
+    return shapely.make_valid(area, method="structure", keep_collapsed=False).simplify(0.05)
+
+
+def placement_of(part: Component, flight: Flight, site: Site) -> Placement:
+    frame = frame_of(part.anchor, flight.place, flight.phase, site)
+    if flight.track and part.anchor == "route":
+        placement = Placement(frame, flight.track, outward(flight.phase), None)
+    else:
+        placement = Placement(frame, None, 1, None)
+    if flight.excluded is None:
+        return placement
+    return placement._replace(excluded=_in_own_coordinates(flight.excluded, placement))
+
+
+def share_beyond(mixture: Mixture, flight: Flight, site: Site) -> float:
+    """The chance that a crash falls where the flight's rate counts it."""
+    if flight.excluded is None:
+        return 1.0
+    beyond = sum(part.weight * share_outside(part, placement_of(part, flight, site).excluded) for part in mixture)
+    return beyond / sum(part.weight for part in mixture)

@@ -1,0 +1,108 @@
+"""A rate, and how far it may lie from its estimate, as a distribution to draw from."""
+
+import zlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from groundling.maths import poisson
+from groundling.risk.inputs.models import Row
+
+
+def _chances(name: str, draws: int, seed: int) -> np.ndarray:
+    """One from each of `draws` equal slices of probability, in an order that depends only on the name and the seed."""
+    random = np.random.default_rng([seed, zlib.crc32(name.encode())])
+    return (random.permutation(draws) + 0.5) / draws
+
+
+@dataclass(frozen=True)
+class Counted:
+    """A gamma variate. Rates with the same basis rest on the same crashes, and move together."""
+
+    basis: str
+    shape: float
+
+    def draw(self, draws: int, seed: int) -> np.ndarray:
+        return special.gammaincinv(self.shape, _chances(self.basis, draws, seed))
+
+
+@dataclass(frozen=True)
+class SharedOut:
+    """A class's count times the share of it that falls here, which is a beta variate.
+
+    Take-offs and landings divide one count, so a draw that gives more to one gives less to the other.
+    """
+
+    count: Counted
+    split: str
+    takeoff: bool
+    for_it: float
+    against_it: float
+
+    def draw(self, draws: int, seed: int) -> np.ndarray:
+        chances = _chances(f"share of {self.split}", draws, seed)
+        shares = special.betaincinv(self.for_it, self.against_it, 1 - chances if self.takeoff else chances)
+        return self.count.draw(draws, seed) * shares
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A log-normal variate with a median of 1, as a trend's own bounds are."""
+
+    basis: str
+    log_error: float
+
+    def draw(self, draws: int, seed: int) -> np.ndarray:
+        return np.exp(self.log_error * special.ndtri(_chances(self.basis, draws, seed)))
+
+
+Spread = Counted | SharedOut | Projected
+
+
+class Rate(NamedTuple):
+    """Per movement of the phase, or per year once scaled. A draw is `per_draw` times a variate of `spread`."""
+
+    value: float
+    lower: float | None = None
+    upper: float | None = None
+    spread: Spread | None = None
+    per_draw: float = 0.0
+
+    def times(self, factor: float) -> "Rate":
+        lower, upper = (None if bound is None else bound * factor for bound in (self.lower, self.upper))
+        return Rate(self.value * factor, lower, upper, self.spread, self.per_draw * factor)
+
+
+def _shared_out(rate: Rate, row: Row) -> Rate:
+    count, share, known = row["basis_crashes"], row["basis_share"], row["known_crashes"]
+    parts = row["basis"].split("|")
+    whole = "|".join(parts[:3])  # the set, the unit and the class
+    split = "|".join([whole, *parts[4:]])
+    spread = SharedOut(
+        Counted(whole, count + 0.5), split, row["phase"] == "takeoff", share * known + 0.5, (1 - share) * known + 0.5
+    )
+    most = poisson.shared_count_quantile(count, share, known, (1 + row["confidence"]) / 2)[0]
+    if row["estimator"] == "exact" and count * share:
+        return rate._replace(spread=spread, per_draw=row["rate"] / (count * share))
+    return rate._replace(spread=spread, per_draw=row["rate_upper"] / float(most))
+
+
+def rate_of(row: Row) -> Rate:
+    """From a row of `crash_rates`. A plain count is drawn from its Jeffreys posterior."""
+    rate = Rate(row["rate"], row["rate_lower"], row["rate_upper"])
+    count = row["basis_crashes"]
+    if count is None:
+        return rate
+    if row["basis_share"] is not None:
+        return _shared_out(rate, row)
+    if row["method"].startswith("exact"):
+        most = float(poisson.exact_bounds(count, row["confidence"])[1])
+        return rate._replace(spread=Counted(row["basis"], count + 0.5), per_draw=row["rate_upper"] / most)
+    return rate._replace(spread=Counted(row["basis"], count), per_draw=row["rate"] / count)
+
+
+def projected_rate(basis: str, value: float, lower: float, upper: float, confidence: float) -> Rate:
+    log_error = float(np.log(upper / value) / special.ndtri((1 + confidence) / 2))
+    return Rate(value, lower, upper, Projected(basis, log_error), value)
