@@ -8,7 +8,7 @@ from harness import ACCIDENTS, MOVEMENTS, STUDY, Desk, run_apart, write
 from hypothesis import settings
 
 from groundling import open_release
-from validation import hsl
+from validation import defaults, hsl
 from validation.workspaces import loaded, released
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -60,6 +60,12 @@ def britain(once):
         released(workspace)
 
     return open_release(once("britain", make))
+
+
+@pytest.fixture(scope="session")
+def awkward(once):
+    """A release of made-up records with part years and unknowns."""
+    return open_release(once("awkward", defaults.awkward_release))
 
 
 @pytest.fixture

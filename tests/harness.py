@@ -40,6 +40,7 @@ MOVEMENTS = """period,aircraft_class,movements
 ONE_MORE = "record_id,date,aircraft_class,phase\nA4,2020-08-30,jet,landing\n"
 STUDY = """name = "Test"
 airport = "EGMH"
+other_models = false
 model = { rates = "default" }
 traffic = [{ runway = "28", aircraft_class = "jet", mtow_kg = 70000, landings = 20000, takeoffs = 20000 }]
 """

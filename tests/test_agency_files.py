@@ -90,6 +90,13 @@ def test_the_us_recipe(states):
     midway = us.midway(states).summary
     assert midway["scenarios"][0]["societal"]["expected_deaths"] > 0
     assert any("too coarse" in note for note in midway["notes"])
+    assert midway["mismatches"] == []
+
+    mixed = us.with_nothing_set(states)
+    assert all(each.agrees for each in mixed.comparisons)
+    assert "factor of about 7" in mixed.text and "p = 0.37" in mixed.text
+    shares = states.table("location_models").query("model == 'us-piston' and parameter == 'share'")
+    assert shares.set_index("accident_type").value.landing_overrun < 0.02
 
 
 def test_part_121_accidents_match_the_official_totals_to_2007(tmp_path):

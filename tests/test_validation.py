@@ -2,8 +2,9 @@
 
 import pytest
 
-from validation import coverage, crashes, hsl, nats, others, routes
-from validation.figures import Comparison
+from groundling import open_release
+from validation import convergence, coverage, crashes, defaults, hsl, nats, others, routes, tolls
+from validation.figures import Comparison, Section
 
 
 def assert_agree(sections):
@@ -41,7 +42,27 @@ def test_trend_bounds_cover_about_95_per_cent():
     assert_agree(coverage.sections())
 
 
+def test_bounds_cover_about_95_per_cent_with_unknown_phases_and_part_years(tmp_path):
+    assert_agree([coverage.with_gaps(tmp_path, [(40, 0.1), (150, 0.2)])])
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("runways", 0), ("fence", 4), ("routes", 1), ("helipad", 1)])
+def test_contours_converge_on_random_layouts(once, tmp_path, kind, seed):
+    release = open_release(once("made-up", routes.made_up_release))
+    assert_agree([Section(kind, "", list(convergence.comparisons(kind, seed, release, tmp_path)))])
+
+
+def test_the_fn_curve_matches_simulated_crashes_over_a_town(britain, tmp_path):
+    assert_agree([tolls.over_a_town(britain, tmp_path)])
+
+
+def test_a_users_own_cases_are_right_with_nothing_set(britain, awkward, tmp_path):
+    rows = [*defaults.contours(britain), *tolls.on_even_ground(britain, tmp_path), *defaults.rates(awkward)]
+    assert_agree([Section("With nothing set", "", rows)])
+
+
 def test_a_comparison_can_fail():
     assert Comparison("", "3.8 (2.5, 5.5)", [3.76, 2.48, 5.47]).agrees
     assert not Comparison("", "3.8 (2.5, 5.5)", [3.76, 2.44, 5.47]).agrees
     assert not Comparison("", "100", [109], relative=0.08, absolute=4).agrees
+    assert not Comparison("", "1; 2", [1, float("nan")]).agrees

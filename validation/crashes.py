@@ -17,7 +17,7 @@ CENTRE = 500_000 + 5_700_000j
 # Two runways that cross, square neither to each other nor to the grid. Each is used one way.
 RUNWAYS = {("06", "24"): (-1037 - 611j, 1213 + 745j), ("16", "34"): (-233 + 981j, 452 - 874j)}
 # NATS Appendix C. Share, side; along: family, a, b; across: g, h, c.
-_NATS: dict[str, list[tuple[Any, ...]]] = {
+NATS: dict[str, list[tuple[Any, ...]]] = {
     "landing_flight": [
         (0.306, 1, "weibull", 0.636, 0.0062, 0.482, 3.156, -1.006),
         (0.694, -1, "weibull", 0.636, 0.0062, 0.482, 3.156, -1.006),
@@ -51,6 +51,7 @@ def crossing_study(turn_deg: float = 0, shift: complex = 0, cell_m: float = CELL
         "name": "Crossing runways",
         "crs": "EPSG:32631",
         "grid": {"cell_m": cell_m},
+        "other_models": False,
         "runways": [
             {"ids": ids, "thresholds": [point(e * turn + shift) for e in ends]} for ids, ends in RUNWAYS.items()
         ],
@@ -58,26 +59,28 @@ def crossing_study(turn_deg: float = 0, shift: complex = 0, cell_m: float = CELL
     }
 
 
-def simulated_risk(each: int) -> pd.DataFrame:
-    """Each crash destroys an upright square, and kills its share of each cell that the square overlaps."""
-    random, side, parts = np.random.default_rng(7), np.sqrt(AREA_M2), []
+def simulated_crashes(each: int) -> Iterator[tuple[np.ndarray, float]]:
+    """For each component at each runway: some crashes, and the yearly frequency that each stands for."""
+    random = np.random.default_rng(7)
     for start, end in RUNWAYS.values():
-        for kind, components in _NATS.items():
+        heading = (end - start) / abs(end - start)
+        for kind, components in NATS.items():
+            origin = CENTRE + (start if "landing" in kind else end)
             for share, way, family, a, b, g, h, c in components:
                 count = int(each * share)
-                y = (
-                    random.gamma(a, 1 / b, count)
-                    if family == "gamma"
-                    else (random.exponential(1, count) / b) ** (1 / a)
-                )
+                if family == "gamma":
+                    y = random.gamma(a, 1 / b, count)
+                else:
+                    y = (random.exponential(1, count) / b) ** (1 / a)
                 x = (random.exponential(1, count) / h) ** (1 / g) * y**-c * random.choice([-1, 1], count)
-                at = (
-                    CENTRE
-                    + (start if "landing" in kind else end)
-                    + (way * y + 1j * x) * (end - start) / abs(end - start)
-                )
-                weight = MOVEMENTS * RATES[kind] * share / count * LETHALITY / CELL_M**2
-                parts += [_overlaps(at, side, weight, i, j) for i in (0, 1) for j in (0, 1)]
+                yield origin + (way * y + 1j * x) * heading, MOVEMENTS * RATES[kind] * share / count
+
+
+def simulated_risk(each: int) -> pd.DataFrame:
+    """Each crash destroys an upright square, and kills its share of each cell that the square overlaps."""
+    side, parts = np.sqrt(AREA_M2), []
+    for at, frequency in simulated_crashes(each):
+        parts += [_overlaps(at, side, frequency * LETHALITY / CELL_M**2, i, j) for i in (0, 1) for j in (0, 1)]
     cells = pd.concat(parts).groupby(["easting_m", "northing_m"]).sum()
     return cells.assign(error=np.sqrt(cells.variance))
 

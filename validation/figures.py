@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -21,13 +23,19 @@ class Comparison:
     why: str = ""
 
     @property
-    def agrees(self) -> bool:
+    def miss(self) -> float:
+        """The greatest difference, as a share of what is allowed."""
         expected = _numbers(self.corrected or self.printed)
-        return all(
+        misses = [
             abs(value - float(text))
-            <= max(0.5000001 * 10 ** -_decimals(text), self.absolute, self.relative * abs(float(text)))
+            / max(0.5000001 * 10 ** -_decimals(text), self.absolute, self.relative * abs(float(text)))
             for text, value in zip(expected, self.computed, strict=True)
-        )
+        ]
+        return float(np.max(misses, initial=0))
+
+    @property
+    def agrees(self) -> bool:
+        return self.miss <= 1
 
     def cells(self) -> list[str]:
         values = iter(self.computed)

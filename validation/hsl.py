@@ -176,7 +176,9 @@ def _airports(release: Release) -> Iterator[Section]:
             "traffic": [row for rows in classes.values() for row in rows],
             "scenarios": [{"name": name, "traffic": rows} for name, rows in (classes | grown).items()],
         }
-        found = {scenario["name"]: scenario for scenario in assess(study, release).summary["scenarios"]}
+        found = {
+            scenario["name"]: scenario for scenario in assess(study, release, other_models=False).summary["scenarios"]
+        }
         for name, text in _IN_2013[airport].items():
             computed = _frequencies(found["base" if name == "all" else name])
             now.append(_frequency_row(f"{airport}, {name}", text, computed))

@@ -7,10 +7,10 @@ from groundling import assess
 from groundling.risk.inputs.models import Models
 from groundling.risk.results.zones import cost_benefit, regression_triangle
 from groundling.schemas.study import CostBenefit
-from groundling.schemas.vocabulary import BUNDLED, HECTARE_M2
+from groundling.schemas.vocabulary import HECTARE_M2
 from groundling.warehouse.releases import Release
 from validation.figures import Comparison, Section
-from validation.workspaces import one_row
+from validation.workspaces import bundled_study, one_row
 
 _RATES = {
     "jet_class_1": "1.114; 2.607",
@@ -123,8 +123,8 @@ def _consequences(models: Models) -> Iterator[Section]:
 
 
 def sections(release: Release) -> Iterator[Section]:
-    paths = {name: BUNDLED / "studies" / f"{name}.toml" for name in _TRAFFIC}
-    studies = {name: assess(path, release).summary["scenarios"][0] for name, path in paths.items()}
+    in_cells = {name: bundled_study(name) | {"grid": {"cell_m": 100}} for name in _TRAFFIC}  # as NATS's own are
+    studies = {name: assess(study, release).summary["scenarios"][0] for name, study in in_cells.items()}
     yield _rates(release)
     yield from _risk(studies)
     yield from _zones(studies, Models(release))

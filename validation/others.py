@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from groundling import assess
 from groundling.risk.inputs.models import Models
 from groundling.risk.results.buildings import effective_area_m2
-from groundling.schemas.vocabulary import BUNDLED, FOOT_M, MILE_M
+from groundling.schemas.vocabulary import FOOT_M, MILE_M
 from groundling.warehouse.releases import Release
-from validation.figures import Comparison, Section, markdown_table
+from validation.figures import Comparison, Section
 from validation.workspaces import one_row
 
 NLR_TABLE_1 = {
@@ -61,14 +60,3 @@ def sections(release: Release) -> Iterator[Section]:
         Comparison("Lifetime risk x 1e7", "9", [1e7 * total.lifetime_risk]),
     ]
     yield Section("Rabouw, Thompson and Cooke: risk to groundlings", "From the counts in its Tables 1 and 2.", rows)
-
-    areas = assess(BUNDLED / "studies" / "manston.toml", release).areas
-    cells = [
-        (row.scenario, f"{row.level:.0e}", *(f"{area:.1f}" for area in (row.area_ha, row.area_ha_p05, row.area_ha_p95)))
-        for row in areas.itertuples()
-    ]
-    text = (
-        "The bundled study of 17,170 cargo and 9,298 passenger movements. There is no published figure to compare "
-        "with. 3PRisk's rates have no counts behind them, and so no spread.\n\n"
-    )
-    yield Section("Manston", text + markdown_table(["Scenario", "Level", "Area (ha)", "5%", "95%"], cells))

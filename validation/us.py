@@ -11,10 +11,14 @@ from groundling.report.study_page import map_svg
 from groundling.risk.results.assessment import Assessment
 from groundling.steward.queries import query
 from groundling.warehouse.releases import Release
+from validation.defaults import CASES
 from validation.figures import Comparison, Section, markdown_table
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, derived, loaded, one_row, released
 
 RECIPE = """
+[[rate_sets]]
+preset = "us-severe"
+
 [[rate_sets]]
 preset = "us-towered"
 
@@ -67,9 +71,9 @@ def _rates(release: Release) -> Section:
     rates, rows = release.table("crash_rates"), []
     for name in ("air_carrier", "air_taxi", "general_aviation"):
         for phase in ("takeoff", "landing"):
-            ours, shared, doe = (
+            severe, ours, shared, doe = (
                 one_row(rates, rate_set=each, aircraft_class=name, phase=phase)
-                for each in ("us-towered", "apportioned", "doe-1996")
+                for each in ("us-severe", "us-towered", "apportioned", "doe-1996")
             )
             trend = one_row(release.table("rate_trends"), rate_set="us-towered", aircraft_class=name, phase=phase)
             others = (f"{1e6 * row.rate:.2f}" for row in (shared, doe))
@@ -77,6 +81,8 @@ def _rates(release: Release) -> Section:
                 (
                     name,
                     phase,
+                    f"{severe.crashes:.0f}",
+                    _bounded(severe, "rate", 1e6),
                     f"{ours.crashes:.0f}",
                     _bounded(ours, "rate", 1e6),
                     *others,
@@ -84,11 +90,22 @@ def _rates(release: Release) -> Section:
                 )
             )
     text = (
-        "Per million movements of the phase at towered airports in 2009-2016, with substantial damage or worse. "
+        "Per million movements of the phase at towered airports in 2009-2016. `us-severe` counts fatal or destroyed "
+        "aircraft. The other columns count substantial damage or worse. "
         "`us-towered` leaves out accidents of unknown phase or class; the next column shares them out. DOE's rates "
         "(EUROCONTROL Table 10) are from before 1996, and its general aviation takes in airports with no tower.\n\n"
     )
-    header = ["Class", "Phase", "Crashes", "us-towered", "Apportioned", "DOE", "Trend (% a year)"]
+    header = [
+        "Class",
+        "Phase",
+        "Crashes",
+        "us-severe",
+        "Crashes",
+        "us-towered",
+        "Apportioned",
+        "DOE",
+        "Trend (% a year)",
+    ]
     return Section("Crash rates", text + markdown_table(header, rows))
 
 
@@ -170,6 +187,16 @@ def _part_121(folder: Path) -> Iterator[Section]:
     yield Section("Risk to groundlings from airlines", text + markdown_table(header, bands))
 
 
+def with_nothing_set(release: Release) -> Section:
+    summary = assess(CASES / "studies" / "far-trend.toml", release, other_models=False).summary
+    whole = one_row(release.table("crash_rates"), rate_set="us-towered", aircraft_class="all", phase="all")
+    counts = [whole.severe_crashes, whole.crashes]
+    rows = [Comparison("Fatal or destroyed, of all that `us-towered` counts", "211; 1419", counts)]
+    text = "A study of air taxis in 2045 with `us-towered` and NATS's models warns:\n\n"
+    text += "\n".join(f"- {warning}" for warning in summary["warnings"])
+    return Section("Mismatched parts and a far projection", text, rows, ("Reference", "Computed"))
+
+
 def _fits(release: Release) -> Section:
     rows = [
         (
@@ -207,13 +234,13 @@ def van_nuys(release: Release, location: str) -> Assessment:
     study = {
         "name": f"Van Nuys, {location}",
         "airport": "KVNY",
-        "model": {"rates": "us-towered", "consequence": "nlr-1999"},
-        "grid": {"cell_m": 25, "levels": [1e-5, 1e-6, 1e-7]},
+        "model": {"rates": "us-severe", "consequence": "nlr-1999"},
+        "grid": {"levels": [1e-6, 1e-7]},
         "movements": movements
         | {"classes": {"general_aviation": general}, "omit": ["air_carrier", "air_taxi", "military"]},
         "uncertainty": {"location_draws": 10},
     }
-    return assess(study, release)
+    return assess(study, release, other_models=False)
 
 
 def midway(release: Release) -> Assessment:
@@ -221,7 +248,7 @@ def midway(release: Release) -> Assessment:
     study = {
         "name": "Chicago Midway",
         "airport": "KMDW",
-        "model": {"rates": "us-towered", "location": "nats-2000", "consequence": "nlr-1999"},
+        "model": {"rates": "us-severe", "location": "nats-2000", "consequence": "nlr-1999"},
         "movements": {
             "year": 2016,
             "runways": dict.fromkeys(("04R", "22L", "13C", "31C"), 0.25),
@@ -230,7 +257,7 @@ def midway(release: Release) -> Assessment:
         },
         "population": {"path": str(POPULATION)},
     }
-    return assess(study, release)
+    return assess(study, release, other_models=False)
 
 
 def _airports(release: Release, docs: Path) -> Iterator[Section]:
@@ -246,7 +273,7 @@ def _airports(release: Release, docs: Path) -> Iterator[Section]:
             ]
         )
     text = (
-        "The general aviation of 2016 at `us-towered` rates, all taken as Cessna 172s, with assumed runway shares. "
+        "The general aviation of 2016 at `us-severe` rates, all taken as Cessna 172s, with assumed runway shares. "
         "Areas have their 5% and 95% points. Each map has its own scale.\n\n"
     )
     table = markdown_table(["Fitted: us-piston", "Published: aea-1987"], [pictures, *zip(*rows, strict=True)])
@@ -268,6 +295,6 @@ def _airports(release: Release, docs: Path) -> Iterator[Section]:
 
 def sections(scratch: Path, docs: Path) -> Iterator[Section]:
     release = us_release(scratch / "us")
-    yield from (_rates(release), reconciliation(release), _fits(release))
+    yield from (_rates(release), reconciliation(release), with_nothing_set(release), _fits(release))
     yield from _airports(release, docs)
     yield from _part_121(scratch / "part-121")

@@ -21,6 +21,8 @@ from groundling.pipeline.ingest import ingest
 from groundling.pipeline.runtime.outcome import Outcome, RunFailed
 from groundling.pipeline.snapshot import current_inputs
 from groundling.schemas.profile import ReadOptions
+from groundling.schemas.settings import read_toml
+from groundling.schemas.vocabulary import BUNDLED
 from groundling.warehouse.releases import Release
 from groundling.warehouse.workspace import CONFIG, Workspace
 
@@ -84,3 +86,11 @@ def one_row(table: pd.DataFrame, **labels: Any) -> Any:
         table = table[table[name] == value]
     (row,) = table.itertuples()
     return row
+
+
+def bundled_study(name: str) -> dict[str, Any]:
+    """One of the demo's studies, to change and assess, without its comparison of models."""
+    study = read_toml(BUNDLED / "studies" / f"{name}.toml") | {"other_models": False}
+    if "traffic_file" in study:
+        study["traffic_file"] = str(BUNDLED / "studies" / study["traffic_file"])
+    return study

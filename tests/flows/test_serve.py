@@ -1,6 +1,7 @@
 """A real schedule on a real Prefect server."""
 
 import os
+import re
 import signal
 import subprocess
 
@@ -31,7 +32,7 @@ def read_back(api):
     named = {kind: each(kind, "name") for kind in ("deployments", "flows")}
     return named | {
         "assets": assets,
-        "tasks": each("task_runs", "name"),
+        "tasks": {re.sub("-[0-9a-f]{3}$", "", name) for name in each("task_runs", "name")},
         "artifacts": each("artifacts", "key"),
         "logs": each("logs", "message"),
     }

@@ -28,7 +28,7 @@ def test_format_1(tmp_path):
             stored = pd.read_csv(desk.root / "releases" / release.version / f"{name}.csv", dtype=str)
             assert len(release.table(name)) == len(stored) and set(stored) <= set(release.table(name))
     assert desk("explain", "default", "jet", "landing", "--json").json["rate"]["rate"] == 1e-6
-    areas = assess(write(tmp_path / "study.toml", STUDY), releases[1]).areas.area_ha
+    areas = assess(write(tmp_path / "study.toml", STUDY + "grid = { cell_m = 100 }"), releases[1]).areas.area_ha
     assert areas.tolist() == pytest.approx(
         [row[2] for row in releases[1].manifest["studies"]["test"]["areas"]], rel=0.02
     )

@@ -10,7 +10,7 @@ B738 = {"runway": "28", "aircraft_type": "B738", "landings": 10_000, "takeoffs":
 
 
 def study(traffic=B738, **keys):
-    return {"name": "Test", "airport": "EGMH", "traffic": [traffic], **keys}
+    return {"name": "Test", "airport": "EGMH", "traffic": [traffic], "other_models": False, **keys}
 
 
 def base(release, *arguments, **keys):

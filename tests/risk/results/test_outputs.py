@@ -7,6 +7,7 @@ import pytest
 import shapely
 from harness import write
 from pyproj import CRS, Geod
+from scipy import stats
 
 from groundling import assess
 from groundling.pipeline.assessing.studies import write_results
@@ -95,7 +96,12 @@ def test_a_geotiff_of_even_density_gives_the_expected_deaths_and_tolls(britain, 
     ][0]
     assert found["societal"]["expected_deaths"] == pytest.approx(found["lethal_area_m2_per_year"] * 0.005, rel=0.03)
     assert found["contours"][1]["band_people"] == pytest.approx(50 * found["contours"][1]["band_cells_ha"])
-    assert found["societal"]["fn_curve"][-1]["step_mean_deaths"] == pytest.approx(4000 * 0.6 * 0.005)
+    curve = [step["frequency"] for step in found["societal"]["fn_curve"]]
+    assert curve[19] / curve[0] == pytest.approx(stats.poisson(4000 * 0.6 * 0.005).sf(19), rel=0.01)
+    assert sum(curve) == pytest.approx(found["societal"]["expected_deaths"])
+    at_points = crossing_study() | {"grid": {}, "population": {"path": str(tmp_path / "people.tif")}}
+    areas = assess(at_points, britain).areas
+    assert areas.band_people.cumsum().tolist() == pytest.approx((50 * areas.area_ha).tolist(), rel=0.01)
 
 
 def test_day_and_night(britain, tmp_path):

@@ -134,3 +134,17 @@ def test_aircraft_are_mapped_by_make_and_model_or_listed_as_unmapped():
         "air_carrier",
     )
     assert len(types) >= 150 and types.source.str.contains("odel-labelled").all()
+
+
+def test_widened_bounds_are_not_called_exact_and_lost_classes_are_findings(awkward):
+    rates = awkward.table("crash_rates")
+    assert "exact" not in one_row(rates, rate_set="default", aircraft_class="apportion", phase="landing").method
+    assert "scaled" in one_row(rates, rate_set="default", aircraft_class="partyear", phase="all").note
+    findings = {finding["id"] for finding in awkward.manifest["gate"]["findings"]}
+    assert {"dropped_class:default:enroute", "part_periods:default:partyear"} <= findings
+
+
+def test_a_period_too_short_to_scale_is_left_out_with_its_accidents(desk):
+    movements = "period,aircraft_class,movements,days_reported\n2018,jet,1000000,\n2019,jet,1000000,\n2020,jet,900,20\n"
+    found = rate(tables_of(desk, ACCIDENTS, movements))
+    assert (found.crashes, found.exposure) == (2, 2_000_000) and "left out with their accidents: 2020" in found.note
