@@ -62,6 +62,7 @@ def _evaluate(case: Case) -> Result:
         "background": case.background,
         "cost_benefit": case.cost_benefit,
         "societal": societal,
+        "caution": _caution(case),
         "mismatches": case.mismatches,
         "warnings": warnings,
         "notes": list(dict.fromkeys([*warnings, *notes])),
@@ -151,11 +152,11 @@ def _points(drawing: Drawing) -> list[dict[str, Any]]:
     ]
 
 
-def _caution(other: Case) -> str | None:
-    """Why another model's areas are not like for like."""
-    if other.mismatches:
+def _caution(case: Case) -> str | None:
+    """Why a case's areas are not like for like with others."""
+    if case.mismatches:
         return "mismatched"
-    extents = {stream.extent for stream in other.streams if stream.excluded}
+    extents = {stream.extent for stream in case.streams if stream.excluded}
     return "off the airport only" if "off_airport" in extents else "off the runway only" if extents else None
 
 
