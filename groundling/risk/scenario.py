@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from threadpoolctl import threadpool_limits
 
 from groundling.maths.geometry import Direction
 from groundling.risk.field.cases import Case
@@ -24,7 +25,8 @@ from groundling.schemas.vocabulary import HECTARE_M2
 
 def evaluate(case: Case) -> Result:
     try:
-        return _evaluate(case)
+        with threadpool_limits(1, "blas"):  # the matrices are small, and on a busy machine threads triple the time
+            return _evaluate(case)
     except GroundlingError as error:
         raise GroundlingError(f"{case.study.name}, scenario {case.name}: {error}") from None
 
