@@ -20,7 +20,7 @@ from groundling.risk.results.buildings import aircraft_rule
 from groundling.risk.results.frequencies import background_rate
 from groundling.risk.results.zones import cost_benefit
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.settings import parse, read_toml, toml_text
+from groundling.schemas.settings import decoded_text, parse, read_toml
 from groundling.schemas.study import BASE, Scenario, Study
 
 
@@ -42,7 +42,7 @@ def plan(source: Path | str | Mapping[str, Any], models: Models, other_models: b
     except GroundlingError as error:
         raise GroundlingError(f"{where}: {error}") from None
     if not isinstance(source, Mapping):
-        planned.warnings += thousands_points(toml_text(Path(source)))
+        planned.warnings += thousands_points(decoded_text(Path(source)))
     return planned
 
 

@@ -47,7 +47,7 @@ def from_environment(text: str) -> str:
     return re.sub(r"\$\{(\w+)\}", value, text)
 
 
-def toml_text(path: Path) -> str:
+def decoded_text(path: Path) -> str:
     data = path.read_bytes()
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
@@ -63,7 +63,7 @@ def read_toml(path: Path, name: str | None = None) -> dict[str, Any]:
     if path.stat().st_size > MAX_TOML_BYTES:
         raise GroundlingError(f"{name} is over the limit of {MAX_TOML_BYTES:,} bytes")
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", toml_text(path)))
+        return tomllib.loads(re.sub("\r\n?", "\n", decoded_text(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise GroundlingError(f"{name} is not valid TOML: {error}") from None
 

@@ -10,7 +10,7 @@ from groundling.files.spreadsheet import spreadsheet_csv
 from groundling.pipeline.runtime.journal import recent_runs
 from groundling.pipeline.snapshot import warehouse
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.settings import toml_text
+from groundling.schemas.settings import decoded_text
 from groundling.warehouse import catalogue
 from groundling.warehouse.workspace import CONFIG, Workspace
 
@@ -52,7 +52,7 @@ def accept_finding(workspace: Workspace, finding: str, reason: str) -> None:
         raise GroundlingError(f"no recent refresh has the finding {finding!r}; {suggest(finding, known)}")
     path = workspace.root / CONFIG
     entry = f"\n[[accept]]\nfinding = {_toml_string(finding)}\nreason = {_toml_string(reason)}\n"
-    write_text(path, toml_text(path) + entry)
+    write_text(path, decoded_text(path) + entry)
 
 
 def _toml_string(text: str) -> str:

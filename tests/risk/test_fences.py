@@ -72,6 +72,8 @@ def test_a_boundary_is_the_same_however_it_was_saved(britain, tmp_path):
         by_gdal(tmp_path / "f.gpkg", FENCE, "EPSG:32631"),
         by_gdal(tmp_path / "f.shp", IN_DEGREES, "EPSG:4326"),
         by_gdal(tmp_path / "f.kml", IN_DEGREES, "EPSG:4326"),
+        str(write(tmp_path / "wide.kml", (tmp_path / "f.kml").read_text().encode("utf-16"))),
+        str(write(tmp_path / "old.json", (tmp_path / "line.geojson").read_bytes().replace(b"{}", b'{"\xf4": 1}'))),
     ]
     for path in files:
         planned = assess(study("nats-1997", boundary=path, grid={"levels": [0.1]}), britain).plan

@@ -1,7 +1,9 @@
 """The airport's fence, from a polygon file."""
 
 import json
+import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import shapely
@@ -14,19 +16,35 @@ from shapely.geometry.base import BaseGeometry
 from groundling.files.unpack import first_bytes
 from groundling.risk.inputs.site import AIRPORT_RADIUS_M, Projection
 from groundling.schemas.errors import GroundlingError
+from groundling.schemas.settings import decoded_text
 
 MAX_BYTES = 20_000_000
 _SIGNATURES = (b"SQLite format 3", b"\0\0\x27\x0a")  # of a GeoPackage and a Shapefile
 _GAP_M = 1.0  # a line whose ends are this close is a ring
+_MALFORMED = (ValueError, TypeError, AttributeError, LookupError, SyntaxError, RecursionError, ShapelyError, ProjError)
 
 _Shapes = list[tuple[BaseGeometry, str | None]]  # each with its coordinate system, if the file states one
 
 
-def _geojson(path: Path) -> _Shapes:
-    data = json.loads(path.read_bytes())
+def _geojson(text: str) -> _Shapes:
+    data = json.loads(text)
     crs = (data.get("crs") or {}).get("properties", {}).get("name")
     geometries = [feature.get("geometry", feature) for feature in data.get("features", [data])]
     return [(shape(geometry), crs) for geometry in geometries if geometry]
+
+
+def _corners(element: ElementTree.Element) -> list[list[float]]:
+    text = re.sub(r"\s*,\s*", ",", element.findtext(".//{*}coordinates", ""))
+    return [[float(number) for number in corner.split(",")[:2]] for corner in text.split()]
+
+
+def _kml(text: str) -> _Shapes:
+    root = ElementTree.fromstring(text)
+    shapes = [shapely.LineString(_corners(line)) for line in root.iterfind(".//{*}LineString")]
+    for polygon in root.iterfind(".//{*}Polygon"):
+        outer, *holes = (_corners(ring) for ring in polygon.iterfind(".//{*}LinearRing"))
+        shapes.append(shapely.Polygon(outer, holes))
+    return [(each, "EPSG:4326") for each in shapes]
 
 
 def _with_gdal(path: Path) -> _Shapes:
@@ -45,11 +63,13 @@ def _with_gdal(path: Path) -> _Shapes:
 
 def _shapes(path: Path) -> _Shapes:
     """The format is known by the first bytes, so that GDAL never opens one that can refer to other places."""
-    head = first_bytes(path, 2000)
-    if head.startswith(_SIGNATURES) or (b"<kml" in head and b"<OGRVRT" not in head):
+    if first_bytes(path).startswith(_SIGNATURES):
         return _with_gdal(path)
-    if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
-        return _geojson(path)
+    text = decoded_text(path).lstrip()
+    if text.startswith("{"):
+        return _geojson(text)
+    if text.startswith("<"):
+        return _kml(text)
     raise ValueError("it is not GeoJSON, GeoPackage, Shapefile or KML; unpack a ZIP or KMZ first")
 
 
@@ -86,7 +106,7 @@ def read_boundary(path: Path, projection: Projection, centre: complex) -> BaseGe
         raise GroundlingError(f"boundary: {path.name} is over the limit of {MAX_BYTES:,} bytes")
     try:
         placed = [_in_plane(geometry, crs, projection) for geometry, crs in _shapes(path) if not geometry.is_empty]
-    except (ValueError, TypeError, AttributeError, LookupError, RecursionError, ShapelyError, ProjError) as error:
+    except _MALFORMED as error:
         raise GroundlingError(f"boundary: {path.name} cannot be read: {error}") from None
     corners = shapely.get_coordinates(placed) @ np.array([1, 1j])
     if len(corners) and not np.abs(corners - centre).max() < AIRPORT_RADIUS_M:
