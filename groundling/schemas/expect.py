@@ -57,6 +57,16 @@ class Expect(Settings):
         return self
 
     @model_validator(mode="after")
+    def _possible_filter(self) -> Self:
+        for column, wanted in self.where.items():
+            field = TABLES[self.table].fields.get(column)
+            if field and field.choices and not isinstance(wanted, dict):
+                for value in wanted if isinstance(wanted, list) else [wanted]:
+                    if value not in field.choices:
+                        raise ValueError(f"where.{column} is never {value!r}; {suggest(str(value), field.choices)}")
+        return self
+
+    @model_validator(mode="after")
     def _no_code(self) -> Self:
         for key in _CODE:
             if key in self.arguments:

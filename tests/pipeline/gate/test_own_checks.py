@@ -1,9 +1,15 @@
 """[[expect]] in groundling.toml."""
 
+import datetime as dt
+
+import pandas as pd
 import pytest
 from harness import ONE_MORE
 
-from groundling import open_release
+from groundling import GroundlingError, open_release
+from groundling.pipeline.gate.own_checks import own_expectations, refuse_unusable
+from groundling.schemas.expect import Expect
+from groundling.schemas.settings import parse
 
 CEILING = """[[expect]]
 name = "jet ceiling"
@@ -80,3 +86,55 @@ def test_a_wrong_check_is_refused_by_name_before_the_refresh_starts(desk, old, n
     outcome = desk("refresh")
     assert outcome.status == 1 and "expect[1]" in outcome.err and message in outcome.err
     assert "Starting Prefect" not in outcome.err and desk("status").status == 1
+
+
+RECORDS = pd.DataFrame(
+    {
+        "record_id": ["A1", "A2"],
+        "source": "native",
+        "date": pd.to_datetime(["2020-01-01", "2021-06-01"]),
+        "fatalities": pd.array([3, None], "Int64"),
+        "ground_fatalities": pd.array([1, None], "Int64"),
+        "latitude": float("nan"),
+    }
+)
+NEW_YEAR = dt.date(2020, 1, 1)
+
+
+def entry(name, where=None, **arguments):
+    keys = {"table": "accidents", "expectation": f"expect_column_{name}", "arguments": arguments, "where": where or {}}
+    return parse(Expect, keys, "test")
+
+
+@pytest.mark.parametrize(
+    ("check", "failed"),
+    [
+        (entry("values_to_not_be_in_set", column="date", value_set=[NEW_YEAR]), ["expect"]),
+        (entry("values_to_not_be_in_set", column="date", value_set=["2020-01-01"]), ["expect"]),
+        (entry("values_to_be_in_set", column="date", value_set=[NEW_YEAR, "2021-06-01"]), []),
+        (entry("distinct_values_to_contain_set", column="date", value_set=[NEW_YEAR]), []),
+        (entry("values_to_be_between", column="date", min_value="2000-01-01"), []),
+        (entry("values_to_be_between", column="date", min_value="2021-01-01"), ["expect"]),
+        (entry("pair_values_a_to_be_greater_than_b", column_A="fatalities", column_B="ground_fatalities"), []),
+        (entry("values_to_be_between", column="latitude", min_value=50), ["idle_expect"]),
+        (entry("values_to_not_be_null", column="latitude"), ["expect"]),
+        (entry("sum_to_be_between", {"record_id": "A9"}, column="fatalities", min_value=1), ["expect"]),
+    ],
+)
+def test_dates_and_blanks_are_judged_as_a_steward_means_them(check, failed):
+    refuse_unusable([check])
+    assert [each.check.name for each in own_expectations([check], lambda name: RECORDS) if each.failures] == failed
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "message"),
+    [
+        ("values_to_not_be_in_set", {"column": "operating_rule", "value_set": [121]}, "in quotes"),
+        ("values_to_not_be_in_set", {"column": "fatalities", "value_set": ["120"]}, "give a number"),
+        ("values_to_not_match_regex", {"column": "mtow_kg", "regex": "^250000$"}, "is for text"),
+        ("values_to_not_be_null", {"column": "date", "where": {"phase": ["landing", "take-off"]}}, "never 'take-off'"),
+    ],
+)
+def test_a_check_that_could_never_fail_is_refused(name, keys, message):
+    with pytest.raises(GroundlingError, match=message):
+        refuse_unusable([entry(name, **keys)])
