@@ -129,7 +129,7 @@ def draw_contours(workspace: Path, version: str, scheduler: str | None) -> Outco
 @materialize(assets.PLACEHOLDER, name="Install a study's results", task_run_name="Install {drawing.name}", **UNCACHED)
 def install_results(workspace: Path, drawing: Path, version: str) -> Outcome:
     assets.results(workspace, drawing.name).add_metadata({"release": version})
-    return redraw.install_drawing(Workspace(workspace), drawing)
+    return _reported(redraw.install_drawing(Workspace(workspace), drawing))
 
 
 @task(name="Write the report", **UNCACHED)

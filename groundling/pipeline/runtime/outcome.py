@@ -51,3 +51,7 @@ class RunFailed(GroundlingError):
 
     def __str__(self) -> str:
         return "; ".join(self.result["problems"])
+
+    def __repr__(self) -> str:
+        """Prefect logs this for the task and for each flow above it. The problems are in the log already."""
+        return f"RunFailed({str(self)[:200]!r})"
