@@ -30,6 +30,7 @@ _CHECKS = (
     Check("exposure_gaps", "warning", "Every year of a rate set has movements", maximum=0),
     Check("unmatched", "warning", "Each rate set has movements, and each native accident matches some", maximum=0),
     Check("dropped_class", "warning", "No class loses all of its accidents", maximum=0),
+    Check("unsplit", "warning", "Each class's movements state the dimensions that its set is split by", maximum=0),
     Check("part_periods", "warning", "Each count of movements covers all the days of its period", maximum=0),
     Check(
         "silent_years", "warning", "No class's movements start long before its accidents, or end long after", maximum=0

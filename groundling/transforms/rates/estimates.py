@@ -158,7 +158,9 @@ def _widened(table: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
     stated = (
         table.known.round().astype(int).astype("str") + " of about " + table.total.round().astype(int).astype("str")
     )
-    note = "Only " + stated + " crashes say whether they belong here; the rest are shared out, and the bounds widened."
+    labels = table[["phase", *_with_exposure(spec.dimensions)]] != ALL
+    what = pd.Series([" and ".join(labels.columns[row]) or "phase" for row in labels.to_numpy()], table.index)
+    note = "Only " + stated + " crashes state their " + what + "; the rest are shared out, and the bounds widened."
     note = note.where(
         table.known < table.total - 1e-9, "Crashes of unknown class are shared out, and the bounds widened."
     )

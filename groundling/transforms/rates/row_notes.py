@@ -47,6 +47,19 @@ def _part_periods(exposure: Exposure) -> Iterator[Doubt]:
                 f"Periods that are unfinished, or too short to scale, are left out with their accidents: {named}."
             )
             yield Doubt(name, sentence, "part_periods")
+        if len(early := counted[counted.period_end >= counted.loaded.dt.normalize()]):
+            sentence = (
+                f"The movements of {early.period.min()} were loaded before it ended, and are taken as whole; if they "
+                "are not, the rate is too high: give days_reported."
+            )
+            yield Doubt(name, sentence, "part_periods")
+
+
+def _unsplit(spec: RateSet, exposure: pd.DataFrame) -> Iterator[Doubt]:
+    for dimension in (name for name in spec.dimensions if name != "accident_type"):
+        stated = exposure.groupby("aircraft_class")[dimension].count()
+        for name in stated.index[stated == 0]:
+            yield Doubt(name, f"It is not split by {dimension}, which none of its movements states.", "unsplit")
 
 
 def _left_out(crashes: Crashes, classes: list[str]) -> Iterator[Doubt]:
@@ -89,7 +102,7 @@ def _silent_years(crashes: Crashes, exposure: pd.DataFrame) -> Iterator[Doubt]:
 
 def class_doubts(spec: RateSet, crashes: Crashes, exposure: Exposure) -> list[Doubt]:
     classes = sorted(exposure.counted.aircraft_class.unique())
-    doubts = list(_part_periods(exposure))
+    doubts = [*_part_periods(exposure), *_unsplit(spec, exposure.counted)]
     if spec.count != "reported":
         doubts += _left_out(crashes, classes)
         doubts += _dropped_classes(spec, crashes, classes)

@@ -1,5 +1,7 @@
 """Rate sets, with made-up records whose answers can be worked by hand."""
 
+from datetime import date
+
 import pandas as pd
 import pytest
 from harness import ACCIDENTS, MOVEMENTS
@@ -148,3 +150,11 @@ def test_a_period_too_short_to_scale_is_left_out_with_its_accidents(desk):
     movements = "period,aircraft_class,movements,days_reported\n2018,jet,1000000,\n2019,jet,1000000,\n2020,jet,900,20\n"
     found = rate(tables_of(desk, ACCIDENTS, movements))
     assert (found.crashes, found.exposure) == (2, 2_000_000) and "left out with their accidents: 2020" in found.note
+
+
+def test_an_unfinished_year_and_a_split_that_cannot_be_made_are_noted(desk):
+    unfinished = f"{MOVEMENTS}{date.today().year},jet,1000\n"
+    found = rate(
+        tables_of(desk, ACCIDENTS, unfinished, config='[[rate_sets]]\nname = "x"\ndimensions = ["operation"]'), "x"
+    )
+    assert "loaded before it ended" in found.note and "not split by operation" in found.note
