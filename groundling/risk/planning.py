@@ -89,7 +89,7 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
 def _case(resolver: Resolver, scenario: Scenario, rows: traffic.Labelled) -> Case:
     study, surveyor, models = resolver.study, resolver.surveyor, resolver.models
     case = resolver.case(scenario, rows)
-    case.warnings += slips(rows, models)
+    case.warnings += slips(rows, scenario.name, models)
     case.points = [surveyor.place(point, f"points[{number}]") for number, point in enumerate(study.points, 1)]
     case.buildings = [surveyor.place(point, f"buildings[{number}]") for number, point in enumerate(study.buildings, 1)]
     case.building_aircraft = [aircraft_rule(stream, models) for stream in case.streams] if study.buildings else []

@@ -108,7 +108,7 @@ class Aircraft(Settings):
     mtow_kg: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     size: str | None = None
     doe_class: str | None = None
-    rates: dict[str, Annotated[Number, Field(ge=0, le=0.01)]] | None = None
+    rates: dict[str, Annotated[Number, Field(ge=0)]] | None = None
     severity: Severity | None = None  # of `rates`
     extent: Extent | None = None  # of `rates`
     crash_area_m2: Annotated[Number, Field(gt=0, le=1e6)] | None = None
@@ -124,6 +124,8 @@ class Aircraft(Settings):
         if unknown := [name for name in self.rates or {} if name not in ACCIDENT_TYPES]:
             name = unknown[0]
             raise ValueError(f"rates.{name} is not an accident type; {suggest(name, ACCIDENT_TYPES)}")
+        if self.rates and max(self.rates.values()) > 0.01:
+            raise ValueError("rates: give crashes a movement, such as 2.6e-7; no contour can be drawn above 0.01")
         if self.rates is None and (self.severity or self.extent):
             raise ValueError("severity and extent describe the row's own rates, and it gives none")
         return self

@@ -136,6 +136,7 @@ def test_screen_scales_a_part_year(own, tmp_path):
         ({"aircraft_type": None, "aircraft_class": "jet_class_2_4", "mtow_kg": 351}, "tonnes"),
         ({"aircraft_type": "A388", "mtow_kg": 1_268_000}, "pounds"),
         ({"crash_area_m2": 0.4}, "crash_area_m2"),
+        ({"crash_area_m2": 900_000}, "crash_area_m2"),
         ({"landings": 10.0, "takeoffs": 10.0}, "under one a week"),
         ({"mtow_kg": 70_500}, None),
     ],

@@ -1,6 +1,7 @@
 """Rates that count only crashes off the airport or the runway, and the boundary file."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -69,6 +70,7 @@ def test_a_boundary_is_the_same_however_it_was_saved(britain, tmp_path):
         geojson(tmp_path / "marked.geojson", raised, "utf-8-sig"),
         geojson(tmp_path / "wide.json", IN_DEGREES, "utf-16"),
         geojson(tmp_path / "line.geojson", shapely.LineString(FENCE.exterior)),
+        geojson(tmp_path / "sides.json", shapely.multilinestrings(list(pairwise(FENCE.exterior.coords)))),
         by_gdal(tmp_path / "f.gpkg", FENCE, "EPSG:32631"),
         by_gdal(tmp_path / "f.shp", IN_DEGREES, "EPSG:4326"),
         by_gdal(tmp_path / "f.kml", IN_DEGREES, "EPSG:4326"),
@@ -93,4 +95,17 @@ def test_a_boundary_is_the_same_however_it_was_saved(britain, tmp_path):
 def test_a_wrong_boundary_is_refused(britain, tmp_path, shape, message):
     path = str(write(tmp_path / "f.json", shape)) if isinstance(shape, str) else geojson(tmp_path / "f.json", shape)
     with pytest.raises(GroundlingError, match=message):
+        assess(study(boundary=path), britain)
+
+
+def test_an_area_that_is_wider_than_a_fence_is_never_taken_unseen(britain, tmp_path):
+    from pyogrio import raw
+
+    county = study(boundary=geojson(tmp_path / "county.json", FENCE.buffer(9000)))
+    assert any("no wider area" in warning for warning in assess(county, britain).summary["warnings"])
+    path = by_gdal(tmp_path / "f.gpkg", FENCE, "EPSG:32631")
+    raw.write(
+        path, shapely.to_wkb([FENCE.buffer(900)]), [], [], layer="town", geometry_type="Polygon", crs="EPSG:32631"
+    )
+    with pytest.raises(GroundlingError, match=r"2 layers.*town"):
         assess(study(boundary=path), britain)

@@ -12,6 +12,7 @@ from groundling.risk.inputs.site import Site
 from groundling.schemas.errors import GroundlingError
 
 _RULE = "stand-in boundary"
+_FARTHEST_M = 2500  # from a runway; few fences reach so far
 
 
 def _rectangle(direction: Direction, half_width_m: float, beyond_m: float) -> BaseGeometry:
@@ -45,8 +46,9 @@ class Fences:
             return _rectangle(runway, width_m / 2, 0)
         if extent != "off_airport":
             return None
-        fence = "The fence is the study's boundary."
-        if self.boundary is None:
+        if self.boundary:
+            fence = f"The fence is the study's boundary, of {hectares(self.boundary):,.0f} ha."
+        else:
             rule = self.models.rule(_RULE)
             self.airport = self.airport or _strips(self.site, rule)
             fence = (
@@ -68,8 +70,17 @@ class Fences:
         if not any(self.boundary.intersects(line) for line in lines.values()):
             raise GroundlingError("boundary holds none of the runways in use; check that it is this airport's fence")
         outside = {name: (line - self.boundary).length for name, line in lines.items()}
-        return [
+        doubts = [
             f"{length:,.0f} m of runway {name} lie outside the boundary; check that it is the fence of this layout."
             for name, length in outside.items()
             if length > 10
         ]
+        ends = [(each.start.real, each.start.imag) for each in self.site.directions.values()]
+        corners = shapely.points(shapely.get_coordinates(self.boundary))
+        reach_m = shapely.distance(shapely.MultiPoint(ends).convex_hull, corners).max()
+        if reach_m > _FARTHEST_M:
+            doubts.append(
+                f"The boundary holds {hectares(self.boundary):,.0f} ha and reaches {reach_m / 1000:.1f} km from the "
+                "runways; check that the file has the fence, and no wider area."
+            )
+        return doubts

@@ -18,7 +18,7 @@ from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model, Traffic
 from groundling.schemas.vocabulary import LIGHT_KG, phase_of
 
-OWN_RATES = "own rates"
+OWN_RATES = "the study itself"
 OMITTED = "Omitted"
 _LEAST_BEYOND = 1e-4  # of a type's crashes must fall beyond a fence, for a density there to mean anything
 _DEFAULTED_KEYS = ("rates", "location", "consequence")  # what a study with no preset takes from NATS's
@@ -148,10 +148,9 @@ class Streams:
                 rate_set = self._rate_set(source)
                 name = rate_set.class_of(row.aircraft_class, aircraft, row.commercial)
                 executive = bool(aircraft and aircraft["nats_class"] == "executive_jet")
-                rates = rate_set.rates(name, row.operation, executive, phase)
-                severity, extent = rate_set.kind(name)
+                rates, severity, extent = rate_set.rates(name, row.operation, executive, phase)
             else:
-                name = row.aircraft_class or OWN_RATES
+                name = row.aircraft_class or "own rates"
                 rates = {kind: Rate(rate) for kind, rate in row.rates.items() if phase_of(kind) == phase and rate}
             facts = self.models.classes.get(name, {})
             helicopter = (aircraft or facts).get("category") == "helicopter"

@@ -48,12 +48,12 @@ def _factor(models: Models, rate_set: str, classes: set[str]) -> str:
     if not whole or not whole["severe_crashes"]:
         return ""
     text = (
-        f" Only {_severe_of(whole)} of its crashes were fatal or destroyed the aircraft, so it overstates the risk by "
-        f"a factor of about {_ratio(whole)}"
+        f" Only {_severe_of(whole)} of its crashes were fatal or destroyed the aircraft, so as a whole it overstates "
+        f"the risk by a factor of about {_ratio(whole)}"
     )
     own = [row for name, row in totals.items() if name in classes and row is not whole]
-    by_class = [f"{row['aircraft_class']}: {_severe_of(row)}, a factor of {_ratio(row)}" for row in own]
-    return f"{text} ({'; '.join(by_class)})." if by_class else f"{text}."
+    by_class = [f"{row['aircraft_class']} has {_severe_of(row)}, a factor of {_ratio(row)}" for row in own]
+    return f"{text}. For this study's classes: {'; '.join(by_class)}." if by_class else f"{text}."
 
 
 def _ratio(row: Row) -> str:

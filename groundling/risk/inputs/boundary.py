@@ -50,15 +50,16 @@ def _kml(text: str) -> _Shapes:
 def _with_gdal(path: Path) -> _Shapes:
     from pyogrio import errors, list_layers, raw
 
-    shapes: _Shapes = []
     try:
-        for layer, geometry_type in list_layers(path):
-            if geometry_type:
-                facts, _, geometries, _ = raw.read(path, layer=layer, columns=[], force_2d=True)
-                shapes += [(each, facts["crs"]) for each in shapely.from_wkb(geometries) if each]
+        layers = [name for name, geometry_type in list_layers(path) if geometry_type and "Point" not in geometry_type]
+        if len(layers) != 1:
+            raise ValueError(
+                f"it has {len(layers)} layers of areas or lines ({', '.join(layers)}); save the fence alone"
+            )
+        facts, _, geometries, _ = raw.read(path, layer=layers[0], columns=[], force_2d=True)
     except (errors.DataSourceError, errors.DataLayerError) as error:
         raise ValueError(str(error)) from None
-    return shapes
+    return [(each, facts["crs"]) for each in shapely.from_wkb(geometries) if each]
 
 
 def _shapes(path: Path) -> _Shapes:
@@ -86,10 +87,12 @@ def _in_plane(geometry: BaseGeometry, crs: str | None, projection: Projection) -
     return shapely.transform(geometry, moved)
 
 
-def _enclosed(geometry: BaseGeometry) -> list[BaseGeometry]:
-    """Its polygons, and the insides of its closed lines."""
+def _enclosed(geometries: list[BaseGeometry]) -> list[BaseGeometry]:
+    """Their polygons, and the insides of the rings that their lines make."""
+    parts = shapely.get_parts(shapely.get_parts(np.array(geometries, dtype=object)))
+    lines = shapely.line_merge(shapely.MultiLineString([part for part in parts if part.geom_type == "LineString"]))
     areas = []
-    for part in shapely.get_parts(shapely.get_parts(geometry)):
+    for part in (*(part for part in parts if part.geom_type == "Polygon"), *shapely.get_parts(lines)):
         corners = shapely.get_coordinates(part)
         if part.geom_type == "Polygon":
             areas.append(part)
@@ -114,7 +117,7 @@ def read_boundary(path: Path, projection: Projection, centre: complex) -> BaseGe
             f"boundary: {path.name} reaches over {AIRPORT_RADIUS_M / 1000:.0f} km from the runways; check that it is "
             "this airport's, its coordinate system, and that longitude comes first"
         )
-    fence = shapely.union_all([area for geometry in placed for area in _enclosed(geometry)])
+    fence = shapely.union_all(_enclosed(placed))
     if not fence.area:
         raise GroundlingError(f"boundary: {path.name} has no polygon and no closed line")
     return fence.simplify(0.5)

@@ -1,6 +1,7 @@
 """The crash rates of one class of aircraft in one phase, as a study's model asks for them."""
 
 from dataclasses import fields
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,6 +17,12 @@ _FILTERS = [name for name in DIMENSIONS if name != "accident_type"]
 
 class Uncovered(GroundlingError):
     """The chosen model says nothing of this class or type of accident. A study may omit it, and says so."""
+
+
+class ClassRates(NamedTuple):
+    by_type: dict[str, Rate]  # what the set does not split by accident type is under the phase's own name
+    severity: str | None
+    extent: str | None
 
 
 def _class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> str:
@@ -50,7 +57,7 @@ class RateSet:
         wanted = {column: model.rate_filter.get(column, ALL) for column in _FILTERS if column != "operation"}
         self.rows = [row for row in self.rows if all(row[column] == value for column, value in wanted.items())]
         self.classes = {row["aircraft_class"].lower(): row["aircraft_class"] for row in self.rows}
-        self._found: dict[tuple[str, str | None, str], dict[str, Rate]] = {}
+        self._found: dict[tuple[str, str | None, str], ClassRates] = {}
 
     def class_of(self, stated: str | None, aircraft_type: Row | None, commercial: bool | None) -> str:
         if stated and stated.lower() in self.classes:
@@ -101,8 +108,7 @@ class RateSet:
             )
         return chosen
 
-    def rates(self, aircraft_class: str, operation: str | None, executive: bool, phase: str) -> dict[str, Rate]:
-        """By accident type. What the set does not split by type is under the phase's own name."""
+    def rates(self, aircraft_class: str, operation: str | None, executive: bool, phase: str) -> ClassRates:
         key = aircraft_class, operation or ("" if executive else None), phase
         if key not in self._found:
             rows = [row for row in self.rows if row["aircraft_class"] == aircraft_class]
@@ -110,18 +116,14 @@ class RateSet:
             rates = self._by_type([row for row in rows if row["operation"] == chosen], aircraft_class, phase)
             if self.model.year:
                 rates = self._projected(rates, aircraft_class, phase)
-            self._found[key] = {kind: self._chosen(rate, aircraft_class) for kind, rate in rates.items()}
-            if not any(rate.value for rate in self._found[key].values()):
-                self.notes.append(
-                    f"{self.name} has no {phase} crash of class {aircraft_class}, so its rate is zero; its upper "
+            rates = {kind: self._chosen(rate, aircraft_class) for kind, rate in rates.items()}
+            self._found[key] = ClassRates(rates, self.used[-1]["severity"], self.used[-1]["extent"])
+            if not any(rate.value for rate in rates.values()):
+                self.warnings.append(
+                    f"{self.name} counts no {phase} crash of class {aircraft_class}, so its rate is zero; its upper "
                     "bound is not."
                 )
         return self._found[key]
-
-    def kind(self, aircraft_class: str) -> tuple[str | None, str | None]:
-        """The severity and the extent of the crashes that a class's rates count."""
-        row = next(row for row in self.rows if row["aircraft_class"] == aircraft_class)
-        return row["severity"], row["extent"]
 
     def _taken(self, row: Row) -> Rate:
         self.used.append(row)
@@ -146,6 +148,11 @@ class RateSet:
             return {phase: self._taken(whole)}
         shares = {kind: row["crashes"] / whole["crashes"] for kind, row in typed.items()}
         shares[phase] = 1 - sum(shares.values())
+        if shares[phase] > 1e-6:
+            self.notes.append(
+                f"{shares[phase]:.0%} of {self.name}'s {phase} crashes of class {aircraft_class} state no accident "
+                "type, and are shared out between the types as the location model's are."
+            )
         return {kind: self._taken(whole).times(share) for kind, share in shares.items() if share > 1e-9}
 
     def _projected(self, rates: dict[str, Rate], aircraft_class: str, phase: str) -> dict[str, Rate]:

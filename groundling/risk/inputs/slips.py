@@ -13,6 +13,7 @@ _HEAVIEST_KG = 650_000
 _FEWEST_MOVEMENTS = 52
 _MOST_MOVEMENTS = 1_500_000  # half as many again as the busiest airport has had
 _SMALLEST_AREA_M2 = 10
+_LARGEST_AREA_M2 = 200_000  # more than ACARRE's fireball, the largest that is published
 _HIGHEST_RATE = 1e-4
 _AMOUNT = re.compile(
     r"^[^#\n]*?\b(landings|takeoffs|mtow_kg|crash_area_m2)\s*=\s*([1-9]\d{0,2}\.\d\d0)\b", re.MULTILINE
@@ -44,14 +45,16 @@ def _of_row(row: Traffic, models: Models) -> Iterator[str]:
         if row.mtow_kg < lightest / _MASS_RATIO:
             yield f"mtow_kg is {row.mtow_kg:g}, far below the mass of {what}{usual}; check that it is not in tonnes."
         elif row.mtow_kg > heaviest * _MASS_RATIO:
-            yield f"mtow_kg is {row.mtow_kg:,.0f}, far above the mass of {what}{usual}; check that it is not in pounds."
+            yield f"mtow_kg is {row.mtow_kg:,.0f}, far above the mass of {what}{usual}; is it in pounds or grams?"
     if row.crash_area_m2 and row.crash_area_m2 < _SMALLEST_AREA_M2:
         yield f"crash_area_m2 is {row.crash_area_m2:g}, less than an aircraft covers; check its unit."
+    if row.crash_area_m2 and row.crash_area_m2 > _LARGEST_AREA_M2:
+        yield f"crash_area_m2 is {row.crash_area_m2:,.0f}, more than any published one; check its unit."
     if row.rates and max(row.rates.values()) > _HIGHEST_RATE:
         yield f"a rate is {max(row.rates.values()):g} a movement, far above any published one; check its unit."
 
 
-def slips(traffic: Labelled, models: Models) -> Iterator[str]:
+def slips(traffic: Labelled, scenario: str, models: Models) -> Iterator[str]:
     """Each once, at the first row that has it."""
     found: dict[str, str] = {}
     for where, row in traffic:
@@ -61,8 +64,8 @@ def slips(traffic: Labelled, models: Models) -> Iterator[str]:
     movements = sum(row.landings + row.takeoffs for _, row in traffic)
     if movements < _FEWEST_MOVEMENTS:
         yield (
-            f"The study has {movements:.3g} movements a year, under one a week; check that the counts are for a year, "
-            "and that no thousands point was read as a decimal point."
+            f"Scenario {scenario} has {movements:.3g} movements a year, under one a week; check that the counts are "
+            "for a year, and that no thousands point was read as a decimal point."
         )
     elif movements > _MOST_MOVEMENTS:
-        yield f"The study has {movements:,.0f} movements a year, more than any airport; check that they are one year's."
+        yield f"Scenario {scenario} has {movements:,.0f} movements a year, more than any airport; check the counts."

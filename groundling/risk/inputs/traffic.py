@@ -1,6 +1,7 @@
 """A study's traffic from each of its sources, and a scenario's changes to it."""
 
 from collections import defaultdict
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -53,11 +54,15 @@ def to_whole_year(rows: list[Row]) -> tuple[list[float], list[str]]:
     for row in rows:
         days[row["aircraft_class"] or row["aircraft_type"]][row["source"]] = row["days_reported"]
     covered = [sum(days[row["aircraft_class"] or row["aircraft_type"]].values()) or 365 for row in rows]
+    year = rows[0]["year"]
     notes = [
-        f"Movements of {rows[0]['year']} cover {count} days, and are scaled to 365, with no allowance for seasons."
+        f"Movements of {year} cover {count} days, and are scaled to 365, with no allowance for seasons."
+        + (" That is under a quarter of a year, and may be far from typical." if count < 365 / 4 else "")
         for count in sorted(set(covered))
         if count < 365
     ]
+    if year >= date.today().year and max(covered) >= 365:
+        notes.append(f"{year} has not ended, and with no days_reported its movements are taken as a whole year's.")
     return [max(1.0, 365 / count) for count in covered], notes
 
 
