@@ -103,6 +103,7 @@ def land_exposure(spec: RateSet) -> Exposure:
         source="land area",
         outcome=COUNTED,
         scale=1.0,
+        loaded=pd.Timestamp.max,  # an area is the same before its year ends
         airport=blank,
         country=blank,
     )

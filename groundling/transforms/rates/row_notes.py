@@ -47,7 +47,7 @@ def _part_periods(exposure: Exposure) -> Iterator[Doubt]:
                 f"Periods that are unfinished, or too short to scale, are left out with their accidents: {named}."
             )
             yield Doubt(name, sentence, "part_periods")
-        if len(early := counted[counted.period_end >= counted.loaded.dt.normalize()]):
+        if len(early := counted[counted.period_end + pd.Timedelta(days=1) > counted.loaded]):
             sentence = (
                 f"The movements of {early.period.min()} were loaded before it ended, and are taken as whole; if they "
                 "are not, the rate is too high: give days_reported."
