@@ -188,8 +188,8 @@ class RateSet:
             which = aircraft_class if row["phase"] == ALL else f"{aircraft_class} {phase}"
             self.warnings.append(
                 f"The projection of {self.name}'s {which} rate to {self.model.year} is not to be relied on. "
-                f"{' '.join(doubts)} It multiplies the rate by {then.value / now:.2g}, with bounds of "
-                f"{(then.lower or 0) / now:.2g} and {(then.upper or 0) / now:.2g}; without model.year the observed "
+                f"{' '.join(doubts)} It multiplies the rate by {then.value / now:.3g}, with bounds of "
+                f"{(then.lower or 0) / now:.3g} and {(then.upper or 0) / now:.3g}; without model.year the observed "
                 "rate is used."
             )
         return {kind: then.times(rate.value / now) for kind, rate in rates.items()}

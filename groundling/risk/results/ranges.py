@@ -33,9 +33,6 @@ def _one_quantile(quantiles: Quantiles, quantile: float, points: np.ndarray) -> 
 
 def _surfaces(drawing: Drawing, spec: Uncertainty) -> list[Surface]:
     case = drawing.case
-    if len(case.location_draws) * len(drawing.layers) > _MOST_TABLES:
-        most = _MOST_TABLES // len(drawing.layers)
-        raise GroundlingError(f"uncertainty.location_draws is too many for this traffic; give {most} or fewer")
     variants = [drawing.layers_under(drawn, drawing.spec.cell_m or AT_A_POINT, ROUGH) for drawn in case.location_draws]
     quantiles = Quantiles(variants or [drawing.layers], spec.draws, spec.seed)
     fields = [partial(_one_quantile, quantiles, quantile) for quantile in QUANTILES]
@@ -59,5 +56,12 @@ def quantile_contours(
     notes += [LEFT_OUT, *_fixed_rates(case)]
     if not drawing.layers:
         return {(quantile, level): MultiPolygon() for quantile in QUANTILES for level in levels}
-    surfaces = zip(QUANTILES, _surfaces(drawing, case.study.uncertainty), strict=True)
-    return {(quantile, level): surface.above(level) for quantile, surface in surfaces for level in levels}
+    if len(case.location_draws) * len(drawing.layers) > _MOST_TABLES:
+        most = _MOST_TABLES // len(drawing.layers)
+        raise GroundlingError(f"uncertainty.location_draws is too many for this traffic; give {most} or fewer")
+    try:
+        surfaces = zip(QUANTILES, _surfaces(drawing, case.study.uncertainty), strict=True)
+        return {(quantile, level): surface.above(level) for quantile, surface in surfaces for level in levels}
+    except GroundlingError as error:
+        notes.append(f"Scenario {case.name} has no band of uncertainty, since it is too wide to draw ({error}).")
+        return {}
