@@ -174,10 +174,11 @@ def section(release: Release, folder: Path, seeds: int = 6) -> Section:
             alike = [each for each in found if measure in each.label]
             rows.append(max(alike, key=lambda each: each.miss))
     text = (
-        f"{seeds} seeded layouts of each kind, at the three usual levels: one to three runways; a runway whose rates "
+        f"Each kind has {seeds} seeded layouts, at the three usual levels: one to three runways; a runway whose rates "
         "count only crashes beyond a random fence; turning routes; and a helipad. Headings, lengths, traffic and crash "
         "areas are random, and half have discs for squares. The reference counts millions of evenly spread crashes on "
         "a raster, with no code of the package. Everything must agree within 2%, or 0.05 ha. The table has the result "
-        "of each kind that comes nearest to that limit."
+        "of each kind that comes nearest to that limit. The reference is the rougher of the two at a faint contour's "
+        "widest point, where its own noise can add several per cent."
     )
     return Section("Contours at a point, on random layouts", text, rows, ("Reference", "Computed"))

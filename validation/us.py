@@ -132,7 +132,13 @@ def reconciliation(release: Release) -> Section:
     movements = one_row(
         release.table("crash_rates"), rate_set="us-towered", aircraft_class="general_aviation", phase="all"
     )
-    rows.append(Comparison("General aviation movements, millions", "206.5", [movements.exposure / 1e6]))
+    reported = release.table("airport_movements").query(
+        "aircraft_class == 'general_aviation' and 2009 <= year <= 2016 and days_reported >= 360"
+    )
+    scaled = f"The rates use {movements.exposure / 1e6:.2f}, with part years scaled."
+    rows.append(
+        Comparison("General aviation movements, millions", "206.5", [reported.movements.sum() / 1e6], why=scaled)
+    )
     text = (
         "Part 91 and Part 121 accidents, against counts made apart from this package. Those miss accidents whose "
         "airport has its ICAO code in Alaska, the Pacific or the Caribbean, such as PANC for ANC; groundling finds "
