@@ -132,11 +132,10 @@ def test_impact_files_equal_the_same_study_by_hand(britain, tmp_path):
     with zipfile.ZipFile(tmp_path / "impact.zip", "w") as archive:
         for name, text in files.items():
             archive.writestr(name, text)
-    theirs = assess({"name": "IMPACT", "impact": {"path": str(tmp_path / "impact.zip"), "period_days": 7}}, britain)
+    common = {"name": "IMPACT", "grid": {"cell_m": 100}, "other_models": False}
+    theirs = assess(common | {"impact": {"path": str(tmp_path / "impact.zip"), "period_days": 7}}, britain)
     ends = [{"lat": lat, "lon": lon} for lon, lat, _ in (GEOD.fwd(3, 51, bearing, 1500) for bearing in (270, 90))]
     traffic = [{"runway": "09", "aircraft_type": "B738", "landings": 36_500, "takeoffs": 36_500}]
-    ours = assess(
-        {"name": "By hand", "runways": [{"ids": ["09", "27"], "thresholds": ends}], "traffic": traffic}, britain
-    )
+    ours = assess(common | {"runways": [{"ids": ["09", "27"], "thresholds": ends}], "traffic": traffic}, britain)
     assert theirs.areas.area_ha.tolist() == pytest.approx(ours.areas.area_ha.tolist())
     assert "cover 7 days" in json.dumps(theirs.summary["notes"])
