@@ -30,6 +30,8 @@ def fn_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
     axes.set(xlabel="Deaths on the ground, N", ylabel="Crashes a year with N or more")
     if any(len(line.get_xdata()) for line in axes.lines):  # type: ignore[arg-type]
         axes.set(xscale="log", yscale="log")
+        firsts = [curve[0]["frequency"] for curve in curves.values() if curve]
+        axes.set_ylim(min(firsts) / 1e5, 2 * max(firsts))  # a Poisson tail falls without end
     else:
         axes.text(0.5, 0.5, "No crash reaches anyone", ha="center", transform=axes.transAxes)
     axes.grid(alpha=0.3)
