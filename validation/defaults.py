@@ -91,7 +91,9 @@ def sections(release: Release, folder: Path) -> Iterator[Section]:
     rows = [*contours(release), *tolls.on_even_ground(release, folder), *rates(awkward_release(folder / "awkward"))]
     text = (
         "The contours' reference has cells of 5 m, and that of the tolls is Poisson's formula for 100,000 movements. "
-        "The made-up records and studies are in `tests/fixtures/cases`."
+        "The made-up records and studies are in `tests/fixtures/cases`. The tests also hold the cases that have no "
+        "figure: a replaced rate's note, a class that loses all its accidents, a part year in `screen`, tonnes for "
+        "kilograms, a thousands point, the class `LT` as light, and a fit's share of overruns."
     )
     yield Section("With nothing set", text, rows, ("Reference", "Computed"))
     yield manston(release)
