@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from groundling.maths.location import LocationModel
 from groundling.risk.field.hazards import Stream
-from groundling.risk.inputs.models import Models, Row
+from groundling.risk.inputs.models import Models, Row, covers_mass
 from groundling.risk.inputs.traffic import Labelled
 from groundling.schemas.vocabulary import ALL
 
@@ -71,7 +71,7 @@ def consequence_caveats(streams: Sequence[Stream], models: Models) -> Iterator[s
     )
     for name, phase, mass, size in used:
         for row in models.rows("consequence_models", "model", name):
-            in_range = mass is None or (row["min_mtow_kg"] or 0) <= mass < (row["max_mtow_kg"] or float("inf"))
+            in_range = mass is None or covers_mass(row, mass)
             if in_range and row["phase"] in (phase, ALL) and row["size"] in (size, None) and (note := _caveat(row)):
                 yield f"Consequence {name}: {note}"
 

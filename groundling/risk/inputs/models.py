@@ -115,7 +115,7 @@ class Models:
                 raise GroundlingError(f"consequence model {name} needs size; {suggest(size or '', sizes)}")
             rows = [row for row in rows if row["size"] == size]
         if mtow_kg is not None:
-            rows = [row for row in rows if (row["min_mtow_kg"] or 0) <= mtow_kg < (row["max_mtow_kg"] or float("inf"))]
+            rows = [row for row in rows if covers_mass(row, mtow_kg)]
             if not rows:
                 raise GroundlingError(f"consequence model {name} does not cover {mtow_kg:,.0f} kg")
         if area_m2 is not None:
@@ -137,6 +137,10 @@ class Models:
 
 def _location_model(name: str, rows: list[Row]) -> LocationModel:
     return LocationModel.from_rows(name, [tuple(row[column] for column in ROW) for row in rows])
+
+
+def covers_mass(row: Row, mtow_kg: float) -> bool:
+    return (row["min_mtow_kg"] or 0) <= mtow_kg < (row["max_mtow_kg"] or float("inf"))
 
 
 def _area(row: Row, mtow_kg: float | None) -> float:
