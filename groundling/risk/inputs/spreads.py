@@ -83,9 +83,9 @@ def _shared_out(rate: Rate, row: Row) -> Rate:
     spread = SharedOut(
         Counted(whole, count + 0.5), split, row["phase"] == "takeoff", share * known + 0.5, (1 - share) * known + 0.5
     )
-    most = poisson.shared_count_quantile(count, share, known, (1 + row["confidence"]) / 2)[0]
     if row["estimator"] == "exact" and count * share:
         return rate._replace(spread=spread, per_draw=row["rate"] / (count * share))
+    most = poisson.shared_count_quantile(count, share, known, (1 + row["confidence"]) / 2)[0]
     return rate._replace(spread=spread, per_draw=row["rate_upper"] / float(most))
 
 
