@@ -8,6 +8,7 @@ from pathlib import Path
 
 from groundling.flows.internals import drain_queues
 from groundling.flows.server import local_server
+from groundling.pipeline.runtime.loading import loading_for_good
 from groundling.schemas.errors import GroundlingError
 
 API_URL = "PREFECT_API_URL"
@@ -30,7 +31,8 @@ def prefect_api(home: Path | None, port: int = 0, lasting: bool = False) -> Iter
         os.environ.setdefault("PREFECT_HOME", str(home))
     with ExitStack() as stack:
         server = None if has_server() else stack.enter_context(local_server(home if lasting else None, port))
-        import_module("groundling.flows.orchestration")  # it takes seconds, during which the server starts
+        with loading_for_good():
+            import_module("groundling.flows.orchestration")  # it takes seconds, during which the server starts
         if server:
             server.wait_until_ready()
         url = server.url if server else os.environ[API_URL]

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import IO
 
 from groundling.flows.internals import create_database, server_application
+from groundling.pipeline.runtime.loading import loading_for_good
 from groundling.schemas.errors import GroundlingError
 
 START_LIMIT_S = 300
@@ -97,6 +98,8 @@ def _answers(port: int) -> bool:
 
 def _serve(port: int, home: str) -> None:
     listener = socket.create_server(("127.0.0.1", port))
+    # asyncio leaves this unset on a socket that it is handed, and each reply would then wait 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     folder = Path(home or tempfile.mkdtemp(prefix="groundling-prefect-"))
 
     def stop_with_parent() -> None:
@@ -129,9 +132,10 @@ def _serve(port: int, home: str) -> None:
     import uvicorn
 
     async def run() -> None:
-        await create_database(lasting=bool(home))
-        ready.touch()
-        application = server_application(lasting=bool(home))
+        with loading_for_good():
+            await create_database(lasting=bool(home))
+            ready.touch()
+            application = server_application(lasting=bool(home))
         await uvicorn.Server(uvicorn.Config(application, log_level="error")).serve([listener])
 
     asyncio.run(run())

@@ -18,6 +18,7 @@ import pandas as pd
 
 from groundling.pipeline.gate import engine
 from groundling.pipeline.gate.engine import Judgement
+from groundling.pipeline.runtime.loading import loading_for_good
 
 _children: list["subprocess.Popen[bytes]"] = []  # at most one
 _turn = threading.Lock()
@@ -82,7 +83,8 @@ def _serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        engine.load()
+        with loading_for_good():
+            engine.load()
         while True:
             pickle.dump(engine.judge_here(*questions.get()), replies)
             replies.flush()
