@@ -10,9 +10,9 @@ from groundling.maths.geometry import in_space, offsets, runway_key
 from groundling.maths.runways import KnownRunway, runway_faults
 from groundling.schemas.tables import AIRPORTS, RUNWAYS
 from groundling.transforms.gazetteer.countries import country_code, country_codes, state_of
+from groundling.transforms.gazetteer.directory import FAA_COUNTRIES, Directory, packaged_directory
 from groundling.transforms.gazetteer.packaged import OURAIRPORTS, later_codes, packaged_airports, packaged_runways
 
-FAA_COUNTRIES = ("US", "PR", "GU", "VI", "AS", "MP", "MH", "UM")
 _SAME_AIRPORT_M = 5_000
 _RENAMED_WITHIN_M = 1_500
 _INHERITED = ("country", "region", "icao_code", "iata_code", "local_code", "scheduled_service", "airport_type")
@@ -51,70 +51,38 @@ class Airports:
         return own.assign(airport=own.airport.mask(near, same.airport), **inherited)
 
     @cached_property
+    def _directory(self) -> Directory:
+        if self._own_airports is None or self._own_airports.empty:
+            return packaged_directory()
+        return Directory(pd.concat([self._own, packaged_airports()]).drop_duplicates("airport"))
+
+    @property
     def table(self) -> pd.DataFrame:
         """Indexed by identifier."""
-        table = packaged_airports()
-        if len(self._own):
-            table = pd.concat([self._own, table]).drop_duplicates("airport")
-        return table.set_index("airport")
+        return self._directory.table
 
-    @cached_property
-    def _countries(self) -> dict[str, str]:
-        return dict(zip(self.table.index.tolist(), self.table.country.fillna("").tolist(), strict=True))
-
-    @cached_property
-    def _by_code(self) -> dict[str, dict[str, str]]:
-        """Identifiers by each kind of code. Closed airports are kept apart, since their codes are given again."""
-        table = self.table.reset_index().iloc[::-1]  # the first row with a code wins
-        closed = table[table.airport_type == "closed"]
-        table = table[table.airport_type != "closed"]
-        american = table[table.country.isin(FAA_COUNTRIES)]
-
-        def by(column: str, rows: pd.DataFrame) -> dict[str, str]:
-            rows = rows[rows[column].notna()]
-            return dict(zip(rows[column].tolist(), rows.airport.tolist(), strict=True))
-
-        return {
-            "ident": by("airport", table),
-            "icao": by("icao_code", table),
-            "iata": by("iata_code", table),
-            "faa": by("local_code", american),
-            "american_iata": by("iata_code", american),
-            "closed": by("iata_code", closed) | by("icao_code", closed),
-        }
-
-    @cached_property
+    @property
     def positions_by_state(self) -> dict[str, np.ndarray]:
-        """The latitudes and longitudes of each state's airports, but for a few that are misplaced at 0, 0."""
-        rows = self.table[["latitude", "longitude", "country"]].dropna()
-        rows = rows[(rows.latitude.abs() > 1) | (rows.longitude.abs() > 1)]
-        states = rows.country.map({code: state_of(code) for code in rows.country.unique()})
-        positions = rows[["latitude", "longitude"]].to_numpy(float)
-        return {state: positions[own] for state, own in rows.groupby(states.to_numpy()).indices.items()}
+        return self._directory.positions_by_state
 
     @cached_property
     def faa_codes(self) -> list[str]:
-        return list(self._by_code["faa"])
+        return list(self._directory.by_code("faa"))
 
     def _lies_in(self, identifier: str, country: str) -> bool:
-        theirs = self._countries.get(identifier)
+        theirs = self._directory.countries.get(identifier)
         return not country or not theirs or state_of(theirs) == state_of(country)
 
     def _renamed(self, code: str, country: str) -> str | None:
         """The airport that lies where one with this code does today."""
         for theirs, latitude, longitude in later_codes().get(code, []):
             if not country or state_of(theirs) == state_of(country):
-                identifiers, places = self._airfields
+                identifiers, places = self._directory.airfields
                 near = np.flatnonzero(np.abs(places[:, 0] - latitude) < _RENAMED_WITHIN_M / 100_000)
                 apart = np.abs(offsets(latitude, longitude, *places[near].T)) if len(near) else np.array([np.inf])
                 if apart.min() < _RENAMED_WITHIN_M:
                     return identifiers[near[apart.argmin()]]
         return None
-
-    @cached_property
-    def _airfields(self) -> tuple[list[str], np.ndarray]:
-        rows = self.table[~self.table.airport_type.isin(["closed", "heliport", "seaplane_base"])]
-        return rows.index.tolist(), rows[["latitude", "longitude"]].to_numpy(float)
 
     def nearest(
         self, latitudes: pd.Series, longitudes: pd.Series, within_m: float, among: Collection[str] | None = None
@@ -122,7 +90,7 @@ class Airports:
         """For each position, the nearest open airfield or the nearest `among` some; blank if none is near enough."""
         from scipy.spatial import KDTree
 
-        identifiers, places = self._airfields
+        identifiers, places = self._directory.airfields
         if among is not None:
             rows = self.table.reindex(sorted(among)).dropna(subset="latitude")
             identifiers, places = rows.index.tolist(), rows[["latitude", "longitude"]].to_numpy(float)
@@ -150,11 +118,11 @@ class Airports:
         else:
             tries = [("ident", code), ("icao", code), ("iata", code), ("faa", code)]
         for kind, key in tries:
-            if (found := self._by_code[kind].get(key)) and self._lies_in(found, country):
+            if (found := self._directory.by_code(kind).get(key)) and self._lies_in(found, country):
                 return found
         if renamed := self._renamed(code, country):
             return renamed
-        if country and (closed := self._by_code["closed"].get(code)) and self._lies_in(closed, country):
+        if country and (closed := self._directory.by_code("closed").get(code)) and self._lies_in(closed, country):
             return closed
         return bare if self._lies_in(bare, country) else unknown_airport(code, country)
 
@@ -166,7 +134,7 @@ class Airports:
         return self._found[key]
 
     def knows(self, identifier: str) -> bool:
-        return identifier in self._countries
+        return identifier in self._directory.countries
 
     def resolve(self, codes: pd.Series, countries: pd.Series | None = None) -> pd.Series:
         """The `identifier` of each code."""
