@@ -7,6 +7,8 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -86,6 +88,12 @@ def toml_string(text: str) -> str:
     return re.sub(r"[\x7f-\x9f]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text, ensure_ascii=False))
 
 
+@lru_cache(maxsize=16)
+def _parsed(text: str) -> dict[str, Any]:
+    """A refresh reads the presets and its own settings over a hundred times."""
+    return tomllib.loads(text)
+
+
 def read_toml(path: Path, name: str | None = None) -> dict[str, Any]:
     name = name or path.name
     if not path.is_file():
@@ -93,7 +101,7 @@ def read_toml(path: Path, name: str | None = None) -> dict[str, Any]:
     if path.stat().st_size > MAX_TOML_BYTES:
         raise GroundlingError(f"{name} is over the limit of {MAX_TOML_BYTES:,} bytes")
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", decoded_text(path)))
+        return deepcopy(_parsed(re.sub("\r\n?", "\n", decoded_text(path))))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise GroundlingError(f"{name} is not valid TOML: {error}") from None
 
