@@ -10,7 +10,7 @@ from groundling.schemas.errors import GroundlingError
 
 Field = Callable[[np.ndarray], np.ndarray]  # of points, as easting + i northing
 MAX_CELLS = 25_000_000
-_CHUNK = 60_000
+_CHUNK = 16_000  # points at a time, which stay in the processor's cache
 _OUTWARDS = np.array([-1, 1, -1, 1])  # at the west, east, south and north edges
 
 

@@ -12,7 +12,7 @@ from groundling.maths.components import Component
 RANGE_M = 200_000.0  # beyond this from the origin the risk is taken as zero
 _MOST_BOUNDARY_STEPS = 500
 _COVER_SAMPLES = 8
-_BAND_ROWS = 32
+_BAND_ROWS = 48
 
 
 class Fineness(NamedTuple):

@@ -7,7 +7,6 @@ the exact probability of every cell of a mesh, and each term of the kernel is a 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from groundling.maths.components import Bins, Component
@@ -44,6 +43,19 @@ def _convolved(masses: np.ndarray, spread: Kernel, mesh: Mesh) -> np.ndarray:
     rows, columns = mesh.along.narrow, mesh.across.narrow
     table[np.ix_(rows, columns)] += _applied(masses, spread.fine, mesh, rows, columns)
     return table
+
+
+def _bilinear(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """At fractional indices inside the table. SciPy's `map_coordinates` gives the same in over twice the time."""
+    height, width = table.shape
+    row = np.minimum(rows.astype(np.intp), height - 2)
+    column = np.minimum(columns.astype(np.intp), width - 2)
+    down, right = rows - row, columns - column
+    corner, flat = row * width + column, table.ravel()
+    upper_left, upper_right, lower_left, lower_right = (flat[step:].take(corner) for step in (0, 1, width, width + 1))
+    upper = upper_left + right * (upper_right - upper_left)
+    lower = lower_left + right * (lower_right - lower_left)
+    return upper + down * (lower - upper)
 
 
 def _quarter_turn(direction: complex) -> complex:
@@ -88,11 +100,15 @@ class Smoothed:
         self._across = mesh.across.centres
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        indices = [
-            np.interp(values, centres, np.arange(len(centres), dtype=float), left=-9, right=-9)
-            for values, centres in ((points.real, self._along), (points.imag, self._across))
-        ]
-        return self.scale * np.exp(ndimage.map_coordinates(self._logs, indices, float, order=1, cval=-np.inf))
+        along, across = self._along, self._across
+        inside = (points.real >= along[0]) & (points.real <= along[-1])
+        inside &= (points.imag >= across[0]) & (points.imag <= across[-1])
+        wanted = points[inside]
+        rows = np.interp(wanted.real, along, np.arange(len(along), dtype=float))
+        columns = np.interp(wanted.imag, across, np.arange(len(across), dtype=float))
+        values = np.zeros(points.shape)
+        values[inside] = self.scale * np.exp(_bilinear(self._logs, rows, columns))
+        return values
 
     def outline(self, level: float) -> np.ndarray:
         """The outermost points that are above a level, in each row of the mesh."""
