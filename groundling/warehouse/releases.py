@@ -94,6 +94,15 @@ class Release:
             return to_frame(RELEASE_TABLES[name].arrow_schema().empty_table())
         raise GroundlingError(f"release {self.version} has no table {name!r}; {suggest(name, self.tables)}")
 
+    def row_count(self, name: str) -> int:
+        """The length of a table, without reading its rows."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        if name not in self.tables:
+            return len(self.table(name))
+        return int(pq.read_metadata(pa.BufferReader(self.file(f"{name}.parquet"))).num_rows)
+
     @cached_property
     def _type_rates(self) -> TypeRates:
         from groundling.lookup.type_rates import TypeRates

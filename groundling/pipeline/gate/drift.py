@@ -37,10 +37,10 @@ def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[Tested]
     check = CHECKS["shrunk"]
     assert check.minimum
     for name in names:
-        before = len(old.table(name))
+        before = old.row_count(name)
         if before < _FEW_ROWS:
             continue
-        now = new.table(name).iloc[:, :1]
+        now = pd.DataFrame({"row": range(new.row_count(name))})
         failures = {}
         if not judge(now, "expect_table_row_count_to_be_between", min_value=math.ceil(check.minimum * before)).passed:
             failures[f"{name} since {old.version}"] = f"{name} falls from {before:,} rows to {len(now):,}"
