@@ -13,7 +13,7 @@ from groundling.lookup.type_rates import TypeRates
 from groundling.pipeline import current
 from groundling.pipeline.deriving import surveys
 from groundling.pipeline.deriving.fitting import Fitter, fit_here
-from groundling.pipeline.deriving.linking import corrected_records, in_order, link, trusted_first
+from groundling.pipeline.deriving.linking import bounded_database, corrected_records, in_order, link, trusted_first
 from groundling.pipeline.deriving.parts import Parts, read_table
 from groundling.pipeline.model_tables import formulas, model_tables
 from groundling.pipeline.runtime.shelf import Shelf
@@ -37,17 +37,25 @@ _FOR_OTHER_MODELS = ("rates_by_type", "location_checks")  # they follow from the
 
 def write_derived(inputs: Inputs, folder: Path, run_fits: RunFits = fit_here) -> list[Measure]:
     """Write every table of a release to `folder`. Returns the measures for the gate."""
-    with tempfile.TemporaryDirectory() as scratch, corrected_records(inputs) as database:
+    with tempfile.TemporaryDirectory() as scratch:
         shelf = Shelf(inputs.cache / "parts" if inputs.cache else Path(scratch))
+        parts = _derived_parts(inputs, shelf, run_fits)
+        with bounded_database(inputs) as database:  # a new one, so that the linked records no longer take memory
+            parts.database = database
+            _write_tables(parts, folder)
+        shelf.forget_unused()
+        return parts.measures
+
+
+def _derived_parts(inputs: Inputs, shelf: Shelf, run_fits: RunFits) -> Parts:
+    with corrected_records(inputs) as database:
         derivation = _Derivation(inputs, database, Parts(shelf, database))
         derivation.add_models()
         derivation.add_rates()
         derivation.add_fits(run_fits)
         derivation.add_groundlings()
         derivation.add_surveys()
-        derivation.write(folder)
-        shelf.forget_unused()
-        return derivation.parts.measures
+        return derivation.parts
 
 
 def derive_tables(inputs: Inputs, run_fits: RunFits = fit_here) -> tuple[dict[str, pd.DataFrame], list[Measure]]:
@@ -197,14 +205,14 @@ class _Derivation:
         facts = ["loading", self.inputs.sha256, parts.content("rate_exposure")]
         parts.add(facts, partial(surveys.of_loading, self.database, self.inputs, parts.frame("rate_exposure")))
 
-    def write(self, folder: Path) -> None:
-        parts = self.parts
-        for name in (name for name in RELEASE_TABLES if name not in _FOR_OTHER_MODELS):
-            parts.write(name, folder)
-        parts.add(["rates by type", parts.content("crash_rates", "aircraft_types")], partial(_rates_by_type, folder))
-        parts.add(["location checks", parts.content("location_models")], partial(_location_checks, folder))
-        for name in _FOR_OTHER_MODELS:
-            parts.write(name, folder)
+
+def _write_tables(parts: Parts, folder: Path) -> None:
+    for name in (name for name in RELEASE_TABLES if name not in _FOR_OTHER_MODELS):
+        parts.write(name, folder)
+    parts.add(["rates by type", parts.content("crash_rates", "aircraft_types")], partial(_rates_by_type, folder))
+    parts.add(["location checks", parts.content("location_models")], partial(_location_checks, folder))
+    for name in _FOR_OTHER_MODELS:
+        parts.write(name, folder)
 
 
 def _digests(table: str, source: str, derived: Derived) -> None:

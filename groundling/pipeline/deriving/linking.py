@@ -17,11 +17,18 @@ from groundling.transforms.linkage.twins import ranks
 
 
 @contextmanager
-def corrected_records(inputs: Inputs) -> Iterator[Database]:
-    """A correction that no longer matches is an error."""
+def bounded_database(inputs: Inputs) -> Iterator[Database]:
+    """An empty one, with as much memory as these records need."""
     with scratch_database() as database:
         accidents = sum(batch.totals["rows_read"] for batch in inputs.batches if batch.table == "accidents")
         bound_memory(database.connection, accidents)
+        yield database
+
+
+@contextmanager
+def corrected_records(inputs: Inputs) -> Iterator[Database]:
+    """A correction that no longer matches is an error."""
+    with bounded_database(inputs) as database:
         if stale := create_corrected_views(database.connection, inputs):
             raise GroundlingError(stale[0] + (f" (and {len(stale) - 1} more)" if len(stale) > 1 else ""))
         yield database

@@ -50,7 +50,7 @@ def _patterns(types: pd.DataFrame) -> Iterator[tuple[re.Pattern[str], list[tuple
 def _identified(names: pd.DataFrame, types: pd.DataFrame) -> pd.DataFrame:
     """For each make and model, the type whose pattern matches most of it. A match may not end inside a number."""
     models_of = defaultdict(list)
-    for make, model in names.to_numpy().tolist():
+    for make, model in zip(names.make.tolist(), names.model.tolist(), strict=True):
         models_of[make].append(model)
     makes = pd.Series(list(models_of), dtype="str")
     best: dict[tuple[str, str], tuple[int, str]] = {}

@@ -72,7 +72,8 @@ class LinkedRecords:
             from {self._placed(rows)} as record
             left join {rules} on written = operating_rule
         """)
-        return described(database, rows, self.types, self.answers.aliases("aircraft"))
+        rows = described(database, rows, self.types, self.answers.aliases("aircraft"))
+        return database.table(f"from {rows}")  # dozens of queries read it, and each would repeat its joins
 
     def accidents(self, selection: Selection | None = None) -> str:
         """The accidents of a selection's sources. Twins are looked for among those sources only."""
