@@ -80,6 +80,9 @@ def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
     raise GroundlingError(f"no batch {wanted} is in use; {suggest(wanted, [batch.name for batch in batches])}")
 
 
+ROW_GROUP = 20_480  # DuckDB gives each group of a file's rows to one thread
+
+
 def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None:
     """Stream records to Parquet. Columns that the file did not have are left out."""
     declared = table.arrow_schema().append(pa.field("line", pa.int64())).append(pa.field("flags", pa.string()))
@@ -89,8 +92,11 @@ def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None
             if writer is None:
                 schema = pa.schema([_stored(field, frame[field.name]) for field in declared if field.name in frame])
                 repetitive = [name for name in schema.names if name != "line"]
-                writer = pq.ParquetWriter(path, schema, store_schema=False, use_dictionary=repetitive)
-            writer.write_table(pa.table([pa.array(frame[field.name]).cast(field.type) for field in schema], schema))
+                writer = pq.ParquetWriter(
+                    path, schema, store_schema=False, use_dictionary=repetitive, write_statistics=False
+                )
+            rows = pa.table([pa.array(frame[field.name]).cast(field.type) for field in schema], schema)
+            writer.write_table(rows, None if table.name == "movements" else ROW_GROUP)
     finally:
         if writer is not None:
             writer.close()

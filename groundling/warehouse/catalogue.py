@@ -9,7 +9,7 @@ import pandas as pd
 from groundling.files.atomic import replacing
 from groundling.files.database import Connection, bound_memory, connect, fetch, literal, parquet
 from groundling.schemas.tables import ACCIDENTS, MOVEMENTS, RECORD_TABLES, Table, stored_kind
-from groundling.warehouse.batches import Batch
+from groundling.warehouse.batches import ROW_GROUP, Batch
 
 _TYPES = {"text": "varchar", "number": "double", "integer": "bigint", "boolean": "boolean", "date": "date"}
 _MOVEMENT_LABELS = ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys)
@@ -61,7 +61,7 @@ def add_up_movements(connection: Connection, rows: Path, records: Path) -> None:
                 count(*) as row_count
             from {parquet([rows])}
             group by {", ".join(keys)}
-        ) to {literal(records)} (format parquet)
+        ) to {literal(records)} (format parquet, row_group_size {ROW_GROUP})
     """)
     connection.execute("reset memory_limit")
 
@@ -250,7 +250,8 @@ def rebuilding(path: Path) -> Iterator[Connection]:
 def record_digests(table: Table, source: str) -> str:
     """A query for a source's part of `records`: each accident, each airport's year of movements, or all of the rest.
 
-    A group's digest does not depend on the order of its rows.
+    A group's digest does not depend on the order of its rows. A `bignum` gives the same digits as a 128-bit integer,
+    and DuckDB writes them far sooner.
     """
     records = f"""
         select *, {_digest(table)} || if(excluded is null, '', '-excluded') as digest
@@ -268,7 +269,7 @@ def record_digests(table: Table, source: str) -> str:
             {literal(table.name)} as "table",
             source,
             {group} as record_id,
-            left(md5(bit_xor(md5_number(digest))::varchar), 16) as digest
+            left(md5(bit_xor(md5_number(digest))::bignum::varchar), 16) as digest
         from ({records})
         group by all
     """
