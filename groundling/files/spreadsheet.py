@@ -36,8 +36,10 @@ def _plain(value: Any) -> Any:
 
 def plain_rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
     """Rows of the values that JSON has."""
-    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    return [dict(zip(frame.columns, map(_plain, row), strict=True)) for row in rows]
+    values = frame.to_numpy(dtype=object, copy=True)
+    values[frame.isna().to_numpy(dtype=bool)] = None
+    names = list(frame.columns)
+    return [dict(zip(names, map(_plain, row), strict=True)) for row in values.tolist()] if names else []
 
 
 def spreadsheet_csv(frame: "pd.DataFrame") -> str:

@@ -35,7 +35,8 @@ def few_crashes(counts: pd.Series) -> pd.Series:
 
 
 def _part_periods(exposure: Exposure) -> Iterator[Doubt]:
-    for name, rows in exposure.rows.groupby("aircraft_class"):
+    columns = exposure.rows.filter(["aircraft_class", "outcome", "exposure", "scale", "period", "period_end", "loaded"])
+    for name, rows in columns.groupby("aircraft_class"):
         counted = rows[rows.outcome == COUNTED]
         added = counted.exposure.sum() / max((counted.exposure / counted.scale).sum(), 1) - 1
         if added >= _NOTICEABLE:
@@ -57,7 +58,7 @@ def _part_periods(exposure: Exposure) -> Iterator[Doubt]:
 
 
 def _scraps(exposure: pd.DataFrame) -> Iterator[Doubt]:
-    for name, rows in exposure.groupby("aircraft_class"):
+    for name, rows in exposure.groupby("aircraft_class")[["period_start", "period_end"]]:
         days = days_covered(rows)
         if days.sum() < _SCRAPS * 365 * len(days):
             years = " to ".join(map(str, sorted({days.index[0], days.index[-1]})))
@@ -69,7 +70,7 @@ def _scraps(exposure: pd.DataFrame) -> Iterator[Doubt]:
 
 
 def _one_way(exposure: pd.DataFrame) -> Iterator[Doubt]:
-    for name, rows in exposure[exposure.phase != "en_route"].groupby("aircraft_class"):
+    for name, rows in exposure.loc[exposure.phase != "en_route", ["aircraft_class", "phase"]].groupby("aircraft_class"):
         if rows.phase.nunique() == 1:
             counted = "landings" if rows.phase.iat[0] == "landing" else "take-offs"
             sentence = (
@@ -162,7 +163,8 @@ def _dropped_classes(spec: RateSet, crashes: Crashes, classes: list[str]) -> Ite
 
 def _silent_years(crashes: Crashes, exposure: pd.DataFrame) -> Iterator[Doubt]:
     """A long run of first or last years with movements and no accident: the accident file may not reach them."""
-    for name, rows in exposure[exposure.year != SEVERAL_YEARS].groupby("aircraft_class"):
+    yearly = exposure.loc[exposure.year != SEVERAL_YEARS, ["aircraft_class", "year", "exposure"]]
+    for name, rows in yearly.groupby("aircraft_class"):
         years = crashes.candidates.year[crashes.candidates.aircraft_class == name]
         if years.empty:
             continue
