@@ -19,11 +19,23 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(
 _NOT_KNOWN = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "\u2013", "\u2014", "?"})
 _PLAIN_NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
 _THOUSANDS = r"[1-9]\d{0,2}[.,]\d\d0"
-_ISO_DAY_AND_TIME = r"^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d[\d:.Z+-]*$"
+_ISO_DAY_AND_TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.Z+-]*"
+_DAY_LENGTH = len("2013-11-29")
+_MANY_ROWS = 10_000
 # A spreadsheet's error in any language, or a column that was too narrow to show its number.
 _SPREADSHEET_ERROR = r"#[^\s!?]{2,16}[!?]|#N/[A-Z]|#NV|#{3,}|Err:\d{3}"
 _UNITS = {"_kg": r"kgs?", "_m2": r"m2|m²|sq ?m", "_m": r"m"}  # a value may repeat the unit of its column
 _SPELLINGS = {"departure": "takeoff", "arrival": "landing", "cruise": "en_route"}
+
+
+def _factorized(column: pd.Series) -> tuple[np.ndarray, Any]:
+    """A long column that is in order, as the times of flights often are, needs no table of hashes."""
+    texts = column.array
+    is_long_text = len(texts) > _MANY_ROWS and texts.dtype == "str"
+    if is_long_text and all((part[1:] >= part[:-1]).all() for part in (texts[:_MANY_ROWS], texts)):
+        is_new = np.append(True, texts[1:] != texts[:-1])
+        return np.cumsum(is_new) - 1, texts[is_new]
+    return pd.factorize(texts)
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ class Cells:
 
     @classmethod
     def of(cls, column: pd.Series) -> "Cells":
-        codes, values = pd.factorize(column.array)
+        codes, values = _factorized(column)
         trimmed = pd.Series(values, dtype="str").str.strip().str.strip("\ufeff\u200b")
         protected = trimmed.str.startswith("'")
         if protected.any():  # the apostrophe that keeps a spreadsheet from running a cell
@@ -56,6 +68,12 @@ class Cells:
     def where(self, test: pd.Series) -> np.ndarray:
         """A test of the distinct values, for each row."""
         return test.to_numpy(dtype=bool)[self.codes]
+
+    def starting_with_word(self, pattern: str) -> np.ndarray:
+        """The rows that match a pattern whose first character is a letter. Numbers and dates are not even tried."""
+        found = (self.values >= "A").to_numpy(dtype=bool, copy=True)
+        found[found] = self.values[found].str.contains(pattern).to_numpy(dtype=bool)
+        return found[self.codes]
 
     @property
     def blank(self) -> np.ndarray:
@@ -188,8 +206,9 @@ class Conventions:
 
 def _without_times(cells: Cells) -> Cells:
     """Timestamps cut to their day, so that a file with one row a flight has few distinct values to parse."""
-    if cells.values.str.len().max() > len("2013-11-29"):
-        days = Cells.of(cells.values.str.replace(_ISO_DAY_AND_TIME, r"\1", regex=True))
+    values = cells.values
+    if values.str.len().max() > _DAY_LENGTH:
+        days = Cells.of(values.str[:_DAY_LENGTH].where(values.str.fullmatch(_ISO_DAY_AND_TIME), values))
         return Cells(days.codes[cells.codes], days.values)
     return cells
 

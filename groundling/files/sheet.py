@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from groundling.files import limits
 from groundling.schemas.errors import GroundlingError
@@ -90,6 +92,9 @@ class Sheet(ABC):
 
     def checked(self, frame: pd.DataFrame) -> pd.DataFrame:
         for key in frame:
+            most_bytes = pc.max(pc.binary_length(pa.array(frame[key]))).as_py() or 0  # quicker than characters
+            if most_bytes <= limits.MAX_FIELD_CHARACTERS:
+                continue
             lengths = frame[key].str.len()
             if lengths.max() > limits.MAX_FIELD_CHARACTERS:
                 raise self.field_too_long(int(lengths.idxmax()))

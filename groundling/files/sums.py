@@ -17,18 +17,20 @@ def _adds_up(value: float, parts: float, count: int, fewest: int) -> bool:
 
 def _running(values: np.ndarray, suspects: np.ndarray, fewest: np.ndarray, found: np.ndarray) -> np.ndarray:
     """Those that equal the rows since the last total, or all the rows before them."""
-    found = found.copy()
+    totals = []
     block, whole = 0.0, 0.0
     in_block, in_whole = 0, 0
-    for row, value in enumerate(values.tolist()):
-        if suspects[row] and not found[row]:
-            found[row] = _adds_up(value, block, in_block, fewest[row]) or _adds_up(value, whole, in_whole, fewest[row])
-        if found[row]:
+    rows = zip(values.tolist(), suspects.tolist(), fewest.tolist(), found.tolist(), strict=True)
+    for value, is_suspect, least, is_total in rows:
+        if is_suspect and not is_total:
+            is_total = _adds_up(value, block, in_block, least) or _adds_up(value, whole, in_whole, least)
+        totals.append(is_total)
+        if is_total:
             block, in_block = 0.0, 0
         elif value:
             block, in_block = block + value, in_block + 1
             whole, in_whole = whole + value, in_whole + 1
-    return found
+    return np.array(totals, dtype=bool)
 
 
 def sums_of_others(values: np.ndarray, suspects: np.ndarray, worded: np.ndarray, lone: bool = True) -> np.ndarray:

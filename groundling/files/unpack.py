@@ -93,7 +93,9 @@ def _is_utf8(path: Path) -> bool:
     try:
         with path.open("rb") as stream:
             while block := stream.read(_BLOCK):
-                decoder.decode(block)
+                unfinished, _ = decoder.getstate()
+                if unfinished or not block.isascii():
+                    decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False

@@ -3,8 +3,10 @@
 from collections.abc import Collection
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
+from groundling.files.packed import read_bundled
 from groundling.schemas.settings import read_toml
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import ALL, BUNDLED, DIMENSIONS
@@ -20,10 +22,7 @@ _KEPT = "No movements of this class are at hand, so it keeps the published rate 
 
 @cache
 def bundled_table(name: str) -> pd.DataFrame:
-    table = RELEASE_TABLES[name]
-    texts = {column: "str" for column, field in table.fields.items() if field.kind == "text"}
-    rows = pd.read_csv(FOLDER / f"{name}.csv", dtype=texts, keep_default_na=False, na_values=[""])
-    return table.conform(rows)
+    return read_bundled(RELEASE_TABLES[name], FOLDER)
 
 
 def bundled_fits(name: str, renewed: Collection[str] = ()) -> pd.DataFrame:
@@ -36,7 +35,7 @@ def bundled_fits(name: str, renewed: Collection[str] = ()) -> pd.DataFrame:
 def taken_rows(rates: pd.DataFrame, take: dict[str, str]) -> pd.DataFrame:
     """A class's rates by phase. The location model divides them between the accident types."""
     wanted = dict.fromkeys(DIMENSIONS, ALL) | {"exposure_unit": "movement"} | take
-    return rates[(rates[list(wanted)] == pd.Series(wanted)).all(axis=1)]
+    return rates[np.all([rates[name] == value for name, value in wanted.items()], axis=0)]
 
 
 def recipe() -> list[dict]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from groundling.files.packed import read_bundled
 from groundling.files.strict import TableReader
 from groundling.pipeline.current import CURRENT
 from groundling.pipeline.runtime.progress import say
@@ -20,7 +21,7 @@ _TABLES = {PUBLISHED_RATES.name: PUBLISHED_RATES} | {name: RELEASE_TABLES[name] 
 
 @cache
 def _bundled(name: str) -> pd.DataFrame:
-    return TableReader(_TABLES[name]).read(BUNDLED / "models" / f"{name}.csv")
+    return read_bundled(_TABLES[name], BUNDLED / "models")
 
 
 def formulas() -> pd.DataFrame:

@@ -33,7 +33,7 @@ class Faults:
         self._flagged: dict[int, dict[str, str]] = defaultdict(dict)
         # Millions of rows may have the same flag and no other. Each has its number in `_shared`, and the rest have -1.
         self._shared: list[tuple[str, str]] = []
-        self._shared_number = np.full(rows, -1)
+        self._shared_number = np.full(rows, -1, dtype=np.int32)
 
     def add(self, row: int, column: str, value: str, reason: str) -> None:
         if column in self._forgiven:

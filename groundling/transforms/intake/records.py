@@ -292,4 +292,7 @@ class RecordReader:
 
 
 def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.astype({name: "str" for name in frame if frame[name].dtype == "category"})
+    """Arrow copies the texts, where `astype` would make a Python object of each."""
+    coded = {name: frame[name].array for name in frame if frame[name].dtype == "category"}
+    texts = {name: own.categories.astype("str").array.take(own.codes, allow_fill=True) for name, own in coded.items()}
+    return frame.assign(**texts)

@@ -133,10 +133,10 @@ class RowReader:
         labels = [lead]
         if self.profile.table == "movements":
             labels += [cells for key, cells in rows.cells.items() if key not in filtered]
-        yield "totals", np.any([cells.where(cells.values.str.contains(_TOTAL)) for cells in labels], axis=0)
+        yield "totals", np.any([cells.starting_with_word(_TOTAL) for cells in labels], axis=0)
         if period := self.profile.columns.get("period"):
             for cells in map(rows.column, period.sources):
-                yield "totals", cells.where(cells.values.str.contains(TOTAL_WORDS))
+                yield "totals", cells.starting_with_word(TOTAL_WORDS)
         only_lead = (filled == 1) & ~lead.blank
         if only_lead.any():
             yield "titles and notes", only_lead & lead.where(lead.values.str.contains(PROSE))

@@ -61,7 +61,8 @@ def _total_names(rows: pd.DataFrame, label: str, suspect: Callable[[str], bool],
         return []
     suspects = rows[label].isin(names).to_numpy()
     worded = rows[label].isin([name for name in names if _is_worded(name)]).to_numpy()
-    largest = rows[suspects & (rows.movements > 0)].sort_values("movements", ascending=False, kind="stable")
+    largest = rows.loc[suspects & (rows.movements > 0), [label, "movements"]]
+    largest = largest.sort_values("movements", ascending=False, kind="stable")
     tried = largest.groupby(label).head(_TRIED).index.to_numpy()
     judged = rows.assign(sums=_summing(rows, label, suspects, worded, tried)).iloc[tried]
     totals = []

@@ -1,0 +1,43 @@
+"""Each quick way of reading gives what the careful way does."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from groundling.files import unpack
+from groundling.files.columns import Cells
+from groundling.files.packed import read_bundled
+from groundling.files.strict import TableReader
+from groundling.files.sums import TOTAL_WORDS
+from groundling.schemas.tables import PUBLISHED_RATES, RELEASE_TABLES
+from groundling.schemas.vocabulary import BUNDLED
+
+
+@pytest.mark.parametrize("path", sorted((BUNDLED / "models").glob("*.csv")), ids=lambda path: path.stem)
+def test_a_bundled_table_passes_the_strict_reader_and_reads_the_same(path):
+    table = (RELEASE_TABLES | {PUBLISHED_RATES.name: PUBLISHED_RATES})[path.stem]
+    strict = TableReader(table, closed=True).read(path).reset_index(drop=True)
+    pd.testing.assert_frame_equal(read_bundled(table, path.parent), strict, check_exact=True)
+
+
+@pytest.mark.parametrize("last", ["99999", "00007"], ids=["in order", "out of order at the end"])
+def test_a_long_column_has_the_codes_that_pandas_gives(last):
+    column = pd.Series([*(f"{row // 3:05}" for row in range(30_000)), last], dtype="str")
+    codes, values = pd.factorize(column)
+    cells = Cells.of(column)
+    assert np.array_equal(cells.codes, codes)
+    assert cells.values.tolist() == values.tolist()
+
+
+def test_a_total_is_found_in_any_script():
+    column = pd.Series(["2019", "TOTAL", "", "all", "Итого", "合計", "-", "Totnes", "2019"], dtype="str")
+    assert column[Cells.of(column).starting_with_word(TOTAL_WORDS)].tolist() == ["TOTAL", "all", "Итого", "合計"]
+
+
+def test_half_a_character_before_plain_text_is_not_utf8(tmp_path):
+    path = tmp_path / "split"
+    start = b"a" * (unpack._BLOCK - 1) + b"\xc3"
+    path.write_bytes(start + b"\xa9")
+    assert unpack._is_utf8(path)
+    path.write_bytes(start + b"a" * unpack._BLOCK + b"\xa9")
+    assert not unpack._is_utf8(path)
