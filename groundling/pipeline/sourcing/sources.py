@@ -84,6 +84,8 @@ def _in_use(name: str, batches: list[Batch]) -> list[tuple[Batch, str]]:
 
 def _withdrawn_with(path: Path, batches: list[Batch]) -> Batch | None:
     """The last batch that loaded this file, if all that did have been withdrawn."""
+    if not any(batch.withdrawn for batch in batches):  # as is usual, and then a large file need not be hashed
+        return None
     sha256 = sha256_file(path)
     own = [batch for batch in batches if sha256 in _hashes(batch)]
     return own[-1] if own and all(batch.withdrawn for batch in own) else None
