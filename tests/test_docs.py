@@ -79,7 +79,7 @@ def test_the_generated_pages_are_current():
     [
         (config, "configuration.md"),
         (expect, "configuration.md"),
-        (profile, "profiles.md"),
+        (profile, "profile-keys.md"),
         (study, "study.md models.md new-study.md people.md report.md"),
     ],
 )

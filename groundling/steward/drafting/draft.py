@@ -188,7 +188,7 @@ def draft_profile(path: Path, title: str | None = None, encoding: str | None = N
     found = guess(sample)
     lines = [
         f"# A draft profile for {_shown(sheet.name)}, from its titles and values.",
-        "# Check each line that says GUESS, and complete each that says TO DO. docs/profiles.md has every key.",
+        "# Check each line that says GUESS, and complete each that says TO DO. docs/profile-keys.md has every key.",
         *_settings(found, sample, path.name, sheet.title if len(every) > 1 else None),
         *_columns(found, sample),
     ]
