@@ -10,7 +10,7 @@ from groundling.files.database import Database, among
 from groundling.files.dates import period_days
 from groundling.maths.geometry import offsets
 from groundling.schemas.config import Selection
-from groundling.schemas.vocabulary import AIRFIELD_PHASES
+from groundling.schemas.vocabulary import AIRFIELD_PHASES, DIMENSIONS
 from groundling.transforms.gazetteer.airports import Airports, unknown_airport
 from groundling.transforms.gazetteer.countries import country_code, country_codes
 from groundling.transforms.intake.identifiers import mended_rule
@@ -156,6 +156,7 @@ class LinkedRecords:
             from {self._placed(rows)}
         """)
         rows = described(database, rows, self.types, self.answers.aliases("aircraft"))
-        of_the_type = "engines, mtow_kg, generation, nats_class, faa_class, threeprisk_class, mtow_class"
-        fetched = database.records(f"select * exclude ({', '.join(_UNSAID)}, {of_the_type}) from {rows}")
+        of_the_type = ("engines", "mtow_kg", "nats_class", "faa_class", "threeprisk_class")
+        unused = [name for name in (*_UNSAID, *of_the_type) if name not in DIMENSIONS]
+        fetched = database.records(f"select * exclude ({', '.join(unused)}) from {rows}")
         return fetched.astype({"mapped": bool})
