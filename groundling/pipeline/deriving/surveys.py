@@ -8,6 +8,7 @@ from groundling.schemas.vocabulary import NATIVE
 from groundling.transforms.linkage.aircraft import unmapped_accidents, unmapped_movements
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates import measures, volumes
+from groundling.transforms.rates.exposure import in_one_spelling
 from groundling.transforms.rates.losses import uncounted_measures, unused_movements
 from groundling.transforms.rates.rate_sets import Derived, airport_movements
 
@@ -42,7 +43,7 @@ def of_uncounted(linked: LinkedRecords, rate_records: str, derived: Derived) -> 
 
 
 def of_movements(linked: LinkedRecords, derived: Derived) -> None:
-    movements = linked.movements
+    movements = in_one_spelling(linked.movements)
     derived.add({"unmapped_types": unmapped_movements(movements), "airport_movements": airport_movements(linked)})
     derived.measures += [*measures.movement_measures(movements), *volumes.movement_volumes(movements)]
 

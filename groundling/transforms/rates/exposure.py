@@ -1,5 +1,6 @@
 """The denominator of a rate."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ SEVERAL_YEARS = 0
 CLASS_IS_KNOWN = "Class is known"
 LEAST_REPORTED = 0.25
 CAN_BE_SCALED = "A whole period, or at least a quarter of one that had ended when it was loaded"
+_FREE_LABELS = ("aircraft_class", "region", "operation")  # the others are codes, and have one spelling already
 _PLACE = ["airport", "country", "region"]
 
 
@@ -33,14 +35,20 @@ class Exposure:
 
 
 def respelled(values: pd.Series, spellings: Sequence[str] | pd.Series) -> pd.Series:
-    """Labels that differ only in case, or in spaces for underscores, become one."""
+    """Labels that differ only in case, in how a letter is encoded, or in spaces for underscores, become one."""
 
     def plain(name: str) -> str:
-        return name.lower().replace(" ", "_")
+        return unicodedata.normalize("NFKC", name).casefold().replace(" ", "_")
 
     names = [*spellings, *sorted(values.dropna().unique())]
     usual = {plain(name): name for name in reversed(names)}
     return values.map({name: usual[plain(name)] for name in values.dropna().unique()}).astype("str")
+
+
+def in_one_spelling(movements: pd.DataFrame, labels: Sequence[str] = _FREE_LABELS) -> pd.DataFrame:
+    """Of the spellings of a label, the one that keeps to lower case longest, whichever was loaded first."""
+    written = {name: sorted(movements[name].dropna().unique(), reverse=True) for name in labels}
+    return movements.assign(**{name: respelled(movements[name], own) for name, own in written.items() if len(own) > 1})
 
 
 def _share_reported(movements: pd.DataFrame) -> pd.Series:
@@ -55,6 +63,7 @@ def movement_exposure(
     classes = respelled(classes_of(movements, spec.class_scheme), spec.classes).replace({UNKNOWN: None, ALL: None})
     classless = classes.isna().all() and not spec.classes
     movements = movements.assign(aircraft_class=classes.fillna(ALL if classless else UNKNOWN))
+    movements = in_one_spelling(movements, ("region", "operation"))
     funnel = Funnel(movements)
     funnel.keep(funnel.kept.excluded.isna(), "Not excluded by a correction")
     if spec.years:

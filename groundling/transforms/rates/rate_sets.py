@@ -16,7 +16,13 @@ from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
 from groundling.transforms.rates.estimates import rate_table
-from groundling.transforms.rates.exposure import SEVERAL_YEARS, days_covered, land_exposure, movement_exposure
+from groundling.transforms.rates.exposure import (
+    SEVERAL_YEARS,
+    days_covered,
+    in_one_spelling,
+    land_exposure,
+    movement_exposure,
+)
 from groundling.transforms.rates.losses import loss_measures
 from groundling.transforms.rates.measures import Measure, doubt_measures, rate_set_measures
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
@@ -228,7 +234,7 @@ def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
 
 
 def airport_movements(linked: LinkedRecords) -> pd.DataFrame:
-    rows = linked.movements
+    rows = in_one_spelling(linked.movements)
     rows = rows[rows.airport.notna() & rows.excluded.isna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
     dropped, _ = resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), linked.precedence)
     rows = rows[~dropped]
