@@ -168,3 +168,16 @@ def test_an_unfinished_year_and_a_split_that_cannot_be_made_are_noted(desk):
         tables_of(desk, ACCIDENTS, unfinished, config='[[rate_sets]]\nname = "x"\ndimensions = ["operation"]'), "x"
     )
     assert "loaded before it ended" in found.note and "not split by operation" in found.note
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("dimension", "label", "other"),
+    [("engine_type", "jet", "C172"), ("generation", "3", "B722"), ("mtow_class", "medium", "C172")],
+)
+def test_a_set_is_split_by_what_its_types_say(desk, dimension, label, other):
+    accidents = f"record_id,date,aircraft_type,phase\n1,2012-05-14,B738,landing\n2,2012-06-14,{other},landing\n"
+    movements = f"period,aircraft_type,movements\n2012,B738,1000\n2012,A320,3000\n2012,{other},500\n"
+    found = tables_of(desk, accidents, movements, config=f'[[rate_sets]]\nname = "split"\ndimensions = ["{dimension}"]')
+    row = rate(found, "split", "all", **{dimension: label})
+    assert (row.crashes, row.exposure) == (1, 4000)
