@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
-from groundling.report.maps.overlays import named_places
+from groundling.report.maps.overlays import Overlay, named_places
 from groundling.report.maps.underlays import Image, Sketch, extent_of, whole_extent
 from groundling.risk.results.assessment import Assessment
 
@@ -54,6 +54,19 @@ class Paper:
         down = (south_west - north_west + south_east - north_east) / 2
         origin = (north_west + north_east + south_west + south_east) / 4 - (right + down) / 2
         return " ".join(f"{value:.1f}" for value in (*right, *down, *origin))
+
+    def runway_names(self, overlay: Overlay, view: dict[str, Any]) -> list[tuple[str, float, float]]:
+        """Each beside its end, in pixels. One that would cover another is moved farther out."""
+        placed: list[tuple[str, float, float]] = []
+        for name, at, way in overlay.labels:
+            x, y = (np.array(self.xy(at)) * view["scale"] + view["shift"]).tolist()
+            x += 16 * way.real + 13 * way.imag
+            y += 4 - 16 * way.imag - 13 * abs(way.real)
+            while any(abs(x - x0) < 4 * len(name + other) and abs(y - y0) < 12 for other, x0, y0 in placed):
+                x += 4 * way.real
+                y -= 4 * way.imag
+            placed.append((name, round(x, 1), round(y, 1)))
+        return placed
 
     def _street_names(self, scale: float, shift: np.ndarray, height: int) -> Iterator[tuple[str, float, float, float]]:
         """Each name once, where it overlaps no other."""
