@@ -77,9 +77,13 @@ class Matching(Settings):
 When = dict[str, Names | Matching]
 
 
+def _number_as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
 class Measured(Settings):
     sources: Names = Field(default=[], alias="from")
-    value: str | None = None
+    value: Annotated[str, BeforeValidator(_number_as_text)] | None = None
     unit: str | None = None
     factor: float = 1.0
 
