@@ -23,7 +23,7 @@ from groundling.schemas.tables import RECORD_TABLES, Table
 from groundling.schemas.validation import failures
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.intake import wide
-from groundling.transforms.intake.cleaning import cross_check
+from groundling.transforms.intake.cleaning import TOTAL_DISAGREES, cross_check
 from groundling.transforms.intake.extraction import Extract, Extractor
 from groundling.transforms.intake.faults import Faults, Refusal
 from groundling.transforms.intake.identifiers import mend_identifiers
@@ -115,7 +115,10 @@ class RecordReader:
     def _skipping(self, frame: pd.DataFrame, skipped: np.ndarray, reason: str) -> pd.DataFrame:
         kept = frame[~skipped]
         flags = frame[skipped].drop_duplicates("line")["flags"].dropna()
-        self.flagged -= Counter(flags.str.partition(" ")[0] if len(flags) else ())  # each starts with its column
+        for column in self.flagged:  # each of a row's flags starts with its column
+            start = TOTAL_DISAGREES if column == "total" else f"{column} "
+            self.flagged[column] -= sum(text.startswith(start) or f"; {start}" in text for text in flags)
+        self.flagged = +self.flagged
         self.rows.skipped += Counter({reason: frame.line.nunique() - kept.line.nunique()})
         return kept
 
