@@ -174,7 +174,7 @@ class Conventions:
         """The typed column, and the rows whose text could not be read."""
         if column.kind == "text":
             errors = cells.values.str.fullmatch(_SPREADSHEET_ERROR)
-            return _categories(_chosen(cells.values.mask(errors, ""), column.choices), cells), cells.where(errors)
+            return _categories(chosen(cells.values.mask(errors, ""), column.choices), cells), cells.where(errors)
         if column.kind == "date":
             cells = _without_times(cells)
             parsed = _days(cells.values, self._order(column, cells, lines))
@@ -235,7 +235,7 @@ def _floats(values: pd.Series, point_is_decimal: bool, parse: Callable[[str], fl
     return pd.Series(parsed)
 
 
-def _chosen(values: pd.Series, choices: tuple[str, ...]) -> pd.Series:
+def chosen(values: pd.Series, choices: tuple[str, ...]) -> pd.Series:
     """Text with a choice's own spelling in place of another, such as takeoff for Take-Off."""
     if not choices:
         return values

@@ -12,7 +12,7 @@ from groundling.schemas.config import Located
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, UNKNOWN
 from groundling.transforms.fits.positions import is_rounded
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates.exposure import respelled
+from groundling.transforms.rates.labels import respelled
 from groundling.transforms.rates.matching import is_covered
 from groundling.transforms.rates.screening import geocoded, screen
 
@@ -70,7 +70,7 @@ def observe(linked: LinkedRecords, exposure: pd.DataFrame, unpeopled: Collection
     """Deaths are not counted at the `unpeopled` airports, where none can be predicted."""
     database, every = linked.database, linked.accidents()
     selection = Located(name="backtest")
-    rows = screen(database, every, selection).fetched()
+    rows = screen(database, every, selection, linked.airports).fetched()
     rows = rows.assign(aircraft_class=_classes(rows, exposure), phase=rows.phase.fillna(UNKNOWN))
     damage = rows.damage.str.lower()
     # Deaths with little or no damage are those of people at work on the ramp, or of an injury aboard.

@@ -63,7 +63,7 @@ class Fitter:
 
     def _add_consequences(self, spec: Fit, accidents: str, linked: LinkedRecords, derived: Derived) -> None:
         if linked.database.value(f"select count(crash_area_m2) + count(people_exposed) from {accidents}"):
-            records = screen(linked.database, accidents, spec).fetched()
+            records = screen(linked.database, accidents, spec, linked.airports).fetched()
             derived.add({"consequence_models": consequence_rows(spec, records, self.published["consequence_models"])})
 
     def _fit(self, spec: Fit, models: dict[str, LocationModel], positions: Positions, published: str) -> PhaseFit:

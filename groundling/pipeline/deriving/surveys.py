@@ -1,5 +1,7 @@
 """The tables and measures that describe a workspace's records as a whole, whichever rate set reads them."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from groundling.files.database import Database, literal
@@ -8,8 +10,9 @@ from groundling.schemas.vocabulary import NATIVE
 from groundling.transforms.linkage.aircraft import unmapped_accidents, unmapped_movements
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates import measures, volumes
-from groundling.transforms.rates.exposure import in_one_spelling
+from groundling.transforms.rates.labels import in_one_spelling
 from groundling.transforms.rates.losses import uncounted_measures, unused_movements
+from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.rate_sets import Derived, airport_movements
 
 
@@ -46,6 +49,35 @@ def of_movements(linked: LinkedRecords, derived: Derived) -> None:
     movements = in_one_spelling(linked.movements)
     derived.add({"unmapped_types": unmapped_movements(movements), "airport_movements": airport_movements(linked)})
     derived.measures += [*measures.movement_measures(movements), *volumes.movement_volumes(movements)]
+    derived.measures += _replaced_flights(linked.database)
+
+
+def _replaced_flights(database: Database) -> Iterator[Measure]:
+    """A later file's count replaces an earlier one's, which loses flights if they are two parts of one list.
+
+    A count that equals its number of rows came from a list of flights.
+    """
+    lost = database.fetch("""
+        with listed as (
+            select source, record_id, max(movements) as most
+            from movements_history
+            where movements = row_count
+            group by all
+            having count(*) > 1
+        )
+        select source, sum(most - movements) as flights, min(period) as period
+        from movements_as_loaded
+        join listed using (source, record_id)
+        where movements = row_count and movements < most
+        group by source
+        order by source
+    """)
+    for row in lost.itertuples():
+        detail = (
+            f"a later list of flights replaces an earlier one's counts with lower ones, by {row.flights:,.0f} in all, "
+            f"from {row.period}; if they are parts of one list, withdraw them and load them as one file"
+        )
+        yield Measure("replaced_flights", row.source, row.flights, detail)
 
 
 def of_loading(database: Database, inputs: Inputs, rate_exposure: pd.DataFrame, derived: Derived) -> None:

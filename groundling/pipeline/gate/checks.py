@@ -41,10 +41,12 @@ _CHECKS = (
     Check("one_way", "warning", "Each class has both take-offs and landings", maximum=0),
     Check("dropped_class", "warning", "No class loses all of its accidents", maximum=0),
     Check("unsplit", "warning", "Each class's movements state the dimensions that its set is split by", maximum=0),
+    Check("unpooled", "warning", "Each class that a set pools has movements", maximum=0),
     Check("part_periods", "warning", "Each count of movements covers all the days of its period", maximum=0),
     Check(
         "silent_years", "warning", "No class's movements start long before its accidents, or end long after", maximum=0
     ),
+    Check("replaced_flights", "warning", "No list of flights replaces another's counts with lower ones", maximum=0),
     Check("quarantine", "warning", "The quarantine is empty", maximum=0),
     Check("vanished", "error", "No rate set or model of the last release has gone"),
     Check("shrunk", "warning", "No table has under half of its rows in the last release", minimum=0.5),

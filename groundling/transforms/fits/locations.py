@@ -13,6 +13,7 @@ from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_K
 from groundling.transforms.fits.positions import Positions, graded_positions, has_position, repeated_points
 from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
 from groundling.transforms.linkage.linked import LinkedRecords
+from groundling.transforms.rates.labels import plain, plain_sql
 from groundling.transforms.rates.screening import screen
 from groundling.transforms.rates.severity import assumed_types, kind_of
 
@@ -29,7 +30,7 @@ _DRAWS = ["draw", "accident_type", "component", "distribution", "parameter", "va
 
 def with_sizes(database: Database, accidents: str, classes: pd.DataFrame) -> str:
     """Adds `size_kg`: the mass, or what the class or a piston engine says of it, and the class's category."""
-    classes = classes.assign(aircraft_class=classes.aircraft_class.str.lower()).drop_duplicates("aircraft_class")
+    classes = classes.assign(aircraft_class=classes.aircraft_class.map(plain)).drop_duplicates("aircraft_class")
     return database.view(f"""
         select
             accident.* replace (coalesce(accident.category, class.category) as category),
@@ -40,7 +41,8 @@ def with_sizes(database: Database, accidents: str, classes: pd.DataFrame) -> str
                 if(accident.engine_type = 'piston', {LIGHT_KG - 1}, null)
             ) as size_kg
         from {accidents} as accident
-        left join {database.store(classes)} as class on class.aircraft_class = lower(accident.aircraft_class)
+        left join {database.store(classes)} as class
+            on class.aircraft_class = {plain_sql("accident.aircraft_class")}
     """)
 
 
@@ -79,7 +81,7 @@ def location_tables(
 ) -> dict[str, pd.DataFrame]:
     if spec.name in models:
         raise GroundlingError(f"fits: {spec.name} is the name of a published location model; choose another")
-    sieve = screen(linked.database, accidents, spec)
+    sieve = screen(linked.database, accidents, spec, linked.airports)
     sieve.keep(among("phase", AIRFIELD_PHASES), "In take-off or landing")
     sieve.keep("category is distinct from 'helicopter'", "Not a helicopter")
     funnel = sieve.funnel(sieve.judged("source"), sieve.fetched(_FITTED))

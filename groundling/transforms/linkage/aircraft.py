@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from groundling.files.database import Database, scratch_database
+from groundling.files.database import Database, literal, scratch_database
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.linkage.classes import with_classes
 
+ENGINE_TYPES = {"reciprocating": "piston", "turbofan": "jet", "turbojet": "jet"}  # by an agency's word
 _SCHEMES_OF_TYPES = ("hsl", "nats", "nlr", "doe", "threeprisk")
 _NAME = "coalesce(aircraft_type, trim(upper(coalesce(make, '') || ' ' || model)))"  # what a steward is asked about
 _PLAIN_MODEL = "regexp_replace(upper(model), '[^A-Z0-9]', '', 'g')"
@@ -93,13 +94,12 @@ def described(database: Database, records: str, types: pd.DataFrame, aliases: Ma
             from {database.lookup(aliases.items())} where written not in (select aircraft_type from {known})
         ) as alias on alias.written = {_NAME}
     """)
+    renamed = " ".join(f"when {literal(word)} then {literal(ours)}" for word, ours in ENGINE_TYPES.items())
     filled = database.view(f"""
         select
             record.* replace (
                 case lower(record.engine_type)
-                    when 'reciprocating' then 'piston'
-                    when 'turbofan' then 'jet'
-                    when 'turbojet' then 'jet'
+                    {renamed}
                     else coalesce(lower(record.engine_type), type.engine_type)
                 end as engine_type,
                 coalesce(

@@ -11,7 +11,9 @@ from groundling.files.database import Database, among, literal
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
 from groundling.transforms.linkage.classes import class_in
-from groundling.transforms.rates.exposure import CLASS_IS_KNOWN, respelled
+from groundling.transforms.linkage.linked import LinkedRecords
+from groundling.transforms.rates.exposure import CLASS_IS_KNOWN
+from groundling.transforms.rates.labels import plain, plain_sql, respelled
 from groundling.transforms.rates.matching import covering_years
 from groundling.transforms.rates.screening import IS_REAL, Funnel, Sieve, screen
 
@@ -83,10 +85,11 @@ def _match(sieve: Sieve, exposure: pd.DataFrame, spec: RateSet, known: list[str]
 
 
 def count_crashes(
-    database: Database, accidents: str, exposure: pd.DataFrame, spec: RateSet, airports: set[str] | None
+    linked: LinkedRecords, accidents: str, exposure: pd.DataFrame, spec: RateSet, airports: set[str] | None
 ) -> Crashes:
+    database = linked.database
     known = [*spec.classes, *exposure.aircraft_class.unique()]
-    sieve = screen(database, _labelled(database, accidents, exposure, spec, known), spec)
+    sieve = screen(database, _labelled(database, accidents, exposure, spec, known), spec, linked.airports)
     _match(sieve, exposure, spec, known, airports)
     columns = ", ".join(dict.fromkeys([*_OF_A_CRASH, *spec.dimensions]))
     candidates = sieve.fetched(f"{columns}, exposure_year as year").astype({"year": int}).assign(weight=1.0)
@@ -131,7 +134,7 @@ def _unplaced(exposure: pd.DataFrame, unplaced_count: bool) -> str:
     """Whether an accident's place cannot be told. A known place that has no movements is only out of scope."""
     for name in ("airport", "country", "region"):
         if exposure[name].notna().any():
-            unknown = f"not {among(f'lower({name})', exposure[name].dropna().str.lower().unique())}"
+            unknown = f"not {among(plain_sql(name), map(plain, exposure[name].dropna().unique()))}"
             if name == "airport" and exposure.unknown_airport[exposure.airport.notna()].isna().any():
                 unknown += " and unknown_airport is not null"
             elif name == "country":

@@ -1,6 +1,5 @@
 """The denominator of a rate."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +12,13 @@ from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
 from groundling.transforms.gazetteer.countries import country_codes
 from groundling.transforms.linkage.classes import classes_of
 from groundling.transforms.linkage.overlaps import resolve_overlaps
+from groundling.transforms.rates.labels import in_one_spelling, respelled
 from groundling.transforms.rates.screening import Funnel
 
 SEVERAL_YEARS = 0
 CLASS_IS_KNOWN = "Class is known"
 LEAST_REPORTED = 0.25
 CAN_BE_SCALED = "A whole period, or at least a quarter of one that had ended when it was loaded"
-_FREE_LABELS = ("aircraft_class", "region", "operation")  # the others are codes, and have one spelling already
 _PLACE = ["airport", "country", "region"]
 
 
@@ -32,23 +31,6 @@ class Exposure:
     @cached_property
     def counted(self) -> pd.DataFrame:
         return self.rows[self.rows.outcome == COUNTED]
-
-
-def respelled(values: pd.Series, spellings: Sequence[str] | pd.Series) -> pd.Series:
-    """Labels that differ only in case, in how a letter is encoded, or in spaces for underscores, become one."""
-
-    def plain(name: str) -> str:
-        return unicodedata.normalize("NFKC", name).casefold().replace(" ", "_")
-
-    names = [*spellings, *sorted(values.dropna().unique())]
-    usual = {plain(name): name for name in reversed(names)}
-    return values.map({name: usual[plain(name)] for name in values.dropna().unique()}).astype("str")
-
-
-def in_one_spelling(movements: pd.DataFrame, labels: Sequence[str] = _FREE_LABELS) -> pd.DataFrame:
-    """Of the spellings of a label, the one that keeps to lower case longest, whichever was loaded first."""
-    written = {name: sorted(movements[name].dropna().unique(), reverse=True) for name in labels}
-    return movements.assign(**{name: respelled(movements[name], own) for name, own in written.items() if len(own) > 1})
 
 
 def _share_reported(movements: pd.DataFrame) -> pd.Series:

@@ -12,7 +12,8 @@ from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL
 from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates.exposure import movement_exposure, respelled
+from groundling.transforms.rates.exposure import movement_exposure
+from groundling.transforms.rates.labels import respelled
 from groundling.transforms.rates.screening import geocoded, screen
 
 PAPER = "rabouw"
@@ -67,7 +68,7 @@ def derived_estimate(
     exposure = movement_exposure(movements, rate_set, linked.precedence, None).counted
     if exposure.empty:
         return {}
-    accidents = screen(linked.database, linked.accidents(spec), spec).fetched(
+    accidents = screen(linked.database, linked.accidents(spec), spec, linked.airports).fetched(
         "source, record_id, event, date, year, latitude, longitude, ground_fatalities, "
         f"{class_in(spec.class_scheme)} as aircraft_class"
     )

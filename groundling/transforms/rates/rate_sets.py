@@ -19,10 +19,10 @@ from groundling.transforms.rates.estimates import rate_table
 from groundling.transforms.rates.exposure import (
     SEVERAL_YEARS,
     days_covered,
-    in_one_spelling,
     land_exposure,
     movement_exposure,
 )
+from groundling.transforms.rates.labels import in_one_spelling, plain, plain_sql, respelled
 from groundling.transforms.rates.losses import loss_measures
 from groundling.transforms.rates.measures import Measure, doubt_measures, rate_set_measures
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
@@ -104,7 +104,7 @@ def _typed_only(database: Database, accidents: str, movements: pd.DataFrame) -> 
 def _claims_accident(spec: RateSet) -> str:
     demands = ["year between {} and {}".format(*spec.years) if spec.years else "true"]
     if spec.classes:
-        demands.append(among(f"lower({class_in(spec.class_scheme)})", [name.lower() for name in spec.classes]))
+        demands.append(among(plain_sql(class_in(spec.class_scheme)), map(plain, spec.classes)))
     if spec.land_area_km2:
         demands.append("phase = 'en_route'")
     return f"({' and '.join(demands)})"
@@ -114,7 +114,7 @@ def _claims_movements(spec: RateSet, movements: pd.DataFrame) -> pd.Series:
     years = movements.period_end.dt.year
     claimed = years.between(*spec.years) if spec.years else pd.Series(True, index=movements.index)
     if spec.classes:
-        claimed &= classes_of(movements, spec.class_scheme).str.lower().isin([name.lower() for name in spec.classes])
+        claimed &= respelled(classes_of(movements, spec.class_scheme), spec.classes).isin(spec.classes)
     return claimed
 
 
@@ -143,7 +143,7 @@ def _derive(
     else:
         if spec.years and later_years:
             spec = spec.model_copy(update={"years": (spec.years[0], max(later_years))})
-        crashes = count_crashes(database, accidents, counted, spec, airports)
+        crashes = count_crashes(linked, accidents, counted, spec, airports)
     for name in unapplied:
         every_record = crashes.funnel.kept.index.notna()
         crashes.funnel.keep(every_record, name, "not applied: no such field for airports")

@@ -9,6 +9,7 @@ from groundling.schemas.config import RateSet, source_kinds
 from groundling.schemas.vocabulary import ALL, COUNTED, UNKNOWN
 from groundling.transforms.rates.crashes import PHASE_IS_KNOWN, Crashes
 from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, SEVERAL_YEARS, Exposure, days_covered
+from groundling.transforms.rates.labels import plain
 from groundling.transforms.rates.screening import left_out_by
 
 FEW_CRASHES = 10
@@ -134,6 +135,15 @@ def _unsplit(spec: RateSet, exposure: pd.DataFrame) -> Iterator[Doubt]:
             yield Doubt(name, f"It is not split by {dimension}, which none of its movements states.", "unsplit")
 
 
+def _unpooled(spec: RateSet, classes: list[str]) -> Iterator[Doubt]:
+    known = {plain(name): name for name in classes}
+    for pool in spec.pool:
+        if absent := [name for name in pool if plain(name) not in known]:
+            sentence = f"The set has no movements of {' or '.join(absent)}, which its pool names."
+            present = [known[plain(name)] for name in pool if plain(name) in known]
+            yield from (Doubt(name, sentence, "unpooled") for name in present or [ALL])
+
+
 def _left_out(spec: RateSet, crashes: Crashes, classes: list[str]) -> Iterator[Doubt]:
     tally = crashes.tally
     without_phase = tally.outcome == left_out_by(PHASE_IS_KNOWN)
@@ -182,7 +192,7 @@ def class_doubts(spec: RateSet, crashes: Crashes, exposure: Exposure) -> list[Do
     classes = sorted(exposure.counted.aircraft_class.unique())
     doubts = [*_part_periods(exposure), *_unsplit(spec, exposure.counted)]
     doubts += [*_scraps(exposure.counted), *_one_way(exposure.counted), *_later_years(crashes, exposure, classes)]
-    doubts += [*_returned(exposure.counted), *_unclassed_movements(exposure)]
+    doubts += [*_returned(exposure.counted), *_unclassed_movements(exposure), *_unpooled(spec, classes)]
     if spec.count != "reported":
         doubts += _unmatched_labels(spec, crashes, exposure.counted)
         doubts += _left_out(spec, crashes, classes)

@@ -6,11 +6,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from groundling.files.columns import chosen
 from groundling.files.database import literal, quoted, scratch_database
 from groundling.schemas.config import Condition, Rule
 from groundling.schemas.errors import GroundlingError, suggest
+from groundling.schemas.tables import ACCIDENTS
+from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.gazetteer.countries import country_code
 from groundling.transforms.intake.identifiers import mended_rule
+from groundling.transforms.linkage.aircraft import ENGINE_TYPES
+from groundling.transforms.rates.labels import plain_sql
 
 _TEXT = "VARCHAR"
 _NUMBERS = ("DOUBLE", "BIGINT", "INTEGER", "BOOLEAN")
@@ -21,27 +26,38 @@ class Test(NamedTuple):
     judged: str  # whether a record has a value for the rule to judge
 
 
-def _among(column: str, value: str, listed: list[str | bool]) -> str:
-    """Values are compared as text, and without regard to case."""
-    texts = [str(item) for item in listed]
+def _as_stored(column: str, text: str, airports: Airports) -> str:
+    """What a record holds whose file says this."""
     if column == "country":
-        texts += [country_code(text) or text for text in texts]
-    elif column == "operating_rule":
-        texts += [mended_rule(text) for text in texts]
-    lowered = ", ".join(f"lower({literal(text)})" for text in texts)
-    return f"lower({value}::varchar) in ({lowered})" if texts else "false"
+        return country_code(text) or text
+    if column == "operating_rule":
+        return mended_rule(text)
+    if column == "airport":
+        return airports.identifier(text)
+    if column == "engine_type":
+        return ENGINE_TYPES.get(text.lower(), text)
+    field = ACCIDENTS.fields.get(column)
+    return chosen(pd.Series([text], dtype="str"), field.choices).iat[0] if field else text
 
 
-def _test(condition: Condition, column: str, types: Mapping[str, str], rule: Rule) -> Test:
+def _among(column: str, listed: list[str | bool], airports: Airports) -> str:
+    """Values are compared as labels, and a listed one may be written as it would be in a file."""
+    texts = [str(item) for item in listed]
+    texts += [_as_stored(column, text, airports) for text in texts]
+    wanted = ", ".join(plain_sql(literal(text)) for text in dict.fromkeys(texts))
+    return f"{plain_sql(f'{quoted(column)}::varchar')} in ({wanted})" if texts else "false"
+
+
+def _test(condition: Condition, column: str, types: Mapping[str, str], rule: Rule, airports: Airports) -> Test:
     if column not in types:
         raise GroundlingError(f"rule {rule.name!r}: no column {column!r}; {suggest(column, types)}")
     value = quoted(column)
     known = f"coalesce(lower({value}) <> 'unknown', false)" if types[column] == _TEXT else f"{value} is not null"
     demands = [known]
     if condition.keep is not None:
-        demands.append(_among(column, value, condition.keep))
+        demands.append(_among(column, condition.keep, airports))
     if condition.drop is not None:
-        demands.append(f"not {_among(column, value, condition.drop)}")
+        demands.append(f"not {_among(column, condition.drop, airports)}")
     if condition.minimum is not None or condition.maximum is not None:
         if types[column] not in _NUMBERS:
             raise GroundlingError(f"rule {rule.name!r}: {column} is not a number, so it has no minimum or maximum")
@@ -51,9 +67,9 @@ def _test(condition: Condition, column: str, types: Mapping[str, str], rule: Rul
     return Test(" and ".join(demands), known)
 
 
-def rule_test(rule: Rule, types: Mapping[str, str]) -> Test:
+def rule_test(rule: Rule, types: Mapping[str, str], airports: Airports) -> Test:
     """For a table with these columns. Neither condition is ever null."""
-    tests = [_test(each, each.column, types, rule) for each in (rule, *rule.any_of) if each.column]
+    tests = [_test(each, each.column, types, rule, airports) for each in (rule, *rule.any_of) if each.column]
     passes = " or ".join(f"({test.passes})" for test in tests) or "false"
     judged = " or ".join(test.judged for test in tests) or "false"
     if rule.unknown == "keep":
@@ -61,13 +77,13 @@ def rule_test(rule: Rule, types: Mapping[str, str]) -> Test:
     return Test(f"({passes})", f"({judged})")
 
 
-def passing(rows: pd.DataFrame, rules: list[Rule]) -> pd.Series:
+def passing(rows: pd.DataFrame, rules: list[Rule], airports: Airports) -> pd.Series:
     """Whether each row of a small table passes all of the rules."""
     if not rules:
         return pd.Series(True, index=rows.index)
     with scratch_database() as database:
         stored = database.store(rows.assign(row_id=range(len(rows))))
         types = database.column_types(stored)
-        every = " and ".join(rule_test(rule, types).passes for rule in rules)
+        every = " and ".join(rule_test(rule, types, airports).passes for rule in rules)
         found = database.records(f"select row_id, {every} as passes from {stored}")
     return found.passes.astype(bool).set_axis(rows.index)

@@ -109,7 +109,7 @@ class Sieve:
         return self.database.records(f"select row_id, {columns} from {self.kept}")
 
 
-def screen(database: Database, accidents: str, selection: Selection) -> Sieve:
+def screen(database: Database, accidents: str, selection: Selection, airports: Airports) -> Sieve:
     """The steps that every use of the accidents begins with."""
     sieve = Sieve(database, accidents)
     sieve.keep("excluded is null", "Not excluded by a correction")
@@ -120,7 +120,7 @@ def screen(database: Database, accidents: str, selection: Selection) -> Sieve:
         sieve.keep(f"year between {first} and {last}", f"In {first}-{last}")
     types = database.column_types(accidents)
     for rule in selection.all_rules:
-        test = rule_test(rule, types)
+        test = rule_test(rule, types, airports)
         blind = []
         if not _binds_every_source(rule, selection):
             blind = database.distinct(
@@ -160,4 +160,4 @@ def select_airports(
     table = table.assign(longest_runway_m=known.longest_runway_m().reindex(peaks.index)).reset_index()
     applied = [rule for rule in selection.rules if rule.column or rule.any_of]
     unapplied = [rule.name for rule in selection.rules if rule not in applied]
-    return (set(table.airport[passing(table, applied)]) | include) - exclude, unapplied
+    return (set(table.airport[passing(table, applied, known)]) | include) - exclude, unapplied

@@ -6,6 +6,7 @@ import pandas as pd
 
 from groundling.schemas.config import Rule, Selection, source_kinds
 from groundling.schemas.vocabulary import ANYWHERE, EXTENTS, NATIVE, SUBSTANTIAL
+from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.rates.rules import passing
 
 _FEW = 0.1  # of the records may contradict a severity
@@ -37,7 +38,8 @@ def _columns(rule: Rule) -> set[str]:
 
 def _severity_by_rules(rules: list[Rule]) -> str | None:
     """Found by trying made-up accidents on the rules that judge nothing but damage and deaths."""
-    passes = passing(_PROBES, [rule for rule in rules if _columns(rule) and _columns(rule) <= set(_PROBES.columns)])
+    judging = [rule for rule in rules if _columns(rule) and _columns(rule) <= set(_PROBES.columns)]
+    passes = passing(_PROBES, judging, Airports())
     if passes["minor"] or not passes["destroyed"]:
         return None
     if passes["substantial"]:

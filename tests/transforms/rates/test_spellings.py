@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from groundling.pipeline.deriving.derive import derive_tables
+from groundling.pipeline.snapshot import current_inputs
+from groundling.warehouse.workspace import Workspace
 from validation.workspaces import derived, loaded, one_row
 
 _CONFIG = """
@@ -58,3 +61,51 @@ def test_labels_in_any_case_or_encoding_give_the_same_tables(tmp_path):
         typed = _tables(tmp_path / str(seed), lambda text, random=random: random.choice(_SPELLINGS)(text))
         for name in ("crash_rates", "airport_movements"):
             pd.testing.assert_frame_equal(_comparable(typed[name]), _comparable(clean[name]))
+
+
+_FEW_ACCIDENTS = """record_id,date,aircraft_class,phase,airport,region,operation,engine_type
+1,2012-05-14,big jet,Take-off,LHR,South East,air taxi,Turbofan
+2,2012-05-15,Big_Jet,landing,EGLL,south_east,air_taxi,jet
+3,2012-05-16,small jet,landing,EGKK,South East,cargo,Reciprocating
+"""
+_FEW_MOVEMENTS = (
+    "period,aircraft_class,region,movements\n2012,Big_Jet,south_east,2000\n2012,small jet,South East,1000\n"
+)
+
+
+def _few(desk, settings):
+    desk.configure("".join(f'[[rate_sets]]\nname = "{name}"\n{text}\n' for name, text in settings.items()))
+    for name, text in (("accidents.csv", _FEW_ACCIDENTS), ("movements.csv", _FEW_MOVEMENTS)):
+        assert desk.ingest(text, name=name).json["quarantined"] == 0
+    return derive_tables(current_inputs(Workspace(desk.root)))
+
+
+@pytest.mark.slow
+def test_a_rule_finds_a_value_as_any_file_would_write_it(desk):
+    dropped = {
+        "operation": ("Air Taxi", 1),
+        "aircraft_class": ("big jet", 1),
+        "region": ("South East", 0),
+        "airport": ("LHR", 1),
+        "engine_type": ("Reciprocating", 2),
+        "phase": ("Take-off", 2),
+    }
+    rules = {
+        column: f'rules = [{{ name = "Rule", column = "{column}", drop = ["{value}"] }}]'
+        for column, (value, _) in dropped.items()
+    }
+    tables, _ = _few(desk, rules | {"plain": ""})
+    counted = tables["rate_records"].groupby("rate_set").weight.sum().to_dict()
+    assert counted == {column: left for column, (_, left) in dropped.items()} | {"plain": 3}
+
+
+@pytest.mark.slow
+def test_a_pool_finds_its_classes_in_any_spelling_or_says_that_it_cannot(desk):
+    pools = {"found": 'pool = [["big jet", "Small_Jet"]]', "lost": 'pool = [["bigg jet", "small jet"]]'}
+    tables, measures = _few(desk, pools)
+    found, lost = (
+        one_row(tables["crash_rates"], rate_set=name, aircraft_class="small jet", phase="all") for name in pools
+    )
+    assert (found.crashes, found.exposure, lost.crashes, lost.exposure) == (3, 3000, 1, 1000)
+    assert "bigg jet" in lost.note
+    assert [each.subject for each in measures if each.check == "unpooled"] == ["lost:small jet"]
