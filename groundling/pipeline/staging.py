@@ -194,6 +194,11 @@ class Stager:
         name = reader.layout.sheet.name
         if change.revised:
             self.intake.notes.append(f"{name}: {change.revised:,} records replace an earlier version, which is kept")
+            if batch.table == "movements":
+                self.intake.notes.append(
+                    f"{name}: the movements of two files are not added up; if these are parts of one list, withdraw "
+                    "them and load them as one file"
+                )
         if change.outdated:
             self.intake.notes.append(
                 f"{name}: {change.outdated:,} records are older than the version that stands, and did not replace it; "
