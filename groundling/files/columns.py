@@ -29,18 +29,15 @@ _SPELLINGS = {"departure": "takeoff", "arrival": "landing", "cruise": "en_route"
 
 
 def _factorized(column: pd.Series) -> tuple[np.ndarray, Any]:
-    """A long column that is in order, as the times of flights often are, needs no table of hashes."""
-    texts = column.array
-    is_long_text = len(texts) > _MANY_ROWS and texts.dtype == "str"
-    if is_long_text and all((part[1:] >= part[:-1]).all() for part in (texts[:_MANY_ROWS], texts)):
-        is_new = np.append(True, texts[1:] != texts[:-1])
-        return np.cumsum(is_new) - 1, texts[is_new]
-    return pd.factorize(texts)
+    """A long column that starts with no repeat, such as the ids or times of flights, would gain nothing by it."""
+    if len(column) > _MANY_ROWS and column.iloc[:_MANY_ROWS].is_unique:
+        return np.arange(len(column)), column.array
+    return pd.factorize(column.array)
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A column of text as its distinct values and each row's position among them."""
+    """A column of text as its values, most often distinct, and each row's position among them."""
 
     codes: np.ndarray
     values: pd.Series
@@ -208,7 +205,8 @@ def _without_times(cells: Cells) -> Cells:
     """Timestamps cut to their day, so that a file with one row a flight has few distinct values to parse."""
     values = cells.values
     if values.str.len().max() > _DAY_LENGTH:
-        days = Cells.of(values.str[:_DAY_LENGTH].where(values.str.fullmatch(_ISO_DAY_AND_TIME), values))
+        timed, cut = values.str.fullmatch(_ISO_DAY_AND_TIME), values.str[:_DAY_LENGTH]
+        days = Cells.of(cut if timed.all() else cut.where(timed, values))
         return Cells(days.codes[cells.codes], days.values)
     return cells
 

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from groundling.files import unpack
-from groundling.files.columns import Cells
+from groundling.files.columns import Cells, Conventions
 from groundling.files.packed import read_bundled
 from groundling.files.strict import TableReader
 from groundling.files.sums import TOTAL_WORDS
+from groundling.schemas.fields import FIELDS
 from groundling.schemas.tables import PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.vocabulary import BUNDLED
 
@@ -20,13 +21,12 @@ def test_a_bundled_table_passes_the_strict_reader_and_reads_the_same(path):
     pd.testing.assert_frame_equal(read_bundled(table, path.parent), strict, check_exact=True)
 
 
-@pytest.mark.parametrize("last", ["99999", "00007"], ids=["in order", "out of order at the end"])
-def test_a_long_column_has_the_codes_that_pandas_gives(last):
-    column = pd.Series([*(f"{row // 3:05}" for row in range(30_000)), last], dtype="str")
-    codes, values = pd.factorize(column)
-    cells = Cells.of(column)
-    assert np.array_equal(cells.codes, codes)
-    assert cells.values.tolist() == values.tolist()
+def test_a_long_column_whose_repeats_come_late_keeps_every_row():
+    texts = [f" {row % 15_000}" for row in range(40_000)]
+    cells = Cells.of(pd.Series(texts, dtype="str"))
+    assert cells.text().tolist() == [text.strip() for text in texts]
+    numbers, unreadable = Conventions("long.csv").parse(FIELDS["movements"], cells, np.arange(40_000))
+    assert numbers.tolist() == list(map(float, texts)) and not unreadable.any()
 
 
 def test_a_total_is_found_in_any_script():
