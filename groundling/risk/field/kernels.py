@@ -73,7 +73,7 @@ def _without_moments(marginal: np.ndarray) -> np.ndarray:
 
 
 def _terms(values: np.ndarray, weakest: float) -> Terms:
-    along, strengths, across = np.linalg.svd(values)
+    along, strengths, across = np.linalg.svd(values, full_matrices=False)
     return [(along[:, rank] * strengths[rank], across[rank]) for rank in np.flatnonzero(strengths > weakest)]
 
 
@@ -85,4 +85,8 @@ def kernel(
     reach, values = _sampled(dict(footprints), cell_m, direction)
     fine = _without_moments(values.sum(axis=1)) @ values @ _without_moments(values.sum(axis=0)).T
     strength = float(np.linalg.norm(values))
-    return Kernel(reach, _terms(values - fine, 1e-6 * strength), _terms(fine, tolerance * strength))
+    # Every column of the broad part is a sum of these three, so the large matrix need not be decomposed.
+    marginal, offsets = values.sum(axis=1), np.linspace(-1, 1, _SAMPLES)
+    basis, _ = np.linalg.qr(np.column_stack([marginal, marginal * offsets, values @ offsets]))
+    broad = [(basis @ along, across) for along, across in _terms(basis.T @ (values - fine), 1e-6 * strength)]
+    return Kernel(reach, broad, _terms(fine, tolerance * strength))
