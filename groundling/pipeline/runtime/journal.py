@@ -18,7 +18,6 @@ from groundling.pipeline.runtime.outcome import Outcome, RunFailed
 from groundling.pipeline.runtime.progress import RUN_LOG, say
 from groundling.pipeline.runtime.webhook import notify
 from groundling.schemas.errors import GroundlingError
-from groundling.warehouse.publishing import recover
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace, now
 
@@ -51,6 +50,8 @@ class Run:
 @contextmanager
 def writing_run(root: Path | str, stage: str) -> Iterator[Run]:
     """Hold the workspace's lock and keep a record of the run. A stage within a refresh shares the refresh's."""
+    from groundling.warehouse.publishing import recover  # it needs pandas, which can load while Prefect starts
+
     run = Run(Workspace(root))
     with ExitStack() as stack:
         if _ACTIVE.get() != run.workspace.root:
