@@ -86,13 +86,13 @@ class Models:
         draws = self.table("location_draws")
         draws = draws[(draws.model == name) & (draws.draw < most)]
         rows = self.rows("location_models", "model", name)
+        by_draw: dict[int, dict[tuple, float]] = defaultdict(dict)
+        for number, *key, value in draws[["draw", *_PARAMETER_KEY, "value"]].to_numpy().tolist():
+            by_draw[number][tuple(key)] = value
+        keys = [tuple(row[column] for column in _PARAMETER_KEY) for row in rows]
         models = []
-        for _, draw in draws.groupby("draw"):
-            values = draw.set_index(_PARAMETER_KEY).value.to_dict()
-            drawn = []
-            for row in rows:
-                key = tuple(row[column] for column in _PARAMETER_KEY)
-                drawn.append(row | {"value": values.get(key, row["value"])})
+        for _, values in sorted(by_draw.items()):
+            drawn = [row | {"value": values.get(key, row["value"])} for row, key in zip(rows, keys, strict=True)]
             models.append(_location_model(name, drawn))
         return models
 
