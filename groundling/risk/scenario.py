@@ -1,5 +1,10 @@
 """One case to its results. This reads no file, so it can run on any worker."""
 
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,10 +37,27 @@ def _one_thread() -> threadpool_limits:
     return threadpool_limits(1, "blas")
 
 
+@contextmanager
+def _other_models_beside(case: Case) -> Iterator[Callable[[], list[dict[str, Any]]]]:
+    """Another thread starts on their rows. What is yielded computes those that are left, and returns them all."""
+    jobs = [partial(other_model_row, *name, other) for name, other in case.other_models.items()]
+    helper = ThreadPoolExecutor(1)
+    futures = [helper.submit(job) for job in jobs]
+
+    def rows() -> list[dict[str, Any]]:
+        from_the_end = reversed(list(zip(jobs, futures, strict=True)))
+        return [job() if future.cancel() else future.result() for job, future in from_the_end][::-1]
+
+    try:
+        yield rows
+    finally:
+        helper.shutdown(cancel_futures=True)
+
+
 def evaluate(case: Case) -> Result:
     try:
-        with _one_thread():
-            return _evaluate(case)
+        with _one_thread(), _other_models_beside(case) as other_rows:
+            return replace(_evaluate(case), other_models=other_rows())
     except GroundlingError as error:
         raise GroundlingError(f"{case.study.name}, scenario {case.name}: {error}") from None
 
@@ -93,7 +115,6 @@ def _evaluate(case: Case) -> Result:
         summary=summary,
         zones=drawn,
         quantile_contours=ranges,
-        other_models=[other_model_row(*name, other) for name, other in case.other_models.items()],
         address_risk=address_risks(drawing, case.addresses) if case.addresses else np.array([]),
         tree=None if study.grid.cell_m else risk_tree(drawing.at_points, cells.grid, levels[-1]),
     )

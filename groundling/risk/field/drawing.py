@@ -1,7 +1,7 @@
 """A case's risk at a point and over its cells. Its contours are of the first, unless the study states a cell."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from groundling.risk.field.cases import Case
 from groundling.risk.field.grid import Field, Grid
 from groundling.risk.field.layers import AT_A_POINT, Layer, build_layers, risk_at
 from groundling.risk.field.meshes import FINE, FOR_CELLS, ROUGH, Fineness
+from groundling.risk.field.once import computed_once
 from groundling.risk.field.surfaces import CellSurface, PointSurface, Surface, grid_around
 from groundling.risk.field.tracing import QUICK, THOROUGH
 
@@ -27,11 +28,11 @@ class Drawing:
     def layers_under(self, locations: Mapping[str, LocationModel], cell_m: float, fineness: Fineness) -> list[Layer]:
         return build_layers(self.case.streams, locations, self.case.site, cell_m, self.unseen, fineness)
 
-    @cached_property
+    @computed_once
     def cell_layers(self) -> list[Layer]:
         return self.layers_under(self.case.locations, self.spec.table_cell_m, ROUGH if self.rough else FOR_CELLS)
 
-    @cached_property
+    @computed_once
     def point_layers(self) -> list[Layer]:
         return self.layers_under(self.case.locations, AT_A_POINT, ROUGH if self.rough else FINE)
 
@@ -45,13 +46,13 @@ class Drawing:
         cell_m, margin_m = self.spec.table_cell_m, self.spec.margin_m
         return grid_around(field, self.cell_layers, np.array(anchors), self.lowest_level, cell_m, margin_m)
 
-    @cached_property
+    @computed_once
     def over_cells(self) -> CellSurface:
         field = partial(risk_at, self.cell_layers)
         grid = self.grid_for(field)
         return CellSurface(grid, grid.evaluate(field))
 
-    @cached_property
+    @computed_once
     def at_points(self) -> PointSurface:
         effort = QUICK if self.rough else THOROUGH
         return PointSurface(partial(risk_at, self.point_layers), self.point_layers, effort)

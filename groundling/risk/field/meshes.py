@@ -118,6 +118,7 @@ def _following(edges: np.ndarray, excluded: BaseGeometry, reach: float) -> tuple
 
 def _covered(along: np.ndarray, across: np.ndarray, area: BaseGeometry) -> np.ndarray:
     """The share of each cell that lies in an area. Cells whose corners disagree are sampled."""
+    area = shapely.from_wkb(area.wkb)  # threads may share the area, and must not share a prepared one
     shapely.prepare(area)
     west, south, east, north = area.bounds
     inside = np.zeros((len(along), len(across)))

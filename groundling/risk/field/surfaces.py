@@ -1,7 +1,7 @@
 """A field with its contours: those of the risk at a point, or those of the averages over a grid's cells."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from shapely.geometry import MultiPolygon
@@ -10,6 +10,7 @@ from groundling.risk.field.contours import contour
 from groundling.risk.field.grid import Field, Grid, closing_grid
 from groundling.risk.field.layers import Layer
 from groundling.risk.field.meshes import RANGE_M
+from groundling.risk.field.once import computed_once
 from groundling.risk.field.tracing import THOROUGH, Effort, Ridge, trace
 
 _CROSSINGS_M = 10_000  # within this of their origins, the ridges of two runways may cross
@@ -37,7 +38,7 @@ class PointSurface:
         self.effort = effort
         self.above = cache(self._above)
 
-    @cached_property
+    @computed_once
     def ridges(self) -> list[Ridge]:
         distances = _probe_distances(min(layer.grain_m for layer in self.layers))
         lines = {line.round(3).tobytes(): line for layer in self.layers for line in layer.ridges(distances)}
