@@ -57,8 +57,8 @@ def measure(prepare: Callable[..., Callable[[], Any]], *arguments: Any, repeats:
     return min(costs)
 
 
-def measure_command(*arguments: Any, repeats: int = 1, cores: int | None = None) -> Cost:
-    """A whole Python process. The memory is that of its largest process, sampled."""
+def measure_command(*arguments: Any, repeats: int = 1, cores: int | None = None, status: int = 0) -> Cost:
+    """A whole Python process, which may end with `status` too. The memory is that of its largest process, sampled."""
     import psutil
 
     costs = []
@@ -76,7 +76,7 @@ def measure_command(*arguments: Any, repeats: int = 1, cores: int | None = None)
                     time.sleep(0.2 if slow else 0.002)
                 except psutil.NoSuchProcess:
                     continue
-        if process.returncode:
+        if process.returncode not in (0, status):
             raise RuntimeError(f"{command} failed")
         costs.append(Cost(time.perf_counter() - start, peak / 2**20))
     return min(costs)

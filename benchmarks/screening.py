@@ -13,7 +13,8 @@ def rows(scratch: Path) -> Iterator[Row]:
     workspace = loaded(scratch / "us", [TOWERS])
     released(workspace)
     screen = ["-m", "groundling", "-w", workspace.root, "screen", "--year", 2019, "--out"]
-    one, two = (measure_command(*screen, scratch / f"screen-{n}", "--jobs", n, cores=n) for n in (1, 2))
+    # The status is 1 if any airport has no usable runway.
+    one, two = (measure_command(*screen, scratch / f"screen-{n}", "--jobs", n, cores=n, status=1) for n in (1, 2))
     done = pd.read_csv(scratch / "screen-2" / "screening.csv").problem.isna()
     gain = one.seconds / two.seconds
     work = f"Screening the towered airports ({done.sum()} of {len(done)} have usable runways), two cores against one"
