@@ -25,6 +25,10 @@ def process_pool(size: int) -> Iterator[ProcessPoolExecutor]:
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     try:
         with ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _end_with_parent) as pool:
-            yield pool
+            try:
+                yield pool
+            except BaseException:  # such as an interrupt, which must not wait for all the work that is queued
+                pool.shutdown(cancel_futures=True)
+                raise
     except BrokenExecutor:
         raise GroundlingError("a worker process was killed, perhaps for want of memory; run it again") from None
