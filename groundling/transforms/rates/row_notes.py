@@ -9,7 +9,7 @@ from groundling.schemas.config import RateSet, source_kinds
 from groundling.schemas.vocabulary import ALL, COUNTED, UNKNOWN
 from groundling.transforms.rates.crashes import PHASE_IS_KNOWN, Crashes
 from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, SEVERAL_YEARS, Exposure, days_covered
-from groundling.transforms.rates.labels import plain
+from groundling.transforms.rates.labels import respelled
 from groundling.transforms.rates.screening import left_out_by
 
 FEW_CRASHES = 10
@@ -136,11 +136,11 @@ def _unsplit(spec: RateSet, exposure: pd.DataFrame) -> Iterator[Doubt]:
 
 
 def _unpooled(spec: RateSet, classes: list[str]) -> Iterator[Doubt]:
-    known = {plain(name): name for name in classes}
     for pool in spec.pool:
-        if absent := [name for name in pool if plain(name) not in known]:
+        names = respelled(pd.Series(pool, dtype="str"), classes)
+        present, absent = names[names.isin(classes)].tolist(), names[~names.isin(classes)].tolist()
+        if absent:
             sentence = f"The set has no movements of {' or '.join(absent)}, which its pool names."
-            present = [known[plain(name)] for name in pool if plain(name) in known]
             yield from (Doubt(name, sentence, "unpooled") for name in present or [ALL])
 
 
