@@ -47,7 +47,8 @@ def of_uncounted(linked: LinkedRecords, rate_records: str, derived: Derived) -> 
 
 def of_movements(linked: LinkedRecords, derived: Derived) -> None:
     movements = in_one_spelling(linked.movements)
-    derived.add({"unmapped_types": unmapped_movements(movements), "airport_movements": airport_movements(linked)})
+    by_airport = airport_movements(movements, linked.precedence)
+    derived.add({"unmapped_types": unmapped_movements(movements), "airport_movements": by_airport})
     derived.measures += [*measures.movement_measures(movements), *volumes.movement_volumes(movements)]
     derived.measures += _replaced_flights(linked.database)
 

@@ -16,13 +16,8 @@ from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
 from groundling.transforms.rates.estimates import rate_table
-from groundling.transforms.rates.exposure import (
-    SEVERAL_YEARS,
-    days_covered,
-    land_exposure,
-    movement_exposure,
-)
-from groundling.transforms.rates.labels import in_one_spelling, plain, plain_sql, respelled
+from groundling.transforms.rates.exposure import SEVERAL_YEARS, days_covered, land_exposure, movement_exposure
+from groundling.transforms.rates.labels import plain, plain_sql, respelled
 from groundling.transforms.rates.losses import loss_measures
 from groundling.transforms.rates.measures import Measure, doubt_measures, rate_set_measures
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
@@ -233,10 +228,10 @@ def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
     return table.assign(year=table.year.mask(table.year == SEVERAL_YEARS), **(_unsplit(spec) | {"accident_type": ALL}))
 
 
-def airport_movements(linked: LinkedRecords) -> pd.DataFrame:
-    rows = in_one_spelling(linked.movements)
+def airport_movements(rows: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    """From linked movements whose labels are `in_one_spelling`."""
     rows = rows[rows.airport.notna() & rows.excluded.isna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
-    dropped, _ = resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), linked.precedence)
+    dropped, _ = resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), precedence)
     rows = rows[~dropped]
     days = rows.days_reported.fillna((rows.period_end - rows.period_start).dt.days + 1)
     rows = rows.assign(year=rows.period_end.dt.year, days_reported=days)
