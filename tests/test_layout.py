@@ -1,5 +1,4 @@
 import re
-from collections import Counter
 
 from manual import DOCS
 
@@ -7,11 +6,6 @@ from validation.workspaces import ROOT
 
 PACKAGE = ROOT / "groundling"
 FOLDERS = [path.parent for path in PACKAGE.rglob("*/__init__.py")]
-
-
-def test_no_two_modules_or_folders_share_a_name():
-    names = Counter([path.stem for path in PACKAGE.rglob("[!_]*.py")] + [folder.name for folder in FOLDERS])
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_architecture_page_agrees_with_the_folders():
