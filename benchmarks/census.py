@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.measuring import Row, at_most, measure
-from groundling.pipeline.deriving.derive import write_derived
+from groundling.pipeline.derive.tables import write_derived
 from groundling.pipeline.ingest import ingest
-from groundling.pipeline.snapshot import current_inputs
+from groundling.pipeline.records import current_inputs
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.workspace import Workspace
 from validation.us import RECIPE

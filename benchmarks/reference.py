@@ -10,7 +10,7 @@ from groundling.maths.components import Component, Strip
 from groundling.maths.geometry import Frame
 from groundling.risk.field.cases import Case
 from groundling.risk.field.grid import Grid
-from groundling.risk.field.placing import frame_of, mixture_at
+from groundling.risk.field.placement import frame_of, mixture_at
 
 
 def _sources(case: Case) -> Iterator[tuple[Frame, Component, dict[float, float]]]:

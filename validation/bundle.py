@@ -10,12 +10,12 @@ from pathlib import Path
 import pandas as pd
 
 from groundling.files.atomic import write_json, write_text
-from groundling.pipeline import current
-from groundling.pipeline.deriving.derive import derive_tables
+from groundling.pipeline import current_preset
+from groundling.pipeline.derive.tables import derive_tables
+from groundling.pipeline.records import current_inputs
 from groundling.pipeline.runtime.workers import process_pool
-from groundling.pipeline.snapshot import current_inputs
+from groundling.transforms.fits.diagnostics import Job, RunFits, run_job
 from groundling.transforms.fits.estimation import Estimate
-from groundling.transforms.fits.proof import Job, RunFits, run_job
 from groundling.warehouse.batches import active_batches
 from groundling.warehouse.workspace import Workspace
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, loaded
@@ -26,8 +26,8 @@ PROVENANCE = "provenance.json"
 
 
 def recipe(draws: int = 100) -> str:
-    rates = "".join(f'[[rate_sets]]\npreset = "{name}"\n' for name in current.RATE_PARTS)
-    return rates + "".join(f'[[fits]]\npreset = "{name}"\ndraws = {draws}\n' for name in current.FIT_PARTS)
+    rates = "".join(f'[[rate_sets]]\npreset = "{name}"\n' for name in current_preset.RATE_PARTS)
+    return rates + "".join(f'[[fits]]\npreset = "{name}"\ndraws = {draws}\n' for name in current_preset.FIT_PARTS)
 
 
 @contextmanager
@@ -48,9 +48,13 @@ def made(folder: Path, draws: int = 100) -> tuple[dict[str, pd.DataFrame], dict[
     """The tables to bundle, which hold no record or position, and where they came from."""
     workspace = loaded(folder, FILES, recipe(draws))
     tables = tables_of(workspace)
-    takes = [entry["take"] for entry in current.recipe() if entry["take"]["rate_set"] in current.RATE_PARTS]
-    bundle = {"crash_rates": pd.concat([current.taken_rows(tables["crash_rates"], take) for take in takes])}
-    bundle |= {name: tables[name][tables[name].model.isin(current.FIT_PARTS)] for name in current.FIT_TABLES}
+    takes = [
+        entry["take"] for entry in current_preset.recipe() if entry["take"]["rate_set"] in current_preset.RATE_PARTS
+    ]
+    bundle = {"crash_rates": pd.concat([current_preset.taken_rows(tables["crash_rates"], take) for take in takes])}
+    bundle |= {
+        name: tables[name][tables[name].model.isin(current_preset.FIT_PARTS)] for name in current_preset.FIT_TABLES
+    }
     inputs = [
         {"source": batch.source, "credit": batch.credit, "licence": batch.licence, **batch.files[0]}
         for batch in active_batches(workspace)
@@ -63,8 +67,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         bundle, provenance = made(Path(scratch) / "workspace")
     for name, table in bundle.items():
-        write_text(current.FOLDER / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
-    write_json(current.FOLDER / PROVENANCE, provenance)
+        write_text(current_preset.FOLDER / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+    write_json(current_preset.FOLDER / PROVENANCE, provenance)
 
 
 if __name__ == "__main__":

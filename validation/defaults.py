@@ -8,7 +8,7 @@ import numpy as np
 
 from groundling import assess
 from groundling.risk.field.cases import Case
-from groundling.risk.field.placing import share_beyond
+from groundling.risk.field.placement import share_beyond
 from groundling.risk.inputs.first_study import Movements, first_estimate
 from groundling.risk.inputs.models import Models
 from groundling.schemas.settings import read_toml

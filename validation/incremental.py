@@ -15,7 +15,7 @@ from groundling import open_release
 from groundling.pipeline.ingest import ingest
 from groundling.pipeline.runtime.outcome import Outcome
 from groundling.schemas.profile import ReadOptions
-from groundling.steward.settling import accept_finding
+from groundling.steward.acceptances import accept_finding
 from groundling.warehouse.batches import all_batches
 from groundling.warehouse.workspace import CONFIG, CORRECTIONS, Workspace
 from validation.workspaces import loaded, run_flow

@@ -8,7 +8,7 @@ from typing import Any, cast
 import pandas as pd
 
 from groundling import assess
-from groundling.transforms.fits.proof import PLAIN
+from groundling.transforms.fits.diagnostics import PLAIN
 from groundling.warehouse.releases import Release
 from validation.bundle import FILES, tables_of
 from validation.figures import Section, markdown_table

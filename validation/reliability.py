@@ -28,10 +28,10 @@ from groundling import open_release
 from groundling.files.atomic import read_json
 from groundling.pipeline.ingest import ingest, load_files
 from groundling.pipeline.pruning import prune
-from groundling.pipeline.runtime.journal import recent_runs
+from groundling.pipeline.runtime.history import recent_runs
 from groundling.schemas.profile import ReadOptions
 from groundling.steward.queries import query
-from groundling.steward.reviewing.desk import record_review, write_review
+from groundling.steward.review.review import record_review, write_review
 from groundling.warehouse.publishing import tag_release
 from groundling.warehouse.pushing import push
 from groundling.warehouse.releases import Store

@@ -16,10 +16,10 @@ import pandas as pd
 from groundling import open_release
 from groundling.flows.connection import reporting_to
 from groundling.flows.server import local_server
-from groundling.pipeline.deriving.derive import derive_tables
+from groundling.pipeline.derive.tables import derive_tables
 from groundling.pipeline.ingest import ingest
+from groundling.pipeline.records import current_inputs
 from groundling.pipeline.runtime.outcome import Outcome, RunFailed
-from groundling.pipeline.snapshot import current_inputs
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.settings import read_toml
 from groundling.schemas.vocabulary import BUNDLED

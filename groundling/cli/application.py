@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from groundling.report.readable import readable
+from groundling.report.formatting import readable
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import VERSION
 
@@ -170,7 +170,7 @@ def working() -> Iterator[None]:
 @contextmanager
 def timestamped(workspace: Workspace, with_problems: bool) -> Iterator[None]:
     """Progress goes to the terminal and the log file as the lines of a run's log."""
-    from groundling.pipeline.runtime.logbook import in_the_file, on_the_terminal
+    from groundling.pipeline.runtime.log import in_the_file, on_the_terminal
 
     logger = logging.getLogger("groundling")
     plain, logger.handlers = logger.handlers, [logging.NullHandler()]

@@ -47,10 +47,10 @@ def serve(
     from filelock import Timeout
 
     from groundling.flows.connection import prefect_api
-    from groundling.pipeline.runtime.journal import failure_recorded
-    from groundling.pipeline.runtime.logbook import TO_TERMINAL
+    from groundling.pipeline.runtime.history import failure_recorded
+    from groundling.pipeline.runtime.log import TO_TERMINAL
     from groundling.pipeline.runtime.progress import say
-    from groundling.warehouse.places import without_secrets
+    from groundling.warehouse.backends import without_secrets
 
     workspace = workspace_of(context)
     refuse_bad_settings(workspace)
@@ -81,7 +81,7 @@ def status(
     as_json: Json = False,
 ) -> None:
     """Show recent refreshes. Exits with 1 if the last one failed, or with --max-age if they have stopped."""
-    from groundling.pipeline.runtime.journal import KEPT, last_success, recent_runs, standing_runs
+    from groundling.pipeline.runtime.history import KEPT, last_success, recent_runs, standing_runs
     from groundling.schemas.settings import duration_text
     from groundling.warehouse.releases import Store
 

@@ -43,7 +43,7 @@ def show(
         return write_table(release_of(context, release or "latest").table(table), form)
 
     from groundling.files.database import fetch
-    from groundling.pipeline.snapshot import warehouse
+    from groundling.pipeline.records import warehouse
 
     with warehouse(workspace_of(context), release_of(context, release) if release else None) as connection:
         hidden = "exclude (row_count)" if table == "accidents" else ""
@@ -100,7 +100,7 @@ def explain(
 
 
 def _pairs(row: dict[str, Any]) -> list[dict[str, Any]]:
-    from groundling.report.readable import readable
+    from groundling.report.formatting import readable
 
     return [{"field": key, "value": readable(value)} for key, value in row.items() if value not in (None, "all")]
 

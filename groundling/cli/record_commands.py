@@ -100,13 +100,13 @@ def ingest(
     answers = None
     with working():
         if reviews:
-            from groundling.steward.reviewing.desk import record_review
+            from groundling.steward.review.review import record_review
 
             intake, tally = record_review(workspace, reviews[0], dry_run, strict)
             answers = asdict(tally)
         elif has_server() and not dry_run:
             with prefect_api(workspace.root / ".prefect"):
-                from groundling.flows.by_hand import load_files_flow
+                from groundling.flows.ingest_and_risk import load_files_flow
 
                 intake = load_files_flow(workspace.root, files, options, strict)
         else:
@@ -147,7 +147,7 @@ def review(
     as_json: Json = False,
 ) -> None:
     """Write every open question to a workbook, to answer and ingest."""
-    from groundling.steward.reviewing.desk import write_review
+    from groundling.steward.review.review import write_review
 
     with working():
         counts = write_review(workspace_of(context), out)
@@ -180,7 +180,7 @@ def quarantine(
     batch: Annotated[str | None, typer.Option(help="Only this batch's rows.")] = None,
 ) -> None:
     """Write the quarantined rows to a file, to mend and ingest."""
-    from groundling.steward.settling import export_quarantine
+    from groundling.steward.acceptances import export_quarantine
 
     paths = export_quarantine(workspace_of(context), out, batch)
     for path in paths:
@@ -198,7 +198,7 @@ def batches(
     as_json: Json = False,
 ) -> None:
     """List what has been loaded, or withdraw a batch."""
-    from groundling.pipeline.snapshot import rebuild_catalogue
+    from groundling.pipeline.records import rebuild_catalogue
     from groundling.warehouse.batches import all_batches, withdraw_batch
 
     workspace = workspace_of(context)

@@ -83,7 +83,7 @@ def _run_study(
     with prefect_api(context.obj and context.obj.resolve() / ".prefect"):
         from pydantic import SecretStr
 
-        from groundling.flows.by_hand import risk_flow
+        from groundling.flows.ingest_and_risk import risk_flow
 
         store = SecretStr(chosen.store) if chosen.store else None
         version = chosen.release.version if chosen.release else "latest"

@@ -34,14 +34,14 @@ _SIDES = ("before", "after")
 def refuse_bad_settings(workspace: Workspace) -> None:
     """Before a server is started for nothing."""
     if workspace.config.expect:
-        from groundling.pipeline.gate.own_checks import refuse_unusable
+        from groundling.pipeline.gate.steward_checks import refuse_unusable
 
         refuse_unusable(workspace.config.expect)
 
 
 def _refresh(workspace: Workspace, dask: str | None) -> dict[str, Any]:
     from groundling.flows.connection import prefect_api
-    from groundling.pipeline.runtime.journal import failure_recorded
+    from groundling.pipeline.runtime.history import failure_recorded
     from groundling.pipeline.runtime.outcome import RunFailed
     from groundling.pipeline.runtime.progress import say
 
@@ -72,7 +72,7 @@ def _tell_findings(result: dict[str, Any]) -> None:
 
 def _preview(workspace: Workspace, as_json: bool) -> None:
     from groundling.schemas.vocabulary import ALL, DIMENSIONS
-    from groundling.steward.preview import preview_refresh
+    from groundling.steward.dry_run import preview_refresh
 
     refuse_bad_settings(workspace)
     with working():
@@ -166,7 +166,7 @@ def init(
     workspace = Workspace.create(folder, empty)
     if not empty:
         from groundling.pipeline.ingest import ingest
-        from groundling.pipeline.snapshot import rebuild_catalogue
+        from groundling.pipeline.records import rebuild_catalogue
         from groundling.schemas.profile import ReadOptions
 
         with workspace.writing():
@@ -204,7 +204,7 @@ def accept(
     context: typer.Context, finding: Annotated[str, typer.Argument(help="The finding's id.")], reason: Reason
 ) -> None:
     """Let a finding of the quality gate pass, with a reason."""
-    from groundling.steward.settling import accept_finding
+    from groundling.steward.acceptances import accept_finding
 
     workspace = workspace_of(context)
     with workspace.writing(tell):

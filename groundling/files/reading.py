@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from groundling.files.formats.delimited import DelimitedSheet, with_keys_unpacked
-from groundling.files.formats.typed import JsonSheet, ParquetSheet
+from groundling.files.formats.parquet_and_json import JsonSheet, ParquetSheet
 from groundling.files.formats.webpages import page_sheets
 from groundling.files.formats.workbooks import workbook_sheets
+from groundling.files.ignored_files import is_stray
 from groundling.files.sheet import Sheet
-from groundling.files.strays import is_stray
 from groundling.files.unpack import MIXED, XLS_MARK, ZIP_MARK, as_utf8, first_bytes, members
 from groundling.schemas.errors import GroundlingError, suggest
 

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from groundling.files import limits
-from groundling.files.strays import is_stray
+from groundling.files.ignored_files import is_stray
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import AS_WINDOWS
 

@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 
-from groundling.flows.internals import drain_queues
+from groundling.flows.prefect_internals import drain_queues
 from groundling.flows.server import local_server
-from groundling.pipeline.runtime.loading import loading_for_good
+from groundling.pipeline.runtime.fast_import import loading_for_good
 from groundling.schemas.errors import GroundlingError
 
 API_URL = "PREFECT_API_URL"

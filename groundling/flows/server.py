@@ -19,8 +19,8 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import IO
 
-from groundling.flows.internals import create_database, server_application
-from groundling.pipeline.runtime.loading import loading_for_good
+from groundling.flows.prefect_internals import create_database, server_application
+from groundling.pipeline.runtime.fast_import import loading_for_good
 from groundling.schemas.errors import GroundlingError
 
 START_LIMIT_S = 300

@@ -11,14 +11,14 @@ from prefect.artifacts import create_table_artifact
 from prefect.assets import materialize
 
 from groundling.files.spreadsheet import plain_rows
-from groundling.flows import assets, jobs
-from groundling.flows.jobs import UNCACHED
-from groundling.pipeline import candidate, publish, redraw, snapshot
-from groundling.pipeline.gate.own_checks import refuse_unusable
+from groundling.flows import assets, parallel
+from groundling.flows.parallel import UNCACHED
+from groundling.pipeline import candidate, publish, records, redraw
+from groundling.pipeline.gate.steward_checks import refuse_unusable
 from groundling.pipeline.release_reports import highlights
 from groundling.pipeline.runtime.outcome import Outcome, RunFailed
 from groundling.pipeline.runtime.progress import say
-from groundling.pipeline.sourcing import sources
+from groundling.pipeline.sources import sources
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace
 
@@ -67,14 +67,14 @@ def load_source(workspace: Path, name: str) -> Outcome:
 
 @task(name="Rebuild the catalogue", **UNCACHED)
 def rebuild_catalogue(workspace: Path) -> None:
-    snapshot.rebuild_catalogue(Workspace(workspace))
+    records.rebuild_catalogue(Workspace(workspace))
 
 
 @task(name="Derive the tables", **UNCACHED)
 def derive_tables(workspace: Path, scheduler: str | None) -> Outcome:
     say("Deriving rates, trends and fits")
     opened = Workspace(workspace)
-    with jobs.fits_on(scheduler or opened.config.dask_scheduler) as run_fits:
+    with parallel.fits_on(scheduler or opened.config.dask_scheduler) as run_fits:
         outcome = candidate.derive_candidate(opened, run_fits)
     found = f"are new, with the hash {outcome.candidate}" if outcome.candidate else "have not changed"
     get_run_logger().info("The tables %s", found)
@@ -105,7 +105,7 @@ def measure_contours(workspace: Path, staged: Path, scheduler: str | None) -> No
     """For the manifest. A study that fails is reported when it is redrawn."""
     say("Drawing the contours")
     opened = Workspace(workspace)
-    redraw.draw_studies(opened, staged, jobs.cases_on(scheduler or opened.config.dask_scheduler))
+    redraw.draw_studies(opened, staged, parallel.cases_on(scheduler or opened.config.dask_scheduler))
 
 
 @materialize(assets.PLACEHOLDER, name="Publish the release", **UNCACHED)
@@ -129,7 +129,7 @@ def copy_to_stores(workspace: Path) -> Outcome:
 @task(name="Draw the contours", **UNCACHED)
 def draw_contours(workspace: Path, version: str, scheduler: str | None) -> Outcome:
     opened = Workspace(workspace)
-    run_cases = jobs.cases_on(scheduler or opened.config.dask_scheduler)
+    run_cases = parallel.cases_on(scheduler or opened.config.dask_scheduler)
     return _reported(redraw.draw_studies(opened, opened.releases / version, run_cases))
 
 

@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from groundling.files.atomic import move_into_place, read_json, remembered, remove, sha256_file, write_json
-from groundling.pipeline.deriving.derive import write_derived
-from groundling.pipeline.gate.judging import prepare_gate
+from groundling.pipeline.derive.tables import write_derived
+from groundling.pipeline.gate.child_process import prepare_gate
+from groundling.pipeline.records import Inputs, current_inputs
 from groundling.pipeline.runtime.outcome import Outcome
-from groundling.pipeline.snapshot import Inputs, current_inputs
 from groundling.schemas.errors import GroundlingError
-from groundling.transforms.fits.proof import RunFits
+from groundling.transforms.fits.diagnostics import RunFits
 from groundling.transforms.rates.measures import Measure
 from groundling.warehouse import publishing
 from groundling.warehouse.releases import Release, Store

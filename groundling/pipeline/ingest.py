@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from groundling.files import limits
 from groundling.files.atomic import sha256_file
+from groundling.files.ignored_files import is_stray
 from groundling.files.reading import open_sheets, sheets_to_read
 from groundling.files.sheet import Sheet
-from groundling.files.strays import is_stray
 from groundling.files.unpack import check_size
+from groundling.pipeline.records import rebuild_catalogue
 from groundling.pipeline.runtime.progress import say
-from groundling.pipeline.snapshot import rebuild_catalogue
 from groundling.pipeline.staging import Intake, RawFile, Stager
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from groundling.files.packed import read_bundled
-from groundling.files.strict import TableReader
-from groundling.pipeline.current import CURRENT
+from groundling.files.bundled_tables import read_bundled
+from groundling.files.table_reader import TableReader
+from groundling.pipeline.current_preset import CURRENT
 from groundling.pipeline.runtime.progress import say
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import read_toml

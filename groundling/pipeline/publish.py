@@ -11,16 +11,16 @@ import pandas as pd
 from groundling.files import database
 from groundling.files.atomic import write_json
 from groundling.files.spreadsheet import plain_rows
-from groundling.files.strict import TableReader
+from groundling.files.table_reader import TableReader
 from groundling.pipeline.candidate import candidate_folder, candidate_inputs, discard_candidate, waiting_candidate
 from groundling.pipeline.gate.checks import Tested
-from groundling.pipeline.gate.own_checks import own_expectations
+from groundling.pipeline.gate.steward_checks import own_expectations
 from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
+from groundling.pipeline.records import Inputs, release_inputs, standing_inputs, warehouse
 from groundling.pipeline.redraw import drawn_areas
 from groundling.pipeline.release_reports import BLOCKED_PAGE, DIFF, write_release_page
 from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.runtime.outcome import Outcome
-from groundling.pipeline.snapshot import Inputs, release_inputs, standing_inputs, warehouse
 from groundling.schemas import tables
 from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError

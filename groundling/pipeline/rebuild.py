@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from groundling.files.atomic import sha256_file
-from groundling.pipeline.deriving.derive import write_derived
-from groundling.pipeline.snapshot import release_inputs
+from groundling.pipeline.derive.tables import write_derived
+from groundling.pipeline.records import release_inputs
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Release
 from groundling.warehouse.workspace import Workspace

@@ -19,7 +19,7 @@ from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
 from groundling.transforms.intake.records import RecordReader
 from groundling.warehouse import catalogue
-from groundling.warehouse.accounting import clashes, effect, first_repeat
+from groundling.warehouse.batch_changes import clashes, effect, first_repeat
 from groundling.warehouse.batches import TOTALS, Batch, all_batches, write_quarantine, write_rows
 from groundling.warehouse.workspace import Workspace
 

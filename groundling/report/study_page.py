@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from groundling.report.maps.live import map_data
+from groundling.report.first_page import first_page
+from groundling.report.maps.backdrops import underlays, whole_extent
+from groundling.report.maps.leaflet_map import map_data
 from groundling.report.maps.overlays import overlay_of
-from groundling.report.maps.printed import Paper
-from groundling.report.maps.underlays import underlays, whole_extent
+from groundling.report.maps.printed_map import Paper
 from groundling.report.pages import render
-from groundling.report.plain_words import first_page
 from groundling.risk.field.cases import Plan
 from groundling.risk.results.assessment import Assessment
-from groundling.risk.results.flown import aircraft_by_runway
-from groundling.risk.results.writing.address_book import in_a_band
-from groundling.risk.results.writing.palette import INK, OPACITY, looks
+from groundling.risk.results.exports.address_workbook import in_a_band
+from groundling.risk.results.exports.palette import INK, OPACITY, looks
+from groundling.risk.results.traffic_summary import aircraft_by_runway
 from groundling.schemas.vocabulary import VERSION
 
 MOST_MAPPED = 30_000  # addresses

@@ -6,24 +6,24 @@ from typing import Any
 
 from groundling.files.atomic import sha256_file
 from groundling.files.geodata import companions
-from groundling.files.strays import is_stray
+from groundling.files.ignored_files import is_stray
 from groundling.maths.location import LocationModel
+from groundling.risk.case_builder import Resolver
 from groundling.risk.field.cases import Case, Plan
 from groundling.risk.field.caveats import rule_caveats, type_caveats
 from groundling.risk.field.hazards import OWN_RATES
-from groundling.risk.inputs.flying import traffic
-from groundling.risk.inputs.flying.gathering import StudyTraffic
-from groundling.risk.inputs.flying.impact import with_impact
-from groundling.risk.inputs.flying.slips import slips, thousands_points
+from groundling.risk.inputs.boundary_and_routes import read_boundary, read_routes
 from groundling.risk.inputs.ground.addresses import read_addresses
 from groundling.risk.inputs.ground.backdrops import read_backdrop
-from groundling.risk.inputs.ground.located import Vicinity
+from groundling.risk.inputs.ground.features import Vicinity
 from groundling.risk.inputs.ground.population import read_people
 from groundling.risk.inputs.models import Models
-from groundling.risk.inputs.outlines import read_boundary, read_routes
 from groundling.risk.inputs.runway_dates import runway_remarks, runway_sources
 from groundling.risk.inputs.site import Surveyor
-from groundling.risk.resolving import Resolver
+from groundling.risk.inputs.traffic import traffic_rows
+from groundling.risk.inputs.traffic.checks import slips, thousands_points
+from groundling.risk.inputs.traffic.impact import with_impact
+from groundling.risk.inputs.traffic.scenarios import StudyTraffic
 from groundling.risk.results.buildings import aircraft_rule
 from groundling.risk.results.frequencies import background_rate
 from groundling.risk.results.zones import cost_benefit
@@ -69,13 +69,13 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     warnings: list[str] = []
     if models.release.withdrawn:
         warnings.append(f"Release {models.release.version} was withdrawn: {models.release.withdrawn}")
-    rows = traffic.listed(study, folder, notes)
+    rows = traffic_rows.listed(study, folder, notes)
     if study.impact:
         study, operations = with_impact(study, study.impact, folder, notes)
         rows += operations
     surveyor = Surveyor(study, models.airports, notes)
     if study.movements:
-        rows += traffic.ingested(study.movements, surveyor.airport or (study.airport or "").upper(), models, notes)
+        rows += traffic_rows.ingested(study.movements, surveyor.airport or (study.airport or "").upper(), models, notes)
     boundary = read_boundary(folder / study.boundary, surveyor.projection, surveyor.origin) if study.boundary else None
     taken = {route.name for route in study.routes}
     surveyor.drawn_routes = read_routes(study.route_files, taken, folder, surveyor.projection, surveyor.origin)
@@ -125,7 +125,7 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     )
 
 
-def _case(resolver: Resolver, scenario: Scenario, rows: traffic.Labelled) -> Case:
+def _case(resolver: Resolver, scenario: Scenario, rows: traffic_rows.Labelled) -> Case:
     study, surveyor, models = resolver.study, resolver.surveyor, resolver.models
     case = resolver.case(scenario, rows)
     case.warnings += slips(rows, scenario.name, models)

@@ -18,14 +18,14 @@ from groundling.risk.field.drawing import Drawing
 from groundling.risk.field.layers import risk_at
 from groundling.risk.results.assessment import Result
 from groundling.risk.results.buildings import impact_frequency
-from groundling.risk.results.clickable import risk_tree
+from groundling.risk.results.coverage_checks import data_edges, is_serious, misplaced
 from groundling.risk.results.dimensions import dimensions, main_ends
-from groundling.risk.results.flown import fleet_used, runways_used
 from groundling.risk.results.frequencies import crash_frequencies, total_risk_weight_t
 from groundling.risk.results.homes import address_risks
+from groundling.risk.results.map_lookup import risk_tree
 from groundling.risk.results.people import bands_at_points, bands_by_cell, societal_risk
-from groundling.risk.results.ranges import quantile_contours
-from groundling.risk.results.shortfalls import data_edges, is_serious, misplaced
+from groundling.risk.results.quantile_contours import quantile_contours
+from groundling.risk.results.traffic_summary import fleet_used, runways_used
 from groundling.risk.results.uncertainty import QUANTILES
 from groundling.risk.results.zones import Zone, lowest_level, zones
 from groundling.schemas.errors import GroundlingError

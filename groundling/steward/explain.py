@@ -7,7 +7,7 @@ import pandas as pd
 
 from groundling.files import database
 from groundling.files.spreadsheet import plain_rows
-from groundling.pipeline.snapshot import release_inputs, warehouse
+from groundling.pipeline.records import release_inputs, warehouse
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, UNKNOWN
 from groundling.warehouse.releases import Release

@@ -4,7 +4,7 @@ import duckdb
 import pandas as pd
 
 from groundling.files import database
-from groundling.pipeline.snapshot import warehouse
+from groundling.pipeline.records import warehouse
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.workspace import Workspace
 

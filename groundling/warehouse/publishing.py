@@ -14,8 +14,8 @@ from groundling.files.atomic import fingerprint, move_into_place, sha256_file, w
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import FORMAT_VERSION
+from groundling.warehouse.backends import place
 from groundling.warehouse.index import merge_into, new_tag
-from groundling.warehouse.places import place
 from groundling.warehouse.releases import LATEST, MANIFEST, PLAIN_NAME, Release, Store, sha256
 from groundling.warehouse.workspace import now
 

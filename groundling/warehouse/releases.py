@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from groundling.files.atomic import replacing
-from groundling.files.strays import is_stray
+from groundling.files.ignored_files import is_stray
 from groundling.schemas.errors import GroundlingError, WithdrawnReleaseWarning, suggest
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import FORMAT_VERSION
-from groundling.warehouse.places import Place, place
+from groundling.warehouse.backends import Place, place
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from groundling.files.atomic import move_into_place, remove, replacing, sha256_file, write_text
-from groundling.files.strays import is_stray
+from groundling.files.ignored_files import is_stray
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import BUNDLED, FORMAT_VERSION
 

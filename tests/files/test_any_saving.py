@@ -15,8 +15,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from groundling.files.reading import opened
-from groundling.files.strict import TableReader
-from groundling.risk.inputs.flying.traffic import TRAFFIC
+from groundling.files.table_reader import TableReader
+from groundling.risk.inputs.traffic.traffic_rows import TRAFFIC
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
 from groundling.transforms.gazetteer.airports import Airports

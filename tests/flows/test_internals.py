@@ -8,7 +8,7 @@ from harness import wait_for
 
 import groundling.flows
 from groundling.flows.connection import reporting_to
-from groundling.flows.internals import drain_queues
+from groundling.flows.prefect_internals import drain_queues
 from validation.workspaces import prefect_url
 
 
@@ -38,4 +38,4 @@ def test_draining_delivers_a_log_that_would_have_waited():
 def test_no_other_module_reaches_into_prefect():
     private = re.compile(r"prefect\.(server|_|context|events\.worker|logging\.handlers)")
     paths = Path(groundling.flows.__file__).parent.glob("*.py")
-    assert [path.name for path in paths if private.search(path.read_text())] == ["internals.py"]
+    assert [path.name for path in paths if private.search(path.read_text())] == ["prefect_internals.py"]

@@ -10,7 +10,7 @@ from harness import needs_agency_files, run
 from groundling import assess
 from groundling.files.atomic import sha256_file
 from groundling.maths.location import models_in
-from groundling.pipeline import current
+from groundling.pipeline import current_preset
 from groundling.pipeline.assessing.studies import models_of
 from groundling.risk.planning import plan
 from groundling.warehouse.workspace import Workspace
@@ -101,7 +101,7 @@ def test_the_demo_sets_the_two_presets_side_by_side(demo):
 
 
 def test_the_bundle_holds_no_record_or_position():
-    for path in current.FOLDER.glob("*.csv"):
+    for path in current_preset.FOLDER.glob("*.csv"):
         assert {"record_id", "latitude", "along_m", "date"}.isdisjoint(pd.read_csv(path, nrows=0).columns)
 
 
@@ -110,11 +110,11 @@ def test_the_bundle_holds_no_record_or_position():
 def test_the_bundle_is_what_the_recipe_gives(tmp_path):
     """Another processor's arithmetic moves the parameters that the records barely settle, so fits are compared by
     their likelihood and by where they put crashes."""
-    kept = json.loads((current.FOLDER / bundle.PROVENANCE).read_text())
+    kept = json.loads((current_preset.FOLDER / bundle.PROVENANCE).read_text())
     assert [each["sha256"] for each in kept["inputs"]] == [sha256_file(path) for path in bundle.FILES]
     made, _ = bundle.made(tmp_path / "workspace", draws=10)
     made = {name: table.reset_index(drop=True) for name, table in made.items()}
-    stored = {name: current.bundled_table(name) for name in made}
+    stored = {name: current_preset.bundled_table(name) for name in made}
     pd.testing.assert_frame_equal(made["crash_rates"], stored["crash_rates"], rtol=1e-9, atol=0)
     facts = ["model", "phase", "form", "status", "records", "airports", "first_year", "last_year", "log_likelihood"]
     pd.testing.assert_frame_equal(made["location_fits"][facts], stored["location_fits"][facts], atol=2)

@@ -17,8 +17,8 @@ import pytest
 from harness import ACCIDENTS, ONE_MORE, Desk, write
 
 from groundling import GroundlingError
-from groundling.pipeline.sourcing.downloads import download
-from groundling.pipeline.sourcing.settled import settled
+from groundling.pipeline.sources.downloads import download
+from groundling.pipeline.sources.stable_files import settled
 from groundling.schemas.config import Source
 from validation.agency import TOKEN, Agency, workspace_for
 from validation.loopback import Site, serving

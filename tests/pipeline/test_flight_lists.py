@@ -2,8 +2,8 @@
 
 import pytest
 
-from groundling.pipeline.deriving.derive import derive_tables
-from groundling.pipeline.snapshot import current_inputs
+from groundling.pipeline.derive.tables import derive_tables
+from groundling.pipeline.records import current_inputs
 from groundling.warehouse.workspace import Workspace
 
 _FLIGHTS = """table = "movements"

@@ -10,12 +10,12 @@ import shapely
 from harness import ONE_MORE, STUDY, Desk, contents, write
 
 from groundling.pipeline.assessing.bundled import BundledModels
-from groundling.pipeline.deriving import linking
-from groundling.pipeline.deriving.derive import write_derived
-from groundling.pipeline.snapshot import current_inputs
-from groundling.risk.field.sameness import CaseHasher
+from groundling.pipeline.derive import linking
+from groundling.pipeline.derive.tables import write_derived
+from groundling.pipeline.records import current_inputs
+from groundling.risk.field.case_hash import CaseHasher
 from groundling.risk.planning import plan
-from groundling.risk.results.packing import pack, unpack
+from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import evaluate
 from groundling.warehouse.workspace import Workspace
 from validation.incremental import trial

@@ -7,7 +7,7 @@ import pytest
 from harness import ONE_MORE, contents, run_apart, write
 
 from groundling import open_release
-from groundling.pipeline.runtime import logbook
+from groundling.pipeline.runtime import log
 from groundling.pipeline.runtime.progress import say
 from groundling.warehouse.workspace import Workspace
 from validation.loopback import Site
@@ -28,8 +28,8 @@ def test_a_refresh_logs_each_step_and_its_outcome_with_no_secret(published):
 
 
 def test_the_log_is_bounded_and_a_message_is_one_line(desk, monkeypatch):
-    monkeypatch.setattr(logbook, "FILE_BYTES", 2000)
-    with logbook.in_the_file(Workspace(desk.root)):
+    monkeypatch.setattr(log, "FILE_BYTES", 2000)
+    with log.in_the_file(Workspace(desk.root)):
         for number in range(500):
             say(f"{number}\nhttps://me:pass@example.org/a?token=x")
     files = contents(desk.root / "logs")

@@ -18,7 +18,7 @@ from pyproj import Geod, Transformer
 
 from groundling import GroundlingError, assess
 from groundling.pipeline.assessing.studies import write_results
-from groundling.risk.results.writing.palette import OPACITY, looks
+from groundling.risk.results.exports.palette import OPACITY, looks
 from validation.crashes import CENTRE, point
 from validation.loopback import serving
 

@@ -7,7 +7,7 @@ import pytest
 from harness import contents, needs_libreoffice, saved_by_libreoffice
 
 from groundling import open_release
-from groundling.steward.reviewing import form
+from groundling.steward.review import workbook
 from validation.workspaces import one_row
 
 pytestmark = pytest.mark.slow
@@ -94,7 +94,7 @@ def _application(path):
 
 def test_each_sheet_has_drop_downs_and_no_formula(asked):
     book = openpyxl.load_workbook(asked)
-    for topic in form.TOPICS.values():
+    for topic in workbook.TOPICS.values():
         sheet = book[topic.sheet]
         assert sheet.data_validations.dataValidation[0].type == "list"
         assert "f" not in {cell.data_type for row in sheet for cell in row}
@@ -150,7 +150,7 @@ def test_a_mended_count_adds_to_its_file_in_the_files_own_layout(desk, tmp_path)
 
 
 def test_a_sheet_stops_at_its_limit(desk, tmp_path, monkeypatch):
-    monkeypatch.setattr(form, "MOST_ROWS", 2)
+    monkeypatch.setattr(workbook, "MOST_ROWS", 2)
     desk.ingest("record_id,date\nA,x\nB,y\nC,z\n")
     assert desk("review", "--out", tmp_path / "review.xlsx", "--json").json["questions"]["quarantine"] == 3
     assert openpyxl.load_workbook(tmp_path / "review.xlsx")["Quarantine"].max_row == 3

@@ -10,7 +10,7 @@ import pytest
 from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, Desk, contents, run, write
 
 from groundling import GroundlingError, WithdrawnReleaseWarning, open_release
-from groundling.warehouse.places import Place
+from groundling.warehouse.backends import Place
 from validation.loopback import Bucket, serving
 from validation.workspaces import loaded
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from groundling.files import limits
-from groundling.files.formats.ragged import CUT_OFF, raggedness
+from groundling.files.formats.ragged_rows import CUT_OFF, raggedness
 from groundling.files.sheet import HEAD_ROWS, ROW_DOUBT, ROW_FAULT, Header, Row, Sheet
 from groundling.files.unpack import first_bytes
 from groundling.schemas.errors import GroundlingError

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 from groundling.files import limits
-from groundling.files.formats.grids import GridSheet, Merge
+from groundling.files.formats.merged_cells import GridSheet, Merge
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import check_size
 from groundling.schemas.errors import GroundlingError

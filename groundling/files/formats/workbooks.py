@@ -11,8 +11,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from groundling.files import limits
-from groundling.files.formats.grids import GridSheet, Merge
-from groundling.files.formats.typed import cell_text
+from groundling.files.formats.merged_cells import GridSheet, Merge
+from groundling.files.formats.parquet_and_json import cell_text
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import XLS_MARK, ZIP_MARK, check_size, first_bytes, members
 from groundling.schemas.errors import GroundlingError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from groundling.pipeline import current
+from groundling.pipeline import current_preset
 from groundling.pipeline.model_tables import model_tables
 from groundling.risk.inputs.models import Models, Row
 from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
@@ -24,7 +24,7 @@ def _published() -> dict[str, pd.DataFrame]:
     no_types = AIRCRAFT.conform(pd.DataFrame())
     rates = published_rates(tables[PUBLISHED_RATES.name], rules)[0]
     return tables | {
-        "crash_rates": pd.concat([rates, current.current_rates(rates)]),
+        "crash_rates": pd.concat([rates, current_preset.current_rates(rates)]),
         "aircraft_types": type_table(tables["aircraft_types"], no_types),
         "groundling_risk": published_estimate(rules),
     }
@@ -33,17 +33,17 @@ def _published() -> dict[str, pd.DataFrame]:
 @cache
 def _published_table(name: str) -> pd.DataFrame:
     parts = [_published().get(name, pd.DataFrame())]
-    if name in current.FIT_TABLES:
-        parts.append(current.bundled_fits(name))
+    if name in current_preset.FIT_TABLES:
+        parts.append(current_preset.bundled_fits(name))
     return finished(RELEASE_TABLES[name], pd.concat(map(RELEASE_TABLES[name].conform, parts)))
 
 
 @cache
 def _british() -> dict[str, pd.DataFrame]:
-    from groundling.pipeline.deriving.derive import derive_tables
+    from groundling.pipeline.derive.tables import derive_tables
     from groundling.pipeline.ingest import ingest
+    from groundling.pipeline.records import current_inputs
     from groundling.pipeline.runtime.progress import quietly
-    from groundling.pipeline.snapshot import current_inputs
     from groundling.schemas.profile import ReadOptions
     from groundling.warehouse.workspace import Workspace
 

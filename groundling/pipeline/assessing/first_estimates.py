@@ -15,11 +15,11 @@ from groundling.pipeline.runtime.workers import process_pool
 from groundling.risk.field.cases import Plan
 from groundling.risk.field.contours import hectares
 from groundling.risk.inputs.first_study import Movements, first_estimate
-from groundling.risk.inputs.flying.traffic import counted_once, to_whole_year
 from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.traffic.traffic_rows import counted_once, to_whole_year
 from groundling.risk.planning import plan
 from groundling.risk.results.assessment import Assessment
-from groundling.risk.results.writing.exports import slug
+from groundling.risk.results.exports.gis_files import slug
 from groundling.risk.scenario import evaluate
 from groundling.schemas.errors import GroundlingError
 

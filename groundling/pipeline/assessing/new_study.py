@@ -8,7 +8,7 @@ from string import Template
 from typing import Any
 
 from groundling.files.atomic import replacing, write_text
-from groundling.files.books import BookColumn, add_table
+from groundling.files.xlsx_writer import BookColumn, add_table
 from groundling.maths.geometry import geodesic
 from groundling.maths.runways import KnownRunway
 from groundling.pipeline.assessing.starting_fleet import Start, starting_traffic

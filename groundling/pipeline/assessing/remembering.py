@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from groundling.pipeline.runtime.shelf import Shelf
+from groundling.risk.field.case_hash import CaseHasher
 from groundling.risk.field.cases import Case, Plan
-from groundling.risk.field.sameness import CaseHasher
 from groundling.risk.results.assessment import Assessment, Result
-from groundling.risk.results.packing import pack, unpack
+from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import other_model_row
 
 _ROW = "row.json"

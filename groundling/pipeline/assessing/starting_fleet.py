@@ -10,9 +10,9 @@ from groundling.files.spreadsheet import plain_rows
 from groundling.maths.geometry import runway_key
 from groundling.maths.runways import KnownRunway
 from groundling.risk.inputs.first_study import main_runways, typical_type
-from groundling.risk.inputs.flying.runway_use import SHARES, read_runway_use
-from groundling.risk.inputs.flying.traffic import counted_once, to_whole_year
 from groundling.risk.inputs.models import Models, Row
+from groundling.risk.inputs.traffic.runway_use import SHARES, read_runway_use
+from groundling.risk.inputs.traffic.traffic_rows import counted_once, to_whole_year
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import read_toml
 from groundling.schemas.study import RunwayUse

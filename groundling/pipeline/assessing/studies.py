@@ -11,7 +11,7 @@ from groundling.risk.field.cases import Case
 from groundling.risk.inputs.models import Models, Tables
 from groundling.risk.planning import input_files, load_study, plan
 from groundling.risk.results.assessment import Assessment, Result
-from groundling.risk.results.writing.exports import OUTPUTS, write_data
+from groundling.risk.results.exports.gis_files import OUTPUTS, write_data
 from groundling.risk.scenario import evaluate
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Store

@@ -15,10 +15,10 @@ from groundling.pipeline.backtesting.fleets import KIND, Hazard, flown, hazards_
 from groundling.pipeline.backtesting.observed import Observed, observe, spans
 from groundling.pipeline.backtesting.predicted import BANDS, measured, predictions, surroundings_of
 from groundling.pipeline.backtesting.surroundings import BANDS_KM, RADIUS_M
-from groundling.pipeline.deriving.linking import in_order, linked_records
+from groundling.pipeline.derive.linking import in_order, linked_records
 from groundling.pipeline.publish import latest_release
+from groundling.pipeline.records import current_inputs
 from groundling.pipeline.runtime.progress import say
-from groundling.pipeline.snapshot import current_inputs
 from groundling.risk.inputs.first_study import main_runways, typical_type
 from groundling.risk.inputs.models import Models, Tables
 from groundling.schemas.config import RateSet
@@ -26,7 +26,7 @@ from groundling.schemas.errors import GroundlingError
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, movement_exposure
 from groundling.transforms.rates.screening import left_out_by
-from groundling.warehouse.rehearsal import rehearsing
+from groundling.warehouse.dry_run import rehearsing
 from groundling.warehouse.workspace import Workspace
 
 LISTED = ["source", "record_id", "date", "aircraft_class", "airport", "place", "phase", "distance_m", "ground_deaths"]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from groundling.pipeline.gate.checks import CHECKS, Tested
-from groundling.pipeline.gate.judging import judge
+from groundling.pipeline.gate.child_process import judge
 from groundling.pipeline.gate.plausibility import NAMED_MODELS, main_rates, out_of_order, out_of_range
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.transforms.rates.measures import ENOUGH

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from groundling.pipeline.gate.checks import CHECKS, Tested
-from groundling.pipeline.gate.judging import unexpected_rows
+from groundling.pipeline.gate.child_process import unexpected_rows
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.validation import row_label
 from groundling.schemas.vocabulary import ALL, DIMENSIONS

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from groundling.report.maps.underlays import paths_of
+from groundling.report.maps.backdrops import paths_of
 from groundling.risk.field.cases import Case
 from groundling.risk.results.assessment import Result
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from groundling.maths.location import LocationModel
 from groundling.risk.field.hazards import Stream
-from groundling.risk.inputs.flying.traffic import Labelled
 from groundling.risk.inputs.models import Models, Row, covers_mass
+from groundling.risk.inputs.traffic.traffic_rows import Labelled
 from groundling.schemas.vocabulary import ALL
 
 _DOUBTFUL_ORIGINS = ("assumed", "inferred")

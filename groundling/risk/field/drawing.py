@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from groundling.maths.location import LocationModel
+from groundling.risk.field.cached_property import computed_once
 from groundling.risk.field.cases import Case
 from groundling.risk.field.grid import Field, Grid
 from groundling.risk.field.layers import AT_A_POINT, Layer, build_layers, risk_at
 from groundling.risk.field.meshes import FINE, FOR_CELLS, ROUGH, Fineness
-from groundling.risk.field.once import computed_once
 from groundling.risk.field.surfaces import CellSurface, PointSurface, Surface, grid_around
 from groundling.risk.field.tracing import QUICK, THOROUGH
 

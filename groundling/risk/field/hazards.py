@@ -8,12 +8,12 @@ from shapely.geometry.base import BaseGeometry
 from groundling.maths.geometry import Direction, Track
 from groundling.maths.location import LocationModel
 from groundling.risk.field.fences import Fences
-from groundling.risk.field.placing import mixture_at, share_beyond
+from groundling.risk.field.placement import mixture_at, share_beyond
 from groundling.risk.inputs.class_rates import RateSet, Uncovered
-from groundling.risk.inputs.flying.traffic import Labelled
 from groundling.risk.inputs.models import Models, Outcome, Row
+from groundling.risk.inputs.rate_distributions import Rate
 from groundling.risk.inputs.site import Pad, Surveyor
-from groundling.risk.inputs.spreads import Rate
+from groundling.risk.inputs.traffic.traffic_rows import Labelled
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Model, Traffic
 from groundling.schemas.vocabulary import LIGHT_KG, phase_of

@@ -9,16 +9,16 @@ import shapely
 
 from groundling.maths.components import Bins, Component
 from groundling.maths.location import LocationModel
-from groundling.risk.field.bending import Bend
+from groundling.risk.field.curved_routes import Bend
 from groundling.risk.field.hazards import Stream
 from groundling.risk.field.helipads import AroundPad, sectors_of
 from groundling.risk.field.kernels import Footprints
 from groundling.risk.field.meshes import FINE, ROUGH, Fineness
-from groundling.risk.field.placing import Placement, mixture_at, placement_of, share_beyond
+from groundling.risk.field.placement import Placement, mixture_at, placement_of, share_beyond
 from groundling.risk.field.smoothing import Parts, Smoothed, Tables
 from groundling.risk.inputs.models import Outcome
+from groundling.risk.inputs.rate_distributions import Spread
 from groundling.risk.inputs.site import Site
-from groundling.risk.inputs.spreads import Spread
 
 AT_A_POINT = 0.0  # as the size of a cell
 _AREA_RATIO = 10.0  # at a point, footprints that differ by more than this get a table each

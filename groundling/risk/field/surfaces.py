@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 from shapely.geometry import MultiPolygon
 
+from groundling.risk.field.cached_property import computed_once
 from groundling.risk.field.contours import contour
 from groundling.risk.field.grid import Field, Grid, closing_grid
 from groundling.risk.field.layers import Layer
 from groundling.risk.field.meshes import RANGE_M
-from groundling.risk.field.once import computed_once
 from groundling.risk.field.tracing import THOROUGH, Effort, Ridge, trace
 
 _CROSSINGS_M = 10_000  # within this of their origins, the ridges of two runways may cross

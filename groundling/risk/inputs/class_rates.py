@@ -8,7 +8,7 @@ import pandas as pd
 from groundling.lookup.type_rates import class_by_type, operation_among
 from groundling.maths import poisson
 from groundling.risk.inputs.models import Models, Row
-from groundling.risk.inputs.spreads import Rate, projected_rate, rate_of
+from groundling.risk.inputs.rate_distributions import Rate, projected_rate, rate_of
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, NATIVE

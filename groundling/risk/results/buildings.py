@@ -10,7 +10,7 @@ import numpy as np
 from groundling.maths.components import Bins, Component
 from groundling.maths.location import LocationModel, outward
 from groundling.risk.field.hazards import Stream
-from groundling.risk.field.placing import frame_of, mixture_at, share_beyond
+from groundling.risk.field.placement import frame_of, mixture_at, share_beyond
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.site import Site
 from groundling.schemas.errors import GroundlingError

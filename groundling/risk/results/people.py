@@ -13,7 +13,7 @@ from groundling.risk.field.layers import Layer, risk_at
 from groundling.risk.field.surfaces import PointSurface
 from groundling.risk.inputs.ground.population import People
 from groundling.risk.inputs.models import Outcome
-from groundling.risk.results.tolls import Tolls
+from groundling.risk.results.fn_curve import Tolls
 
 _PATCH_SAMPLES = 8  # each way, in a patch of people that a contour crosses
 _PATCH_M = 20.0  # about the distance between the sites that tolls are found for

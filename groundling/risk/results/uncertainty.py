@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from groundling.risk.field.layers import Layer
-from groundling.risk.inputs.spreads import Spread
+from groundling.risk.inputs.rate_distributions import Spread
 
 QUANTILES = (0.05, 0.5, 0.95)
 LEFT_OUT = (

@@ -10,8 +10,8 @@ from groundling.maths.location import ROW, LocationModel
 from groundling.schemas.config import BY_TYPE, Fit
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_KG, SMALL_TRANSPORT_KG, phase_of
+from groundling.transforms.fits.diagnostics import AEA, NATS, PhaseFit
 from groundling.transforms.fits.positions import Positions, graded_positions, has_position, repeated_points
-from groundling.transforms.fits.proof import AEA, NATS, PhaseFit
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.labels import plain, plain_sql
 from groundling.transforms.rates.screening import screen

@@ -9,8 +9,8 @@ import pandas as pd
 from groundling.maths.geometry import in_space, offsets, runway_key
 from groundling.maths.runways import KnownRunway, runway_faults
 from groundling.schemas.tables import AIRPORTS, RUNWAYS
+from groundling.transforms.gazetteer.airport_index import FAA_COUNTRIES, Directory, packaged_directory
 from groundling.transforms.gazetteer.countries import country_code, country_codes, state_of
-from groundling.transforms.gazetteer.directory import FAA_COUNTRIES, Directory, packaged_directory
 from groundling.transforms.gazetteer.packaged import OURAIRPORTS, later_codes, packaged_airports, packaged_runways
 
 _SAME_AIRPORT_M = 5_000

@@ -10,7 +10,7 @@ from groundling.files.columns import Cells
 from groundling.files.dates import MONTH_NAMES
 from groundling.files.sheet import header_key
 from groundling.schemas.profile import Column, Measured, unit_factor
-from groundling.transforms.intake.texts import Rows, without_point
+from groundling.transforms.intake.text_rows import Rows, without_point
 
 _MONTH_NAMES = {str(number): name for number, name in enumerate(MONTH_NAMES, 1)}
 

@@ -9,7 +9,7 @@ from groundling.files.columns import Cells
 from groundling.files.sheet import MARKS, ROW_DOUBT, ROW_FAULT, header_key
 from groundling.schemas.profile import Join
 from groundling.transforms.intake.identifiers import ROUNDED, lost_digits
-from groundling.transforms.intake.texts import Rows, without_point
+from groundling.transforms.intake.text_rows import Rows, without_point
 
 _BETWEEN = "\x1f"
 

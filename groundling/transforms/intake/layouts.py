@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from groundling.files.dates import parse_period
-from groundling.files.formats.typed import JsonSheet
+from groundling.files.formats.parquet_and_json import JsonSheet
+from groundling.files.ignored_files import is_stray
 from groundling.files.sheet import Header, Sheet, best_header, header_key
-from groundling.files.strays import is_stray
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.profile import Join, Profile
 from groundling.schemas.settings import parse, read_toml

@@ -16,23 +16,23 @@ from groundling.files.periods import PeriodReader
 from groundling.files.sheet import MERGED, ROW_DOUBT, ROW_FAULT, header_key
 from groundling.files.spool import spooling
 from groundling.files.spreadsheet import plain_rows
-from groundling.files.strict import merged_count
+from groundling.files.table_reader import merged_count
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import Column, ReadOptions
 from groundling.schemas.tables import RECORD_TABLES, Table
 from groundling.schemas.validation import failures
 from groundling.transforms.gazetteer.airports import Airports
-from groundling.transforms.intake import wide
-from groundling.transforms.intake.cleaning import TOTAL_DISAGREES, cross_check
+from groundling.transforms.intake import wide_tables
 from groundling.transforms.intake.extraction import Extract, Extractor
 from groundling.transforms.intake.faults import Faults, Refusal
 from groundling.transforms.intake.identifiers import mend_identifiers
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, is_bundled
-from groundling.transforms.intake.repeats import Repeats
+from groundling.transforms.intake.position_checks import check_whereabouts
+from groundling.transforms.intake.record_checks import TOTAL_DISAGREES, cross_check
+from groundling.transforms.intake.repeated_records import Repeats
 from groundling.transforms.intake.rows import POSITION, RowReader
-from groundling.transforms.intake.texts import Rows
+from groundling.transforms.intake.text_rows import Rows
 from groundling.transforms.intake.totals import repeated_lines, stub_period, total_rows
-from groundling.transforms.intake.whereabouts import check_whereabouts
 
 MOST_TOTALLED = 2_000_000  # records of movements that are searched for totals at one time
 _PLACES = {"number": 6}  # to which a converted value is rounded
@@ -48,12 +48,12 @@ class RecordReader:
         self.periods = PeriodReader(
             layout.sheet.name, options.periods or profile.periods, options.year_starts_month or period.year_starts_month
         )
-        self.profile = wide.with_periods_as_counts(profile, layout.header, self.periods, layout.sheet.name)
+        self.profile = wide_tables.with_periods_as_counts(profile, layout.header, self.periods, layout.sheet.name)
         self.layout = replace(layout, profile=self.profile)
         self.airports = airports
         self.table = RECORD_TABLES[profile.table]
-        self.columns = self.profile.columns | wide.count_columns(self.profile)
-        self.fields = self.table.fields | {field.name: field for field in wide.count_fields(self.profile)}
+        self.columns = self.profile.columns | wide_tables.count_columns(self.profile)
+        self.fields = self.table.fields | {field.name: field for field in wide_tables.count_fields(self.profile)}
         self.rows = RowReader(self.layout)
         self.conventions = Conventions(
             layout.sheet.name,
@@ -225,9 +225,9 @@ class RecordReader:
 
     def _declared(self, frame: pd.DataFrame) -> Table:
         """The table with just the frame's columns."""
-        required = {*self.table.required, *wide.required_counts(self.profile)}
+        required = {*self.table.required, *wide_tables.required_counts(self.profile)}
         columns = " ".join(f"{name}*" if name in required else name for name in frame)
-        return replace(self.table, columns=columns, extra=wide.count_fields(self.profile))
+        return replace(self.table, columns=columns, extra=wide_tables.count_fields(self.profile))
 
     def _note_dates(self, rows: Rows) -> None:
         if QUARANTINE_ID in rows.cells:
@@ -255,7 +255,7 @@ class RecordReader:
             frame = frame[~refused]
         if self.profile.counts:
             lines = frame.line.nunique()
-            frame = wide.unpivoted(frame, self.profile)
+            frame = wide_tables.unpivoted(frame, self.profile)
             self.rows.skipped += Counter({"blank": lines - frame.line.nunique()})
         return frame, rows.only(~refused)
 

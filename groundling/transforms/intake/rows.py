@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from groundling.files.ahead import read_ahead
 from groundling.files.columns import Cells
 from groundling.files.formats.delimited import DelimitedSheet
-from groundling.files.formats.ragged import CUT_OFF
+from groundling.files.formats.ragged_rows import CUT_OFF
+from groundling.files.prefetch import read_ahead
 from groundling.files.sheet import MARKS, PROSE, ROW_FAULT, Header, Sheet, header_key
-from groundling.files.sums import TOTAL_WORDS
+from groundling.files.totals import TOTAL_WORDS
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import Profile, Split
 from groundling.transforms.intake.joins import Lookup, join_titles
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
-from groundling.transforms.intake.texts import Rows
+from groundling.transforms.intake.text_rows import Rows
 
 POSITION = "aircraftposition"  # 2 for the second aircraft of a row, and so on
 _TOTAL = r"(?i)^(?:sub-? ?|grand )?totals?(?:$|[ :])"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from groundling.files.sums import TOTAL_WORDS, sums_of_others
+from groundling.files.totals import TOTAL_WORDS, sums_of_others
 from groundling.schemas.tables import MOVEMENTS
 from groundling.schemas.vocabulary import ALL
 from groundling.transforms.gazetteer.airports import Airports

@@ -7,7 +7,7 @@ import pandas as pd
 
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
-from groundling.transforms.intake.cleaning import TOTAL_DISAGREES
+from groundling.transforms.intake.record_checks import TOTAL_DISAGREES
 from groundling.transforms.rates.crashes import Crashes
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, Exposure
 from groundling.transforms.rates.row_notes import Doubt

@@ -18,12 +18,12 @@ from groundling.transforms.rates.crashes import Crashes, count_crashes, reported
 from groundling.transforms.rates.estimates import rate_table
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, days_covered, land_exposure, movement_exposure
 from groundling.transforms.rates.labels import plain, plain_sql, respelled
-from groundling.transforms.rates.losses import loss_measures
 from groundling.transforms.rates.measures import Measure, doubt_measures, rate_set_measures
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
 from groundling.transforms.rates.screening import select_airports
 from groundling.transforms.rates.severity import assumed_types, is_severe, kind_of
 from groundling.transforms.rates.trends import trend_tables
+from groundling.transforms.rates.uncounted import loss_measures
 
 _EXPOSURE = [
     "source",

@@ -7,7 +7,7 @@ import pytest
 from harness import ONE_MORE
 
 from groundling import GroundlingError, open_release
-from groundling.pipeline.gate.own_checks import own_expectations, refuse_unusable
+from groundling.pipeline.gate.steward_checks import own_expectations, refuse_unusable
 from groundling.schemas.expect import Expect
 from groundling.schemas.settings import parse
 

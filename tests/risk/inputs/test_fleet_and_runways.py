@@ -8,8 +8,8 @@ from drawn import at_a_point, gis_file
 from harness import workbook, write
 
 from groundling import GroundlingError
-from groundling.risk.inputs.flying.traffic import counted_once
 from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.traffic.traffic_rows import counted_once
 from groundling.risk.planning import plan
 from validation.crashes import CENTRE
 

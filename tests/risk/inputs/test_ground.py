@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundling import GroundlingError, assess
-from groundling.maths.sharing import in_grid
+from groundling.maths.area_weights import in_grid
 from groundling.pipeline.assessing.studies import write_results
 from groundling.risk.inputs.models import Models
 from groundling.risk.planning import plan

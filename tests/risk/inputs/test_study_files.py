@@ -10,7 +10,7 @@ from harness import CASES, but_for_old_runways, workbook, write
 from pyproj import Transformer
 
 from groundling.pipeline.assessing.studies import models_of
-from groundling.risk.inputs.flying.traffic import to_whole_year
+from groundling.risk.inputs.traffic.traffic_rows import to_whole_year
 from groundling.risk.planning import plan
 from groundling.schemas.errors import GroundlingError
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from groundling.pipeline.deriving.derive import derive_tables
-from groundling.pipeline.snapshot import current_inputs
+from groundling.pipeline.derive.tables import derive_tables
+from groundling.pipeline.records import current_inputs
 from groundling.warehouse.workspace import Workspace
 from validation.workspaces import derived, loaded, one_row
 

@@ -8,7 +8,7 @@ import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
 from groundling.risk.inputs.ground.coverage import covered_ground
-from groundling.risk.inputs.ground.located import (
+from groundling.risk.inputs.ground.features import (
     POSITION_COLUMNS,
     POSITION_FIELDS,
     Found,

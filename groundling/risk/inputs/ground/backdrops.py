@@ -12,9 +12,9 @@ import shapely
 
 from groundling.files.geodata import companions, opened_layer
 from groundling.files.sheet import header_key
-from groundling.files.strict import lacking_columns
+from groundling.files.table_reader import lacking_columns
 from groundling.files.unpack import first_bytes
-from groundling.risk.inputs.ground.located import Vicinity, near_features, some, system_of
+from groundling.risk.inputs.ground.features import Vicinity, near_features, some, system_of
 from groundling.risk.inputs.ground.rasters import TIFF_SIGNATURES
 from groundling.risk.inputs.site import AIRPORT_RADIUS_M, moved
 from groundling.schemas.errors import GroundlingError

@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from groundling.maths.sharing import in_grid
-from groundling.risk.inputs.ground.located import Vicinity
+from groundling.maths.area_weights import in_grid
+from groundling.risk.inputs.ground.features import Vicinity
 
 _CELL_M = 200.0
 _GAP_M = 2500.0  # half the width of the widest gap that is taken for empty land

@@ -8,9 +8,9 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from groundling.files.unpack import first_bytes
-from groundling.maths.sharing import in_grid
+from groundling.maths.area_weights import in_grid
 from groundling.risk.inputs.ground.coverage import covered_ground
-from groundling.risk.inputs.ground.located import (
+from groundling.risk.inputs.ground.features import (
     POSITION_COLUMNS,
     POSITION_FIELDS,
     Found,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from groundling.risk.inputs.ground.located import system_of
+from groundling.risk.inputs.ground.features import system_of
 from groundling.risk.inputs.site import Projection
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Population

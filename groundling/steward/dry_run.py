@@ -1,0 +1,90 @@
+"""What a refresh would do, found by running its steps on a stand-in for the workspace."""
+
+from pathlib import Path
+from typing import Any
+
+from groundling.files.atomic import read_json
+from groundling.pipeline import publish, redraw
+from groundling.pipeline.assessing.studies import evaluate_here
+from groundling.pipeline.candidate import derive_candidate
+from groundling.pipeline.derive.fitting import fit_here
+from groundling.pipeline.runtime.outcome import Outcome
+from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.sources import sources
+from groundling.warehouse.diff import compare, keyed_changes
+from groundling.warehouse.dry_run import Rehearsal, rehearsing
+from groundling.warehouse.releases import Release, Store
+from groundling.warehouse.workspace import Workspace
+
+
+def gated(rehearsal: Rehearsal) -> tuple[Path | None, Outcome]:
+    """The release that the records would give, unless it is the latest, and what the gate says."""
+    say("Deriving rates, trends and fits")
+    outcome = derive_candidate(rehearsal, fit_here)
+    if staged := publish.stage_release(rehearsal, None):
+        say("Checking the quality of the tables")
+        outcome.add(publish.check_staged(rehearsal, staged))
+    elif rehearsal.config.expect:
+        outcome.add(publish.check_latest(rehearsal))
+    outcome.report = None  # it goes with the stand-in
+    return staged, outcome
+
+
+def _areas(folder: Path) -> dict[tuple[str, float], float]:
+    summary = folder / "summary.json"
+    scenarios = read_json(summary)["scenarios"] if summary.exists() else []
+    return {(each["name"], row["level"]): round(row["area_ha"], 2) for each in scenarios for row in each["contours"]}
+
+
+def _moved_contours(rehearsal: Rehearsal) -> list[dict[str, Any]]:
+    rows = []
+    for drawing in redraw.waiting_drawings(rehearsal):
+        before, after = _areas(rehearsal.results / drawing.name), _areas(drawing)
+        for key in before | after:
+            if before.get(key) != after.get(key):
+                names = {"study": drawing.name, "scenario": key[0], "level": key[1]}
+                rows.append(names | {"area_ha_before": before.get(key), "area_ha_after": after.get(key)})
+    return rows
+
+
+def preview_refresh(workspace: Workspace) -> dict[str, Any]:
+    """A refresh's result, with the rates, findings and contour areas that would change."""
+    latest = publish.latest_release(workspace)
+    outcome = Outcome(release=latest.version if latest else None)
+    changes: dict[str, Any] = {"changed_tables": [], "rates": [], "new_findings": [], "cleared_findings": []}
+    with rehearsing(workspace) as rehearsal:
+        for name in sources.download_names(rehearsal):
+            outcome.add(sources.fetch_source(rehearsal, name))
+        for name in sources.source_names(rehearsal):
+            say(f"Loading {name}")
+            outcome.add(sources.load_source(rehearsal, name))
+        staged, verdict = gated(rehearsal)
+        outcome.add(verdict)
+        if staged:
+            changes = _changes(latest, Store(staged).open())
+        if folder := staged or (latest and workspace.releases / latest.version):
+            say("Drawing the contours")
+            outcome.add(redraw.draw_studies(rehearsal, folder, evaluate_here))
+        changes["contours"] = _moved_contours(rehearsal)
+    return outcome.plain() | {"dry_run": True, "would_publish": bool(staged) and not outcome.blocked} | changes
+
+
+def _open_findings(release: Release | None) -> set[str]:
+    findings = release.manifest["gate"]["findings"] if release else []
+    return {finding["id"] for finding in findings if not finding["accepted"]}
+
+
+def _changes(old: Release | None, new: Release) -> dict[str, Any]:
+    difference = compare(old, new)
+    if old:
+        rates = difference["tables"].get("crash_rates", {}).get("rows", [])
+    else:  # the published rates are no news
+        table = new.table("crash_rates")
+        derived = table[table.rate_set.isin(new.table("rate_funnel").rate_set)]
+        rates = keyed_changes(derived.iloc[:0], derived, "crash_rates", None)["rows"]
+    return {
+        "changed_tables": difference["changed_tables"],
+        "rates": rates,
+        "new_findings": sorted(_open_findings(new) - _open_findings(old)),
+        "cleared_findings": sorted(_open_findings(old) - _open_findings(new)),
+    }
