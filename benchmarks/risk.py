@@ -8,13 +8,13 @@ import numpy as np
 
 from benchmarks.measuring import Row, at_most, measure
 from benchmarks.reference import converged_grid, dutch_grid
-from groundling.pipeline.assessing.bundled import BundledModels
 from groundling.risk.field.cases import Case
 from groundling.risk.field.drawing import Drawing
 from groundling.risk.planning import plan
 from groundling.risk.scenario import evaluate
 from groundling.schemas.settings import read_toml
 from groundling.schemas.vocabulary import BUNDLED
+from groundling.studies.bundled_models import BundledModels
 
 
 def heathrow(models: BundledModels, types: int = 0, draws: int = 0) -> dict[str, Any]:

@@ -38,6 +38,6 @@ def assess(
     the bundled published models are used. With `strict`, models that describe different accidents raise an error.
     Without `other_models`, the areas under the release's other models are not computed.
     """
-    from groundling.pipeline.assessing.studies import assess_study
+    from groundling.studies.run_study import assess_study
 
     return assess_study(study, release, strict=strict, other_models=other_models)

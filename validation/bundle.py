@@ -13,7 +13,7 @@ from groundling.files.atomic import write_json, write_text
 from groundling.pipeline import current_preset
 from groundling.pipeline.derive.tables import derive_tables
 from groundling.pipeline.records import current_inputs
-from groundling.pipeline.runtime.workers import process_pool
+from groundling.runs.workers import process_pool
 from groundling.transforms.fits.diagnostics import Job, RunFits, run_job
 from groundling.transforms.fits.estimation import Estimate
 from groundling.warehouse.batches import active_batches

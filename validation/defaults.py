@@ -9,9 +9,9 @@ import numpy as np
 from groundling import assess
 from groundling.risk.field.cases import Case
 from groundling.risk.field.placement import share_beyond
-from groundling.risk.inputs.first_study import Movements, first_estimate
 from groundling.risk.inputs.models import Models
 from groundling.schemas.settings import read_toml
+from groundling.studies.first_estimate import Movements, first_estimate
 from groundling.warehouse.releases import Release
 from validation import tolls
 from validation.figures import Comparison, Section, markdown_table

@@ -13,7 +13,7 @@ import numpy as np
 
 from groundling import open_release
 from groundling.pipeline.ingest import ingest
-from groundling.pipeline.runtime.outcome import Outcome
+from groundling.runs.outcome import Outcome
 from groundling.schemas.profile import ReadOptions
 from groundling.steward.acceptances import accept_finding
 from groundling.warehouse.batches import all_batches

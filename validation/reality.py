@@ -11,7 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from groundling.pipeline.backtesting.backtest import backtest
+from groundling.backtest.backtest import backtest
 from groundling.pipeline.ingest import ingest
 from groundling.risk.inputs.models import Tables
 from groundling.schemas.profile import ReadOptions

@@ -27,8 +27,8 @@ import psutil
 from groundling import open_release
 from groundling.files.atomic import read_json
 from groundling.pipeline.ingest import ingest, load_files
-from groundling.pipeline.pruning import prune
-from groundling.pipeline.runtime.history import recent_runs
+from groundling.runs.history import recent_runs
+from groundling.runs.pruning import prune
 from groundling.schemas.profile import ReadOptions
 from groundling.steward.queries import query
 from groundling.steward.review.review import record_review, write_review

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from groundling.pipeline.runtime.identity import code_identity
+from groundling.runs.identity import code_identity
 from groundling.transforms.gazetteer.packaged import packaged_airports, packaged_runways
 
 for name in (

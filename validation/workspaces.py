@@ -19,7 +19,7 @@ from groundling.flows.server import local_server
 from groundling.pipeline.derive.tables import derive_tables
 from groundling.pipeline.ingest import ingest
 from groundling.pipeline.records import current_inputs
-from groundling.pipeline.runtime.outcome import Outcome, RunFailed
+from groundling.runs.outcome import Outcome, RunFailed
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.settings import read_toml
 from groundling.schemas.vocabulary import BUNDLED

@@ -22,7 +22,7 @@ import numpy as np
 
 from groundling import open_release
 from groundling.cli.application import app
-from groundling.pipeline.runtime.outcome import Outcome
+from groundling.runs.outcome import Outcome
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.batches import all_batches
 from groundling.warehouse.releases import Store

@@ -170,7 +170,7 @@ def working() -> Iterator[None]:
 @contextmanager
 def timestamped(workspace: Workspace, with_problems: bool) -> Iterator[None]:
     """Progress goes to the terminal and the log file as the lines of a run's log."""
-    from groundling.pipeline.runtime.log import in_the_file, on_the_terminal
+    from groundling.runs.log import in_the_file, on_the_terminal
 
     logger = logging.getLogger("groundling")
     plain, logger.handlers = logger.handlers, [logging.NullHandler()]

@@ -46,9 +46,9 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Predict past crashes and deaths on the ground, and set what happened beside them."""
+    from groundling.backtest.backtest import backtest as run
     from groundling.files.atomic import refuse_existing, write_text
     from groundling.files.spreadsheet import spreadsheet_csv
-    from groundling.pipeline.backtesting.backtest import backtest as run
 
     if context.args and not preset:
         raise typer.BadParameter(f"{context.args[0]} needs --preset before it")

@@ -47,9 +47,9 @@ def serve(
     from filelock import Timeout
 
     from groundling.flows.connection import prefect_api
-    from groundling.pipeline.runtime.history import failure_recorded
-    from groundling.pipeline.runtime.log import TO_TERMINAL
-    from groundling.pipeline.runtime.progress import say
+    from groundling.runs.history import failure_recorded
+    from groundling.runs.log import TO_TERMINAL
+    from groundling.runs.progress import say
     from groundling.warehouse.backends import without_secrets
 
     workspace = workspace_of(context)
@@ -81,7 +81,7 @@ def status(
     as_json: Json = False,
 ) -> None:
     """Show recent refreshes. Exits with 1 if the last one failed, or with --max-age if they have stopped."""
-    from groundling.pipeline.runtime.history import KEPT, last_success, recent_runs, standing_runs
+    from groundling.runs.history import KEPT, last_success, recent_runs, standing_runs
     from groundling.schemas.settings import duration_text
     from groundling.warehouse.releases import Store
 
@@ -124,7 +124,7 @@ def prune(
     as_json: Json = False,
 ) -> None:
     """Clear the caches, old run records and Prefect's history. Releases and what rebuilds them stay."""
-    from groundling.pipeline import pruning
+    from groundling.runs import pruning
 
     rows = pruning.prune(workspace_of(context), _duration(keep), dry_run)
     if as_json:

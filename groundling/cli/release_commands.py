@@ -149,7 +149,7 @@ def rebuild(
     as_json: Json = False,
 ) -> None:
     """Derive a past release again, and compare the bytes."""
-    from groundling.pipeline.rebuild import rebuild as rebuild_release
+    from groundling.steward.rebuild import rebuild as rebuild_release
 
     release = release_of(context, version)
     with working():

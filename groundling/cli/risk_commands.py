@@ -76,7 +76,7 @@ def _run_study(
 ) -> dict[str, Any]:
     """A plain call, unless there is a Prefect server to report to or a Dask cluster to use."""
     from groundling.flows.connection import has_server, prefect_api
-    from groundling.pipeline.assessing.studies import run_study
+    from groundling.studies.run_study import run_study
 
     if not (has_server() or dask):
         return run_study(study, chosen.release, out, formats, strict=strict, other_models=other_models)
@@ -165,8 +165,8 @@ def new_study(
     as_json: Json = False,
 ) -> None:
     """Write a study that runs as it is, with a workbook for its fleet."""
-    from groundling.pipeline.assessing.new_study import Request, write_new_study
-    from groundling.pipeline.assessing.studies import models_of
+    from groundling.studies.new_study import Request, write_new_study
+    from groundling.studies.run_study import models_of
 
     request = Request(airport, out, year, movements, runway_use, population, addresses)
     written = write_new_study(request, models_of(_choose(context, store, release).release))
@@ -208,16 +208,16 @@ def screen(
     """Make a first estimate from an airport's code alone."""
     if (movements is None) == (year is None) or (movements and not airports):
         raise typer.BadParameter("give AIRPORT with --movements, or --year")
-    from groundling.pipeline.assessing import first_estimates
-    from groundling.pipeline.assessing.studies import models_of
-    from groundling.risk.inputs.first_study import Movements, first_estimate
+    from groundling.studies import screening
+    from groundling.studies.first_estimate import Movements, first_estimate
+    from groundling.studies.run_study import models_of
 
     chosen = _choose(context, store, release)
     models = models_of(chosen.release)
     airports = airports or []
     counts = dict.fromkeys(airports, Movements(movements or 0))
     if year:
-        counts = first_estimates.yearly_movements(models, year, airports)
+        counts = screening.yearly_movements(models, year, airports)
     if len(airports) == 1:
         study = first_estimate(airports[0], counts[airports[0]], models, aircraft_type, cell_m, preset)
         with working():
@@ -225,7 +225,7 @@ def screen(
         _write_summary(summary, out, as_json)
         return
     with working():
-        rows = first_estimates.screen_airports(counts, models, out, aircraft_type, cell_m, jobs, preset)
+        rows = screening.screen_airports(counts, models, out, aircraft_type, cell_m, jobs, preset)
     write_json(rows) if as_json else write_rows(rows)
     if failed := [row["airport"] for row in rows if "problem" in row]:
         raise GroundlingError(
@@ -237,7 +237,7 @@ def screen(
 def groundlings(context: typer.Context, release: Version = "latest", store: From = None, as_json: Json = False) -> None:
     """Show a country's risk to people on the ground."""
     from groundling.files.spreadsheet import plain_rows
-    from groundling.pipeline.assessing.studies import models_of
+    from groundling.studies.run_study import models_of
 
     models = models_of(_choose(context, store, release).release)
     tables = {name: plain_rows(models.table(name)) for name in ("groundling_risk", "groundling_risk_by_distance")}

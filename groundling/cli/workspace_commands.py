@@ -41,9 +41,9 @@ def refuse_bad_settings(workspace: Workspace) -> None:
 
 def _refresh(workspace: Workspace, dask: str | None) -> dict[str, Any]:
     from groundling.flows.connection import prefect_api
-    from groundling.pipeline.runtime.history import failure_recorded
-    from groundling.pipeline.runtime.outcome import RunFailed
-    from groundling.pipeline.runtime.progress import say
+    from groundling.runs.history import failure_recorded
+    from groundling.runs.outcome import RunFailed
+    from groundling.runs.progress import say
 
     with timestamped(workspace, with_problems=False), failure_recorded(workspace):
         refuse_bad_settings(workspace)

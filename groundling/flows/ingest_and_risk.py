@@ -11,9 +11,9 @@ from pydantic import SecretStr
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
 from groundling.pipeline import ingest
-from groundling.pipeline.assessing import studies
 from groundling.pipeline.staging import Intake
 from groundling.schemas.profile import ReadOptions
+from groundling.studies.run_study import run_study
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace
 
@@ -33,7 +33,7 @@ def load_files_flow(workspace: Path, files: list[Path], options: ReadOptions, st
 
 
 @task(name="Run a study", **UNCACHED)
-def run_study(
+def study_task(
     study: Path | dict[str, Any],
     store: SecretStr | None,
     version: str,
@@ -44,7 +44,7 @@ def run_study(
     other_models: bool = True,
 ) -> dict[str, Any]:
     release = Store(store.get_secret_value()).open(version, warn=False) if store else None
-    summary = studies.run_study(study, release, out, formats, parallel.cases_on(scheduler), strict, other_models)
+    summary = run_study(study, release, out, formats, parallel.cases_on(scheduler), strict, other_models)
     for note in summary["notes"]:
         get_run_logger().log(logging.WARNING if note in summary["warnings"] else logging.INFO, "%s", note)
     return summary
@@ -62,4 +62,4 @@ def risk_flow(
     other_models: bool = True,
 ) -> dict[str, Any]:
     """A store's address may hold a password, which the server must not keep. With none, the bundled models serve."""
-    return run_study(study, store, version, out, formats, scheduler, strict, other_models)
+    return study_task(study, store, version, out, formats, scheduler, strict, other_models)

@@ -9,8 +9,8 @@ from prefect import flow
 
 from groundling.flows import assets, tasks
 from groundling.pipeline.redraw import waiting_drawings
-from groundling.pipeline.runtime.history import writing_run
 from groundling.pipeline.sources.sources import download_names, source_names
+from groundling.runs.history import writing_run
 from groundling.warehouse.releases import Store
 
 

@@ -13,10 +13,10 @@ from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from groundling.pipeline.assessing.studies import RunCases, attempt
-from groundling.pipeline.runtime.workers import process_pool
 from groundling.risk.field.cases import Case
 from groundling.risk.results.assessment import Result
+from groundling.risk.scenario import RunCases, attempt
+from groundling.runs.workers import process_pool
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.fits.diagnostics import Job, RunFits, run_job
 from groundling.transforms.fits.estimation import Estimate

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import IO
 
 from groundling.flows.prefect_internals import create_database, server_application
-from groundling.pipeline.runtime.fast_import import loading_for_good
+from groundling.runs.fast_import import loading_for_good
 from groundling.schemas.errors import GroundlingError
 
 START_LIMIT_S = 300

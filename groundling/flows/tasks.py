@@ -16,9 +16,9 @@ from groundling.flows.parallel import UNCACHED
 from groundling.pipeline import candidate, publish, records, redraw
 from groundling.pipeline.gate.steward_checks import refuse_unusable
 from groundling.pipeline.release_reports import highlights
-from groundling.pipeline.runtime.outcome import Outcome, RunFailed
-from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.sources import sources
+from groundling.runs.outcome import Outcome, RunFailed
+from groundling.runs.progress import say
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace
 

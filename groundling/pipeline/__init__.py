@@ -1,1 +1,1 @@
-"""The steps that the flows run, as plain functions, and the quality gate."""
+"""The steps of a refresh, as plain functions."""

@@ -7,7 +7,7 @@ from groundling.files.atomic import move_into_place, read_json, remembered, remo
 from groundling.pipeline.derive.tables import write_derived
 from groundling.pipeline.gate.child_process import prepare_gate
 from groundling.pipeline.records import Inputs, current_inputs
-from groundling.pipeline.runtime.outcome import Outcome
+from groundling.runs.outcome import Outcome
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.fits.diagnostics import RunFits
 from groundling.transforms.rates.measures import Measure

@@ -15,8 +15,8 @@ from groundling.files.reading import open_sheets, sheets_to_read
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import check_size
 from groundling.pipeline.records import rebuild_catalogue
-from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.staging import Intake, RawFile, Stager
+from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.vocabulary import REVIEW_SHEET

@@ -9,7 +9,7 @@ import pandas as pd
 from groundling.files.bundled_tables import read_bundled
 from groundling.files.table_reader import TableReader
 from groundling.pipeline.current_preset import CURRENT
-from groundling.pipeline.runtime.progress import say
+from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import read_toml
 from groundling.schemas.tables import PUBLISHED_RATES, RELEASE_TABLES

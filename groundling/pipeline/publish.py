@@ -19,8 +19,8 @@ from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, ver
 from groundling.pipeline.records import Inputs, release_inputs, standing_inputs, warehouse
 from groundling.pipeline.redraw import drawn_areas
 from groundling.pipeline.release_reports import BLOCKED_PAGE, DIFF, write_release_page
-from groundling.pipeline.runtime.identity import code_identity
-from groundling.pipeline.runtime.outcome import Outcome
+from groundling.runs.identity import code_identity
+from groundling.runs.outcome import Outcome
 from groundling.schemas import tables
 from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError

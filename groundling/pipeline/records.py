@@ -9,8 +9,8 @@ from pathlib import Path
 from groundling.files import database
 from groundling.files.atomic import fingerprint
 from groundling.files.table_reader import TableReader
-from groundling.pipeline.runtime.identity import code_identity
-from groundling.pipeline.runtime.progress import say
+from groundling.runs.identity import code_identity
+from groundling.runs.progress import say
 from groundling.schemas.config import DECIDING_KEYS, Acceptance, Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import ACCIDENTS, ANSWERS, CORRECTIONS, MOVEMENTS

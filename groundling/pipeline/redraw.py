@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from groundling.files.atomic import fingerprint, move_into_place, read_json, remembered, remove, sha256_file, write_json
-from groundling.pipeline.assessing.remembering import Remembered
-from groundling.pipeline.assessing.studies import RunCases, study_inputs, write_results
 from groundling.pipeline.candidate import waiting_candidate
 from groundling.pipeline.release_reports import BLOCKED_PAGE, DIFF, write_release_page
-from groundling.pipeline.runtime.identity import code_identity
-from groundling.pipeline.runtime.outcome import Outcome
-from groundling.pipeline.runtime.progress import say
+from groundling.pipeline.remembering import Remembered
+from groundling.report.results_folder import write_results
 from groundling.risk.inputs.models import Models
-from groundling.risk.planning import plan
+from groundling.risk.planning import input_files, load_study, plan
 from groundling.risk.results.assessment import Result
+from groundling.risk.scenario import RunCases
+from groundling.runs.identity import code_identity
+from groundling.runs.outcome import Outcome
+from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace
@@ -148,3 +149,9 @@ def write_results_page(workspace: Workspace) -> Outcome:
         if folder.name not in names and _stamp_of(folder)
     ]
     return Outcome(report=str(page), notes=notes)
+
+
+def study_inputs(path: Path) -> str:
+    """A hash of a study file and every file that it names."""
+    study, folder, _ = load_study(path)
+    return fingerprint([sha256_file(file) for file in (path, *input_files(study, folder))])[:16]

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from groundling.files.atomic import fingerprint, read_json, remembered, write_json, write_text
-from groundling.pipeline.runtime.identity import code_identity
 from groundling.report.release_page import headline_rates, release_report
+from groundling.runs.identity import code_identity
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import Workspace
 

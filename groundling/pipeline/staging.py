@@ -11,7 +11,7 @@ import pandas as pd
 from groundling.files import database
 from groundling.files.atomic import fingerprint
 from groundling.files.formats.delimited import DelimitedSheet, is_cut_from
-from groundling.pipeline.runtime.progress import say
+from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.tables import AIRPORTS

@@ -1,6 +1,6 @@
 """One case to its results. This reads no file, so it can run on any worker."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -30,6 +30,8 @@ from groundling.risk.results.uncertainty import QUANTILES
 from groundling.risk.results.zones import Zone, lowest_level, zones
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import HECTARE_M2
+
+RunCases = Callable[[Sequence[Case]], list[Result | GroundlingError]]
 
 
 def _one_thread() -> threadpool_limits:
@@ -224,3 +226,15 @@ def other_model_row(part: str, name: str, other: Case) -> dict[str, Any]:
         "contours": [{"level": level, "area_ha": area} for level, area in zip(levels, areas, strict=True)],
         "caution": _caution(other),
     }
+
+
+def attempt(case: Case) -> Result | GroundlingError:
+    """An error is returned, so that one bad scenario does not stop the other studies."""
+    try:
+        return evaluate(case)
+    except GroundlingError as error:
+        return error
+
+
+def evaluate_here(cases: Sequence[Case]) -> list[Result | GroundlingError]:
+    return [attempt(case) for case in cases]

@@ -9,7 +9,7 @@ from groundling.files import database
 from groundling.files.atomic import refuse_existing, replacing, write_text
 from groundling.files.spreadsheet import spreadsheet_csv
 from groundling.pipeline.records import warehouse
-from groundling.pipeline.runtime.history import recent_runs
+from groundling.runs.history import recent_runs
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import decoded_text, toml_string
 from groundling.warehouse.workspace import CONFIG, Workspace

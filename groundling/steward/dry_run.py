@@ -5,12 +5,12 @@ from typing import Any
 
 from groundling.files.atomic import read_json
 from groundling.pipeline import publish, redraw
-from groundling.pipeline.assessing.studies import evaluate_here
 from groundling.pipeline.candidate import derive_candidate
 from groundling.pipeline.derive.fitting import fit_here
-from groundling.pipeline.runtime.outcome import Outcome
-from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.sources import sources
+from groundling.risk.scenario import evaluate_here
+from groundling.runs.outcome import Outcome
+from groundling.runs.progress import say
 from groundling.warehouse.diff import compare, keyed_changes
 from groundling.warehouse.dry_run import Rehearsal, rehearsing
 from groundling.warehouse.releases import Release, Store

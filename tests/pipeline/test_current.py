@@ -11,8 +11,8 @@ from groundling import assess
 from groundling.files.atomic import sha256_file
 from groundling.maths.location import models_in
 from groundling.pipeline import current_preset
-from groundling.pipeline.assessing.studies import models_of
 from groundling.risk.planning import plan
+from groundling.studies.run_study import models_of
 from groundling.warehouse.workspace import Workspace
 from validation import bundle
 from validation.workspaces import derived, one_row

@@ -9,7 +9,6 @@ import pytest
 import shapely
 from harness import ONE_MORE, STUDY, Desk, contents, write
 
-from groundling.pipeline.assessing.bundled import BundledModels
 from groundling.pipeline.derive import linking
 from groundling.pipeline.derive.tables import write_derived
 from groundling.pipeline.records import current_inputs
@@ -17,6 +16,7 @@ from groundling.risk.field.case_hash import CaseHasher
 from groundling.risk.planning import plan
 from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import evaluate
+from groundling.studies.bundled_models import BundledModels
 from groundling.warehouse.workspace import Workspace
 from validation.incremental import trial
 from validation.workspaces import bundled_study, loaded

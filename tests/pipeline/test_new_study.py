@@ -9,8 +9,8 @@ from harness import needs_agency_files, needs_libreoffice, run, saved_by_libreof
 from manual import follow
 
 from groundling import open_release
-from groundling.pipeline.assessing.studies import models_of
 from groundling.risk.planning import plan
+from groundling.studies.run_study import models_of
 from validation.workspaces import CENSUS
 
 RUNWAYS = """airport,first_id,second_id,first_latitude,first_longitude,second_latitude,second_longitude

@@ -7,8 +7,8 @@ import pytest
 from harness import ONE_MORE, contents, run_apart, write
 
 from groundling import open_release
-from groundling.pipeline.runtime import log
-from groundling.pipeline.runtime.progress import say
+from groundling.runs import log
+from groundling.runs.progress import say
 from groundling.warehouse.workspace import Workspace
 from validation.loopback import Site
 from validation.workspaces import prefect_url

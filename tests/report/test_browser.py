@@ -17,7 +17,7 @@ from PIL import Image
 from pyproj import Geod, Transformer
 
 from groundling import GroundlingError, assess
-from groundling.pipeline.assessing.studies import write_results
+from groundling.report.results_folder import write_results
 from groundling.risk.results.exports.palette import OPACITY, looks
 from validation.crashes import CENTRE, point
 from validation.loopback import serving

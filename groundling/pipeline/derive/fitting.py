@@ -9,8 +9,8 @@ import pandas as pd
 
 from groundling.files.atomic import fingerprint, read_json, write_json
 from groundling.maths.location import LocationModel, models_in
-from groundling.pipeline.runtime.identity import code_identity
-from groundling.pipeline.runtime.progress import say
+from groundling.runs.identity import code_identity
+from groundling.runs.progress import say
 from groundling.schemas.config import Fit
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, DEFAULT
 from groundling.transforms.fits.consequences import consequence_rows

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from groundling.files.atomic import read_json
 from groundling.files.database import Database, as_frame, literal, parquet, quoted
-from groundling.pipeline.runtime.shelf import Kept, Shelf
+from groundling.runs.shelf import Kept, Shelf
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.validation import checked, finished
 from groundling.transforms.rates.measures import Measure

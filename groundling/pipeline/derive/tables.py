@@ -17,7 +17,7 @@ from groundling.pipeline.derive.linking import bounded_database, corrected_recor
 from groundling.pipeline.derive.parts import Parts, read_table
 from groundling.pipeline.model_tables import formulas, model_tables
 from groundling.pipeline.records import Inputs
-from groundling.pipeline.runtime.shelf import Shelf
+from groundling.runs.shelf import Shelf
 from groundling.schemas.config import Fit, Groundlings, RateSet
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import PUBLISHED_RATES, RECORD_TABLES, RELEASE_TABLES

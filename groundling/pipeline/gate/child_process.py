@@ -18,7 +18,7 @@ import pandas as pd
 
 from groundling.pipeline.gate import expectations
 from groundling.pipeline.gate.expectations import Judgement
-from groundling.pipeline.runtime.fast_import import loading_for_good
+from groundling.runs.fast_import import loading_for_good
 
 _children: list["subprocess.Popen[bytes]"] = []  # at most one
 _turn = threading.Lock()

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from groundling.files.atomic import fingerprint, read_json, sha256_file, write_json
 from groundling.files.reading import open_sheets
-from groundling.pipeline.runtime.identity import code_identity
 from groundling.pipeline.sources.downloads import folder_of
+from groundling.runs.identity import code_identity
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.intake.layouts import joins_served, joins_wanted, profiles

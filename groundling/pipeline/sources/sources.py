@@ -10,11 +10,11 @@ from pathlib import Path
 
 from groundling.files.atomic import remove, sha256_file
 from groundling.pipeline.ingest import Offer, ingest_offers
-from groundling.pipeline.runtime.outcome import Outcome
 from groundling.pipeline.sources.downloads import download, downloaded, folder_of
 from groundling.pipeline.sources.joined_sources import partners_of, role_of
 from groundling.pipeline.sources.stable_files import matching_files, settled
 from groundling.pipeline.staging import Intake
+from groundling.runs.outcome import Outcome
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions

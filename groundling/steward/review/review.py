@@ -8,8 +8,8 @@ from pathlib import Path
 
 from groundling.files.atomic import refuse_existing
 from groundling.pipeline.records import rebuild_catalogue
-from groundling.pipeline.runtime.progress import say
 from groundling.pipeline.staging import Intake, Stager
+from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.steward.review.answers import Recorder, Tally
 from groundling.steward.review.questions import open_questions

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from groundling import GroundlingError, assess
 from groundling.maths.area_weights import in_grid
-from groundling.pipeline.assessing.studies import write_results
+from groundling.report.results_folder import write_results
 from groundling.risk.inputs.models import Models
 from groundling.risk.planning import plan
 from validation.crashes import CENTRE, point

@@ -9,10 +9,10 @@ import rasterio
 from harness import CASES, but_for_old_runways, workbook, write
 from pyproj import Transformer
 
-from groundling.pipeline.assessing.studies import models_of
 from groundling.risk.inputs.traffic.traffic_rows import to_whole_year
 from groundling.risk.planning import plan
 from groundling.schemas.errors import GroundlingError
+from groundling.studies.run_study import models_of
 
 TITLES = "runway,aircraft_type,landings,takeoffs"
 ROWS = [{"runway": "28", "aircraft_type": "B738", "landings": 40_000}]

@@ -11,7 +11,7 @@ from pyproj import CRS, Geod
 from scipy import stats
 
 from groundling import assess
-from groundling.pipeline.assessing.studies import write_results
+from groundling.report.results_folder import write_results
 from groundling.risk.field.contours import contour
 from groundling.risk.field.grid import Grid
 from validation.crashes import CENTRE, crossing_study

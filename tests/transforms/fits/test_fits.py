@@ -9,9 +9,9 @@ from scipy import stats
 from groundling import GroundlingError, assess, open_release
 from groundling.files.database import scratch_database
 from groundling.maths.geometry import geodesic
-from groundling.pipeline.assessing.studies import models_of
 from groundling.pipeline.derive import fitting as fits
 from groundling.pipeline.model_tables import model_tables
+from groundling.studies.run_study import models_of
 from groundling.transforms.fits.locations import with_sizes
 from groundling.warehouse.workspace import Workspace
 from validation.recovery import TRUTHS, recover

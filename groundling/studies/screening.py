@@ -9,19 +9,19 @@ import pandas as pd
 
 from groundling.files.atomic import write_text
 from groundling.files.spreadsheet import plain_rows, spreadsheet_csv
-from groundling.pipeline.assessing.studies import write_results
-from groundling.pipeline.runtime.progress import say
-from groundling.pipeline.runtime.workers import process_pool
+from groundling.report.results_folder import write_results
 from groundling.risk.field.cases import Plan
 from groundling.risk.field.contours import hectares
-from groundling.risk.inputs.first_study import Movements, first_estimate
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.traffic.traffic_rows import counted_once, to_whole_year
 from groundling.risk.planning import plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.results.exports.gis_files import slug
 from groundling.risk.scenario import evaluate
+from groundling.runs.progress import say
+from groundling.runs.workers import process_pool
 from groundling.schemas.errors import GroundlingError
+from groundling.studies.first_estimate import Movements, first_estimate
 
 
 def _screen(planned: Plan, out: Path) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from typing import Any
 from groundling.files.spreadsheet import plain_rows
 from groundling.maths.geometry import runway_key
 from groundling.maths.runways import KnownRunway
-from groundling.risk.inputs.first_study import main_runways, typical_type
 from groundling.risk.inputs.models import Models, Row
 from groundling.risk.inputs.traffic.runway_use import SHARES, read_runway_use
 from groundling.risk.inputs.traffic.traffic_rows import counted_once, to_whole_year
@@ -17,6 +16,7 @@ from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import read_toml
 from groundling.schemas.study import RunwayUse
 from groundling.schemas.vocabulary import BUNDLED
+from groundling.studies.first_estimate import main_runways, typical_type
 
 _WHOLE_YEAR_DAYS = 360
 _PLACEHOLDER_MOVEMENTS = 20_000

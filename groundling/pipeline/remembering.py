@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from groundling.pipeline.runtime.shelf import Shelf
 from groundling.risk.field.case_hash import CaseHasher
 from groundling.risk.field.cases import Case, Plan
 from groundling.risk.results.assessment import Assessment, Result
 from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import other_model_row
+from groundling.runs.shelf import Shelf
 
 _ROW = "row.json"
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from groundling.backtest.surroundings import RADIUS_M
 from groundling.maths.geometry import offsets
-from groundling.pipeline.backtesting.surroundings import RADIUS_M
 from groundling.schemas.config import Located
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, UNKNOWN
 from groundling.transforms.fits.positions import is_rounded

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groundling.backtest.fleets import KIND, Hazard, flown, hazards_of
+from groundling.backtest.observed import Observed, observe, spans
+from groundling.backtest.predicted import BANDS, measured, predictions, surroundings_of
+from groundling.backtest.surroundings import BANDS_KM, RADIUS_M
 from groundling.files.spreadsheet import plain_rows
 from groundling.maths import poisson
 from groundling.maths.runways import KnownRunway
-from groundling.pipeline.assessing.studies import models_of
-from groundling.pipeline.backtesting.fleets import KIND, Hazard, flown, hazards_of
-from groundling.pipeline.backtesting.observed import Observed, observe, spans
-from groundling.pipeline.backtesting.predicted import BANDS, measured, predictions, surroundings_of
-from groundling.pipeline.backtesting.surroundings import BANDS_KM, RADIUS_M
 from groundling.pipeline.derive.linking import in_order, linked_records
 from groundling.pipeline.publish import latest_release
 from groundling.pipeline.records import current_inputs
-from groundling.pipeline.runtime.progress import say
-from groundling.risk.inputs.first_study import main_runways, typical_type
 from groundling.risk.inputs.models import Models, Tables
+from groundling.runs.progress import say
 from groundling.schemas.config import RateSet
 from groundling.schemas.errors import GroundlingError
+from groundling.studies.first_estimate import main_runways, typical_type
+from groundling.studies.run_study import models_of
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, movement_exposure
 from groundling.transforms.rates.screening import left_out_by

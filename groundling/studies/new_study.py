@@ -11,13 +11,13 @@ from groundling.files.atomic import replacing, write_text
 from groundling.files.xlsx_writer import BookColumn, add_table
 from groundling.maths.geometry import geodesic
 from groundling.maths.runways import KnownRunway
-from groundling.pipeline.assessing.starting_fleet import Start, starting_traffic
-from groundling.risk.inputs.first_study import usable_runways
 from groundling.risk.inputs.models import Models, Row
 from groundling.risk.inputs.runway_dates import source_of
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import toml_string
 from groundling.schemas.vocabulary import BUNDLED
+from groundling.studies.first_estimate import usable_runways
+from groundling.studies.starting_fleet import Start, starting_traffic
 
 STUDY = "study.toml"
 WORKBOOK = "fleet.xlsx"

@@ -43,7 +43,7 @@ def _british() -> dict[str, pd.DataFrame]:
     from groundling.pipeline.derive.tables import derive_tables
     from groundling.pipeline.ingest import ingest
     from groundling.pipeline.records import current_inputs
-    from groundling.pipeline.runtime.progress import quietly
+    from groundling.runs.progress import quietly
     from groundling.schemas.profile import ReadOptions
     from groundling.warehouse.workspace import Workspace
 

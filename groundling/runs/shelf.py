@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from groundling.files.atomic import fingerprint, read_json, remove, sha256_file
-from groundling.pipeline.runtime.identity import code_identity
+from groundling.runs.identity import code_identity
 
 _HASHES = "hashes.json"
 

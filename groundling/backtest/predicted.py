@@ -6,12 +6,12 @@ from concurrent.futures import as_completed
 import numpy as np
 import pandas as pd
 
+from groundling.backtest.fleets import KIND, Hazard
+from groundling.backtest.surroundings import BANDS_KM, RADIUS_M, Surroundings, measure
 from groundling.maths.geometry import in_space
 from groundling.maths.runways import KnownRunway
-from groundling.pipeline.backtesting.fleets import KIND, Hazard
-from groundling.pipeline.backtesting.surroundings import BANDS_KM, RADIUS_M, Surroundings, measure
-from groundling.pipeline.runtime.progress import say
-from groundling.pipeline.runtime.workers import process_pool
+from groundling.runs.progress import say
+from groundling.runs.workers import process_pool
 from groundling.transforms.gazetteer.airports import Airports
 
 BANDS = list(range(len(BANDS_KM) - 1))

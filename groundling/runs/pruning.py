@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from groundling.files.atomic import remove
-from groundling.pipeline.runtime.history import REFRESH, STAGES, run_records, stage_and_status
-from groundling.pipeline.runtime.progress import say
+from groundling.runs.history import REFRESH, STAGES, run_records, stage_and_status
+from groundling.runs.progress import say
 from groundling.warehouse.workspace import Workspace
 
 

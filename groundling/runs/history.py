@@ -13,10 +13,10 @@ from typing import Any
 import psutil
 
 from groundling.files.atomic import read_json, write_json
-from groundling.pipeline.runtime.log import TO_TERMINAL, in_the_file, on_the_terminal, scrubbed, secrets_of
-from groundling.pipeline.runtime.outcome import Outcome, RunFailed
-from groundling.pipeline.runtime.progress import RUN_LOG, say
-from groundling.pipeline.runtime.webhook import notify
+from groundling.runs.log import TO_TERMINAL, in_the_file, on_the_terminal, scrubbed, secrets_of
+from groundling.runs.outcome import Outcome, RunFailed
+from groundling.runs.progress import RUN_LOG, say
+from groundling.runs.webhook import notify
 from groundling.schemas.errors import GroundlingError
 from groundling.warehouse.releases import Store
 from groundling.warehouse.workspace import Workspace, now

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from logging.handlers import RotatingFileHandler
 from urllib.parse import quote
 
-from groundling.pipeline.runtime.progress import RUN_LOG
+from groundling.runs.progress import RUN_LOG
 from groundling.schemas.settings import decoded_text
 from groundling.warehouse.workspace import CONFIG, Workspace
 

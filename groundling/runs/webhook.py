@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from groundling.files.atomic import read_json, write_json
-from groundling.pipeline.runtime.log import WEBHOOK_VARIABLE
+from groundling.runs.log import WEBHOOK_VARIABLE
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import from_environment
 from groundling.warehouse.releases import Store

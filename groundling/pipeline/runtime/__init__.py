@@ -1,1 +1,0 @@
-"""What every run needs: its record, its progress messages, its workers and the identity of its code."""

@@ -1,0 +1,1 @@
+"""What every run needs: its lock, record, log, webhook and worker processes."""

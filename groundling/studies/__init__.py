@@ -1,0 +1,1 @@
+"""Starting a study, running one, and screening many airports."""
