@@ -44,11 +44,13 @@ class Agency:
     def add_accident(self) -> None:
         day = np.datetime64("2015-01-01") + self.random.integers(6 * 365)
         stage, kind = self.random.choice(["landing", "takeoff"]), self.random.choice(["jet", "prop"])
-        self.accidents.append({"Case": f"C{len(self.accidents)}", "Day": str(day), "Stage": stage, "Kind": kind})
+        self.accidents.append(
+            {"Case": f"C{len(self.accidents)}", "Day": str(day), "Stage": stage, "AccidentKind": kind}
+        )
 
     def revise_accident(self) -> None:
         """One table changes. It is one of only ten records, so some go back to what they were."""
-        accident, column = self.accidents[self.random.integers(10)], self.random.choice(["Stage", "Kind"])
+        accident, column = self.accidents[self.random.integers(10)], self.random.choice(["Stage", "AccidentKind"])
         accident[column] = _OTHER[accident[column]]
 
     def revise_movements(self) -> None:
@@ -59,7 +61,11 @@ class Agency:
             return [",".join(columns), *(",".join(row[name] for name in columns) for row in self.accidents)]
 
         counts = [f"{year},{kind},{count}" for (year, kind), count in self.movements.items()]
-        tables = table("Case", "Day", "Stage"), table("Case", "Kind"), ["period,aircraft_class,movements", *counts]
+        tables = (
+            table("Case", "Day", "Stage"),
+            table("Case", "AccidentKind"),
+            ["period,aircraft_class,movements", *counts],
+        )
         return {name: ("\n".join(lines) + "\n").encode() for name, lines in zip(TABLES, tables, strict=True)}
 
 

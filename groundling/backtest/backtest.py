@@ -26,7 +26,7 @@ from groundling.studies.run_study import models_of
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, movement_exposure
 from groundling.transforms.rates.screening import left_out_by
-from groundling.warehouse.dry_run import rehearsing
+from groundling.warehouse.dry_run import dry_run_workspace
 from groundling.warehouse.workspace import Workspace
 
 LISTED = ["source", "record_id", "date", "aircraft_class", "airport", "place", "phase", "distance_m", "ground_deaths"]
@@ -197,7 +197,7 @@ def backtest(
     release = release or latest_release(workspace)
     models = {preset: _models(preset, release) for preset in presets}
     say("Reading the records")
-    with rehearsing(workspace) as rehearsal, linked_records(current_inputs(rehearsal)) as linked:
+    with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as linked:
         return _tested(linked, years, models, fleets, jobs)
 
 

@@ -20,7 +20,7 @@ from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import REVIEW_SHEET
 
 if TYPE_CHECKING:
-    from groundling.pipeline.staging import Intake
+    from groundling.pipeline.staging import IngestReport
 
 
 class Order(StrEnum):
@@ -125,7 +125,7 @@ def ingest(
         tell("Run `groundling refresh` to publish with these answers.")
 
 
-def _write_intake(intake: "Intake", answers: dict[str, Any] | None, dry_run: bool, as_json: bool) -> None:
+def _write_intake(intake: "IngestReport", answers: dict[str, Any] | None, dry_run: bool, as_json: bool) -> None:
     totals = intake.totals()
     lines = intake.notes + [f"Quarantined: {fault}" for fault in intake.faults]
     for line in lines + [f"Not recorded: {why}" for why in (answers["not_recorded"] if answers else [])]:

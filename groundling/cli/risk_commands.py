@@ -61,7 +61,7 @@ def _choose(context: typer.Context, store: str | None, version: str) -> _Chosen:
         raise GroundlingError("--release needs a workspace (-w) or --store")
     else:
         return _Chosen()
-    return _Chosen(found.open(version), found.place.address)
+    return _Chosen(found.open(version), found.backend.address)
 
 
 def _run_study(

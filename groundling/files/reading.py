@@ -9,7 +9,7 @@ from groundling.files.formats.delimited import DelimitedSheet, with_keys_unpacke
 from groundling.files.formats.parquet_and_json import JsonSheet, ParquetSheet
 from groundling.files.formats.webpages import page_sheets
 from groundling.files.formats.workbooks import workbook_sheets
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import MIXED, XLS_MARK, ZIP_MARK, as_utf8, first_bytes, members
 from groundling.schemas.errors import GroundlingError, suggest
@@ -74,6 +74,6 @@ def opened(path: Path, name: str | None = None) -> Iterator[list[Sheet]]:
         raise GroundlingError(f"{path}: no such file")
     paths = [path]
     if path.is_dir():
-        paths = [each for each in sorted(path.iterdir()) if each.is_file() and not is_stray(each.name)]
+        paths = [each for each in sorted(path.iterdir()) if each.is_file() and not is_ignored(each.name)]
     with tempfile.TemporaryDirectory() as scratch:
         yield [sheet for each in paths for sheet in open_sheets(each, name or each.name, Path(scratch))]

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from groundling.files import limits
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import AS_WINDOWS
 
@@ -67,7 +67,7 @@ def members(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tu
                 if len(entries) > limits.MAX_MEMBERS:
                     raise GroundlingError(f"{name} holds over {limits.MAX_MEMBERS:,} files; split it")
                 for entry in entries:
-                    if not is_stray(PurePosixPath(entry.filename).name):
+                    if not is_ignored(PurePosixPath(entry.filename).name):
                         inner = f"{name}/{entry.filename}"
                         with archive.open(entry) as stream:
                             copy = _copy(stream, inner, scratch, limit)

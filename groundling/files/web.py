@@ -43,7 +43,7 @@ def _seconds_asked(headers: Mapping[str, str]) -> float:
 
 
 @dataclass(frozen=True)
-class Asking:
+class RetryingGet:
     url: str
     headers: Mapping[str, bytes] = field(default_factory=dict)
     timeout_s: float = 30

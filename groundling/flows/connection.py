@@ -8,7 +8,7 @@ from pathlib import Path
 
 from groundling.flows.prefect_internals import drain_queues
 from groundling.flows.server import local_server
-from groundling.runs.fast_import import loading_for_good
+from groundling.runs.fast_import import without_garbage_collection
 from groundling.schemas.errors import GroundlingError
 
 API_URL = "PREFECT_API_URL"
@@ -31,7 +31,7 @@ def prefect_api(home: Path | None, port: int = 0, lasting: bool = False) -> Iter
         os.environ.setdefault("PREFECT_HOME", str(home))
     with ExitStack() as stack:
         server = None if has_server() else stack.enter_context(local_server(home if lasting else None, port))
-        with loading_for_good():
+        with without_garbage_collection():
             import_module("groundling.flows.orchestration")  # it takes seconds, during which the server starts
         if server:
             server.wait_until_ready()

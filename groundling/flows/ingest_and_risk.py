@@ -11,7 +11,7 @@ from pydantic import SecretStr
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
 from groundling.pipeline import ingest
-from groundling.pipeline.staging import Intake
+from groundling.pipeline.staging import IngestReport
 from groundling.schemas.profile import ReadOptions
 from groundling.studies.run_study import run_study
 from groundling.warehouse.releases import Store
@@ -19,7 +19,7 @@ from groundling.warehouse.workspace import Workspace
 
 
 @materialize(assets.PLACEHOLDER, name="Load files", **UNCACHED)
-def load_files(workspace: Path, files: list[Path], options: ReadOptions, strict: bool) -> Intake:
+def load_files(workspace: Path, files: list[Path], options: ReadOptions, strict: bool) -> IngestReport:
     intake = ingest.load_files(Workspace(workspace), files, options, strict=strict)
     for note in intake.notes + intake.faults:
         get_run_logger().info("%s", note)
@@ -28,7 +28,7 @@ def load_files(workspace: Path, files: list[Path], options: ReadOptions, strict:
 
 
 @flow(name="groundling-load-files", persist_result=False)
-def load_files_flow(workspace: Path, files: list[Path], options: ReadOptions, strict: bool) -> Intake:
+def load_files_flow(workspace: Path, files: list[Path], options: ReadOptions, strict: bool) -> IngestReport:
     return load_files.with_options(assets=[assets.loaded_files(workspace)])(workspace, files, options, strict)
 
 

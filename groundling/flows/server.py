@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import IO
 
 from groundling.flows.prefect_internals import create_database, server_application
-from groundling.runs.fast_import import loading_for_good
+from groundling.runs.fast_import import without_garbage_collection
 from groundling.schemas.errors import GroundlingError
 
 START_LIMIT_S = 300
@@ -132,7 +132,7 @@ def _serve(port: int, home: str) -> None:
     import uvicorn
 
     async def run() -> None:
-        with loading_for_good():
+        with without_garbage_collection():
             await create_database(lasting=bool(home))
             ready.touch()
             application = server_application(lasting=bool(home))

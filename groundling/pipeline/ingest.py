@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from groundling.files import limits
 from groundling.files.atomic import sha256_file
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.files.reading import open_sheets, sheets_to_read
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import check_size
 from groundling.pipeline.records import rebuild_catalogue
-from groundling.pipeline.staging import Intake, RawFile, Stager
+from groundling.pipeline.staging import IngestReport, RawFile, Stager
 from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
@@ -32,12 +32,12 @@ def files_in(folder: Path) -> list[Path]:
         path
         for path in sorted(folder.rglob("*"))
         if path.is_file()
-        and not any(map(is_stray, path.relative_to(folder).parts))
+        and not any(map(is_ignored, path.relative_to(folder).parts))
         and path.suffix.lower() not in _UNFINISHED
     ]
 
 
-class Offer(NamedTuple):
+class InputFile(NamedTuple):
     """A file, the name that it goes by, and the folder whose other tables it may be joined with."""
 
     path: Path
@@ -53,30 +53,30 @@ def ingest(
     dry_run: bool = False,
     strict: bool = False,
     unattended: bool = False,
-) -> Intake:
+) -> IngestReport:
     """Files and folders, each by its own name."""
     files = [file for path in paths for file in (files_in(path) if path.is_dir() else [path])]
     if not files:
         raise GroundlingError(f"{', '.join(map(str, paths))}: no files there")
-    offers = [Offer(file, file.name, file.parent) for file in files]
-    return ingest_offers(workspace, offers, options, dry_run, strict, unattended)
+    inputs = [InputFile(file, file.name, file.parent) for file in files]
+    return ingest_files(workspace, inputs, options, dry_run, strict, unattended)
 
 
-def ingest_offers(
+def ingest_files(
     workspace: Workspace,
-    offers: Sequence[Offer],
+    inputs: Sequence[InputFile],
     options: ReadOptions,
     dry_run: bool = False,
     strict: bool = False,
     unattended: bool = False,
-) -> Intake:
+) -> IngestReport:
     """Load all of the files or none. The caller holds the workspace's lock, unless this is a dry run.
 
     Unattended, a refused file does not stop the others, and a file that was loaded or withdrawn before is passed over.
     """
     with tempfile.TemporaryDirectory(dir=None if dry_run else workspace.staging()) as scratch:
-        stager = Stager(workspace, Path(scratch), unattended, all(offer.downloaded for offer in offers))
-        _Loader(stager, options).load(offers)
+        stager = Stager(workspace, Path(scratch), unattended, all(file.downloaded for file in inputs))
+        _Loader(stager, options).load(inputs)
         if not dry_run and not (strict and stager.intake.totals()["quarantined"]):
             stager.commit()
     return stager.intake
@@ -84,7 +84,7 @@ def ingest_offers(
 
 def load_files(
     workspace: Workspace, paths: Sequence[Path], options: ReadOptions, dry_run: bool = False, strict: bool = False
-) -> Intake:
+) -> IngestReport:
     """A steward's own ingest, which takes the lock and brings the catalogue up to date."""
     with nullcontext() if dry_run else workspace.writing(say):
         intake = ingest(workspace, paths, options, dry_run, strict)
@@ -115,13 +115,13 @@ class _Loader:
             raise GroundlingError(message)
         self.intake.refused.append(message)
 
-    def _open(self, offer: Offer) -> list[Sheet]:
-        raw = raw_file(offer.path, self.stager.scratch, offer.name)
-        sheets = open_sheets(raw.copy, offer.name, self.stager.scratch, self.options.encoding)
+    def _open(self, file: InputFile) -> list[Sheet]:
+        raw = raw_file(file.path, self.stager.scratch, file.name)
+        sheets = open_sheets(raw.copy, file.name, self.stager.scratch, self.options.encoding)
         if not sheets:
-            raise GroundlingError(f"{offer.name} is empty")
+            raise GroundlingError(f"{file.name} is empty")
         if any(sheet.title == REVIEW_SHEET for sheet in sheets):
-            raise GroundlingError(f"{offer.name} is a review workbook; give it by name to `groundling ingest`")
+            raise GroundlingError(f"{file.name} is a review workbook; give it by name to `groundling ingest`")
         if self.options.sheet:
             sheets = sheets_to_read(sheets, self.options.sheet, self.intake.notes)
             for sheet in sheets:
@@ -129,11 +129,11 @@ class _Loader:
         self.raws |= dict.fromkeys(sheets, raw)
         return sheets
 
-    def load(self, offers: Sequence[Offer]) -> None:
+    def load(self, inputs: Sequence[InputFile]) -> None:
         folders: dict[Path, list[Sheet]] = defaultdict(list)
-        for offer in offers:
+        for file in inputs:
             try:
-                folders[offer.folder] += self._open(offer)
+                folders[file.folder] += self._open(file)
             except GroundlingError as error:
                 self._refuse(str(error))
         candidates = self.profiles

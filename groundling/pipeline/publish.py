@@ -13,7 +13,7 @@ from groundling.files.atomic import write_json
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import TableReader
 from groundling.pipeline.candidate import candidate_folder, candidate_inputs, discard_candidate, waiting_candidate
-from groundling.pipeline.gate.checks import Tested
+from groundling.pipeline.gate.checks import CheckResult
 from groundling.pipeline.gate.steward_checks import own_expectations
 from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
 from groundling.pipeline.records import Inputs, release_inputs, standing_inputs, warehouse
@@ -89,7 +89,7 @@ def _table_or_records(workspace: Workspace, release: Release, name: str) -> pd.D
         return database.fetch(connection, f"from {name} where excluded is null order by source, record_id")
 
 
-def _stewards_results(workspace: Workspace, release: Release, config: Config) -> Iterator[Tested]:
+def _stewards_results(workspace: Workspace, release: Release, config: Config) -> Iterator[CheckResult]:
     return own_expectations(config.expect, partial(_table_or_records, workspace, release))
 
 
@@ -146,7 +146,7 @@ def push_all(workspace: Workspace) -> Outcome:
             address = from_environment(address)
             target = Store(address if "://" in address else workspace.root / address)
             pushed = push(Store(workspace.releases), target, every_release=False)
-            outcome.notes += [*pushed.notes, *(f"{target.place}: restored {name}" for name in pushed.restored)]
+            outcome.notes += [*pushed.notes, *(f"{target.backend}: restored {name}" for name in pushed.restored)]
             outcome.problems += [f"publish_to: {problem}" for problem in pushed.problems]
         except (GroundlingError, OSError) as error:
             outcome.problems.append(f"publish_to: {error}")

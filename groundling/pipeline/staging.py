@@ -36,7 +36,7 @@ class RawFile:
 
 
 @dataclass
-class Intake:
+class IngestReport:
     """What an ingest did. Rows read = accepted + unchanged + quarantined + skipped."""
 
     batches: list[dict[str, Any]] = field(default_factory=list)
@@ -59,7 +59,7 @@ class Stager:
         self.downloaded = downloaded
         self.known = all_batches(workspace)
         self.staged: list[tuple[Batch, list[RawFile]]] = []
-        self.intake = Intake()
+        self.intake = IngestReport()
         self._airports: Airports | None = None
 
     @property

@@ -18,7 +18,7 @@ from groundling.report.pages import render
 from groundling.risk.field.cases import Plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.results.exports.address_workbook import in_a_band
-from groundling.risk.results.exports.palette import INK, OPACITY, looks
+from groundling.risk.results.exports.palette import INK, OPACITY, band_styles
 from groundling.risk.results.traffic_summary import aircraft_by_runway
 from groundling.schemas.vocabulary import VERSION
 
@@ -36,7 +36,7 @@ def _leaflet() -> dict[str, Markup]:
 
 def _shared(assessment: Assessment) -> dict[str, Any]:
     overlays = [overlay_of(*pair) for pair in zip(assessment.plan.cases, assessment.results, strict=True)]
-    return {"overlays": overlays, "looks": looks(assessment.levels), "ink": INK, "opacity": OPACITY}
+    return {"overlays": overlays, "looks": band_styles(assessment.levels), "ink": INK, "opacity": OPACITY}
 
 
 def map_svg(assessment: Assessment) -> str:

@@ -11,7 +11,7 @@ from groundling.risk.field.fences import Fences
 from groundling.risk.field.hazards import OMITTED, Streams, resolve_model
 from groundling.risk.field.mismatches import mismatches, undeclared
 from groundling.risk.inputs.models import Models
-from groundling.risk.inputs.site import Surveyor
+from groundling.risk.inputs.site import SiteBuilder
 from groundling.risk.inputs.traffic.traffic_rows import Labelled
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Model, Scenario, Study
@@ -35,9 +35,9 @@ def _same_crashes(one: Case, other: Case) -> bool:
 
 
 @dataclass
-class Resolver:
+class CaseBuilder:
     study: Study
-    surveyor: Surveyor
+    site_builder: SiteBuilder
     boundary: BaseGeometry | None
     models: Models
 
@@ -46,9 +46,9 @@ class Resolver:
         warnings: list[str] = []
         models = self.models
         model = resolve_model(self.study.model, scenario.model, models, notes)
-        site = self.surveyor.site(scenario.runways)
+        site = self.site_builder.site(scenario.runways)
         fences = Fences(site, self.boundary, models, notes)
-        source = Streams(models, model, fences, self.surveyor, notes, warnings)
+        source = Streams(models, model, fences, self.site_builder, notes, warnings)
         streams = source.of(rows)
         for name, rate_set in source.rate_sets.items():
             notes += caveats.rate_caveats(name, rate_set.used)

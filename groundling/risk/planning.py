@@ -6,9 +6,9 @@ from typing import Any
 
 from groundling.files.atomic import sha256_file
 from groundling.files.geodata import companions
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.maths.location import LocationModel
-from groundling.risk.case_builder import Resolver
+from groundling.risk.case_builder import CaseBuilder
 from groundling.risk.field.cases import Case, Plan
 from groundling.risk.field.caveats import rule_caveats, type_caveats
 from groundling.risk.field.hazards import OWN_RATES
@@ -19,9 +19,9 @@ from groundling.risk.inputs.ground.features import Vicinity
 from groundling.risk.inputs.ground.population import read_people
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.runway_dates import runway_remarks, runway_sources
-from groundling.risk.inputs.site import Surveyor
+from groundling.risk.inputs.site import SiteBuilder
 from groundling.risk.inputs.traffic import traffic_rows
-from groundling.risk.inputs.traffic.checks import slips, thousands_points
+from groundling.risk.inputs.traffic.checks import thousands_points, traffic_warnings
 from groundling.risk.inputs.traffic.impact import with_impact
 from groundling.risk.inputs.traffic.scenarios import StudyTraffic
 from groundling.risk.results.buildings import aircraft_rule
@@ -45,7 +45,7 @@ def input_files(study: Study, folder: Path) -> list[Path]:
     files = []
     for path in (folder / name for name in study.files):
         files += sorted(path.iterdir()) if path.is_dir() else [path, *companions(path)]
-    return [path for path in files if path.is_file() and not is_stray(path.name)]
+    return [path for path in files if path.is_file() and not is_ignored(path.name)]
 
 
 def plan(source: Path | str | Mapping[str, Any], models: Models, other_models: bool = True) -> Plan:
@@ -73,27 +73,33 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     if study.impact:
         study, operations = with_impact(study, study.impact, folder, notes)
         rows += operations
-    surveyor = Surveyor(study, models.airports, notes)
+    site_builder = SiteBuilder(study, models.airports, notes)
     if study.movements:
-        rows += traffic_rows.ingested(study.movements, surveyor.airport or (study.airport or "").upper(), models, notes)
-    boundary = read_boundary(folder / study.boundary, surveyor.projection, surveyor.origin) if study.boundary else None
+        rows += traffic_rows.ingested(
+            study.movements, site_builder.airport or (study.airport or "").upper(), models, notes
+        )
+    boundary = (
+        read_boundary(folder / study.boundary, site_builder.projection, site_builder.origin) if study.boundary else None
+    )
     taken = {route.name for route in study.routes}
-    surveyor.drawn_routes = read_routes(study.route_files, taken, folder, surveyor.projection, surveyor.origin)
-    for is_warning, remark in runway_remarks(surveyor, models):
+    site_builder.drawn_routes = read_routes(
+        study.route_files, taken, folder, site_builder.projection, site_builder.origin
+    )
+    for is_warning, remark in runway_remarks(site_builder, models):
         (warnings if is_warning else notes).append(remark)
     flown = StudyTraffic(study, rows, folder, models, notes, warnings)
-    resolver = Resolver(study, surveyor, boundary, models)
+    case_builder = CaseBuilder(study, site_builder, boundary, models)
     rows = flown.of(Scenario(name=BASE))
-    cases = [_case(resolver, Scenario(name=BASE), rows)]
+    cases = [_case(case_builder, Scenario(name=BASE), rows)]
     for scenario in study.scenarios:
         try:
-            cases.append(_case(resolver, scenario, flown.of(scenario)))
+            cases.append(_case(case_builder, scenario, flown.of(scenario)))
         except GroundlingError as error:
             raise GroundlingError(f"scenario {scenario.name}: {error}") from None
     base = cases[0]
     if study.other_models:
-        base.other_models = resolver.other_models(base, rows)
-    around = Vicinity(folder, surveyor.projection, base.site.centre, notes, warnings)
+        base.other_models = case_builder.other_models(base, rows)
+    around = Vicinity(folder, site_builder.projection, base.site.centre, notes, warnings)
     people = read_people(study.population, around, study.grid.table_cell_m, boundary) if study.population else None
     addresses = read_addresses(study.addresses, around) if study.addresses else None
     backdrops = [read_backdrop(spec, around) for spec in study.backdrops]
@@ -107,12 +113,12 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
                 "traffic: every row needs night_share, since the population has people_day and people_night"
             )
     used = {stream.route for case in cases for stream in case.streams}
-    if idle := [name for name in surveyor.drawn_routes if name not in used]:
+    if idle := [name for name in site_builder.drawn_routes if name not in used]:
         notes.append(f"No traffic has a landing_route or takeoff_route of {', '.join(idle)}.")
     return Plan(
         study=study,
         release=models.release.version,
-        projection=surveyor.projection,
+        projection=site_builder.projection,
         cases=cases,
         notes=notes,
         sources=_sources(cases, models),
@@ -121,16 +127,18 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
         placeholders=flown.placeholders(),
         traffic_sources=flown.sources(),
         backdrops=backdrops,
-        runway_sources=runway_sources(surveyor),
+        runway_sources=runway_sources(site_builder),
     )
 
 
-def _case(resolver: Resolver, scenario: Scenario, rows: traffic_rows.Labelled) -> Case:
-    study, surveyor, models = resolver.study, resolver.surveyor, resolver.models
-    case = resolver.case(scenario, rows)
-    case.warnings += slips(rows, scenario.name, models)
-    case.points = [surveyor.place(point, f"points[{number}]") for number, point in enumerate(study.points, 1)]
-    case.buildings = [surveyor.place(point, f"buildings[{number}]") for number, point in enumerate(study.buildings, 1)]
+def _case(case_builder: CaseBuilder, scenario: Scenario, rows: traffic_rows.Labelled) -> Case:
+    study, site_builder, models = case_builder.study, case_builder.site_builder, case_builder.models
+    case = case_builder.case(scenario, rows)
+    case.warnings += traffic_warnings(rows, scenario.name, models)
+    case.points = [site_builder.place(point, f"points[{number}]") for number, point in enumerate(study.points, 1)]
+    case.buildings = [
+        site_builder.place(point, f"buildings[{number}]") for number, point in enumerate(study.buildings, 1)
+    ]
     case.building_aircraft = [aircraft_rule(stream, models) for stream in case.streams] if study.buildings else []
     case.rules = {name: models.rule(name) for name in study.zones}
     if "nats-d" in study.zones:  # its triangles are chosen by the length of option (b)'s

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def loading_for_good() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """What is made inside lasts as long as the process, so the garbage collector need never search it."""
     gc.disable()
     try:

@@ -12,20 +12,20 @@ from groundling.risk.scenario import evaluate_here
 from groundling.runs.outcome import Outcome
 from groundling.runs.progress import say
 from groundling.warehouse.diff import compare, keyed_changes
-from groundling.warehouse.dry_run import Rehearsal, rehearsing
+from groundling.warehouse.dry_run import DryRunWorkspace, dry_run_workspace
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import Workspace
 
 
-def gated(rehearsal: Rehearsal) -> tuple[Path | None, Outcome]:
+def gated(dry_run: DryRunWorkspace) -> tuple[Path | None, Outcome]:
     """The release that the records would give, unless it is the latest, and what the gate says."""
     say("Deriving rates, trends and fits")
-    outcome = derive_candidate(rehearsal, fit_here)
-    if staged := publish.stage_release(rehearsal, None):
+    outcome = derive_candidate(dry_run, fit_here)
+    if staged := publish.stage_release(dry_run, None):
         say("Checking the quality of the tables")
-        outcome.add(publish.check_staged(rehearsal, staged))
-    elif rehearsal.config.expect:
-        outcome.add(publish.check_latest(rehearsal))
+        outcome.add(publish.check_staged(dry_run, staged))
+    elif dry_run.config.expect:
+        outcome.add(publish.check_latest(dry_run))
     outcome.report = None  # it goes with the stand-in
     return staged, outcome
 
@@ -36,10 +36,10 @@ def _areas(folder: Path) -> dict[tuple[str, float], float]:
     return {(each["name"], row["level"]): round(row["area_ha"], 2) for each in scenarios for row in each["contours"]}
 
 
-def _moved_contours(rehearsal: Rehearsal) -> list[dict[str, Any]]:
+def _moved_contours(dry_run: DryRunWorkspace) -> list[dict[str, Any]]:
     rows = []
-    for drawing in redraw.waiting_drawings(rehearsal):
-        before, after = _areas(rehearsal.results / drawing.name), _areas(drawing)
+    for drawing in redraw.waiting_drawings(dry_run):
+        before, after = _areas(dry_run.results / drawing.name), _areas(drawing)
         for key in before | after:
             if before.get(key) != after.get(key):
                 names = {"study": drawing.name, "scenario": key[0], "level": key[1]}
@@ -52,20 +52,20 @@ def preview_refresh(workspace: Workspace) -> dict[str, Any]:
     latest = publish.latest_release(workspace)
     outcome = Outcome(release=latest.version if latest else None)
     changes: dict[str, Any] = {"changed_tables": [], "rates": [], "new_findings": [], "cleared_findings": []}
-    with rehearsing(workspace) as rehearsal:
-        for name in sources.download_names(rehearsal):
-            outcome.add(sources.fetch_source(rehearsal, name))
-        for name in sources.source_names(rehearsal):
+    with dry_run_workspace(workspace) as dry_run:
+        for name in sources.download_names(dry_run):
+            outcome.add(sources.fetch_source(dry_run, name))
+        for name in sources.source_names(dry_run):
             say(f"Loading {name}")
-            outcome.add(sources.load_source(rehearsal, name))
-        staged, verdict = gated(rehearsal)
+            outcome.add(sources.load_source(dry_run, name))
+        staged, verdict = gated(dry_run)
         outcome.add(verdict)
         if staged:
             changes = _changes(latest, Store(staged).open())
         if folder := staged or (latest and workspace.releases / latest.version):
             say("Drawing the contours")
-            outcome.add(redraw.draw_studies(rehearsal, folder, evaluate_here))
-        changes["contours"] = _moved_contours(rehearsal)
+            outcome.add(redraw.draw_studies(dry_run, folder, evaluate_here))
+        changes["contours"] = _moved_contours(dry_run)
     return outcome.plain() | {"dry_run": True, "would_publish": bool(staged) and not outcome.blocked} | changes
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from groundling.files.atomic import replacing
-from groundling.files.web import Asking
+from groundling.files.web import RetryingGet
 from groundling.schemas.errors import GroundlingError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def without_secrets(url: str) -> str:
     return re.sub(r"//[^/]*@", "//", url).partition("?")[0]
 
 
-class Place:
+class FolderBackend:
     """A folder on disk."""
 
     is_remote = False
@@ -76,7 +76,7 @@ class Place:
         return found
 
 
-class WebPlace(Place):
+class WebBackend(FolderBackend):
     """It can only be read. A query, such as a token, stays at the end of each file's address."""
 
     is_remote = True
@@ -98,7 +98,7 @@ class WebPlace(Place):
             return response.read()
 
         try:
-            return Asking((self / name).address).get(body)
+            return RetryingGet((self / name).address).get(body)
         except GroundlingError as error:
             raise GroundlingError(f"{self} cannot be reached: {error}") from None
 
@@ -121,7 +121,7 @@ def _code(error: BaseException) -> str:
     return str(response.get("Error", {}).get("Code", "")) if isinstance(response, dict) else ""
 
 
-class RemotePlace(Place):
+class FsspecBackend(FolderBackend):
     """A store with no conditional write. A change is read back, which narrows a race but cannot rule one out."""
 
     is_remote = True
@@ -184,7 +184,7 @@ class RemotePlace(Place):
         return {name: size for name, size in names.items() if size or name != folder}  # not the folder's own marker
 
 
-class BucketPlace(RemotePlace):
+class S3Backend(FsspecBackend):
     """S3. Reading needs only s3:GetObject, and a change is conditional on the version that was read."""
 
     def _object(self, name: str) -> dict[str, str]:
@@ -221,10 +221,10 @@ class BucketPlace(RemotePlace):
         return super()._replace(name, data, tag)
 
 
-def place(location: Path | str) -> Place:
+def backend(location: Path | str) -> FolderBackend:
     address = str(location).removeprefix("file://")
     scheme, mark, _ = address.lower().partition("://")
     if not mark:
-        return Place(Path(address).resolve().as_posix())
-    kinds: dict[str, type[Place]] = {"http": WebPlace, "https": WebPlace, "s3": BucketPlace, "s3a": BucketPlace}
-    return kinds.get(scheme, RemotePlace)(address)
+        return FolderBackend(Path(address).resolve().as_posix())
+    kinds: dict[str, type[FolderBackend]] = {"http": WebBackend, "https": WebBackend, "s3": S3Backend, "s3a": S3Backend}
+    return kinds.get(scheme, FsspecBackend)(address)

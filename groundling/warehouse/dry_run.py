@@ -18,7 +18,7 @@ def _link(source: str, target: str) -> None:
         shutil.copyfile(source, target)
 
 
-class Rehearsal(Workspace):
+class DryRunWorkspace(Workspace):
     """Its releases are the real ones, so nothing may be published from it. Files are only ever replaced by rename."""
 
     def __init__(self, real: Workspace, scratch: Path) -> None:
@@ -42,6 +42,6 @@ class Rehearsal(Workspace):
 
 
 @contextmanager
-def rehearsing(workspace: Workspace) -> Iterator[Rehearsal]:
+def dry_run_workspace(workspace: Workspace) -> Iterator[DryRunWorkspace]:
     with tempfile.TemporaryDirectory() as scratch:
-        yield Rehearsal(workspace, Path(scratch))
+        yield DryRunWorkspace(workspace, Path(scratch))

@@ -54,7 +54,7 @@ def merge_into(store: Store, ours: Index) -> None:
 
     def new_index(data: bytes | None) -> bytes | None:
         theirs = store.parsed_index(data)
-        result = merged(theirs, ours, store.place)
+        result = merged(theirs, ours, store.backend)
         return None if data and result == theirs else (json.dumps(result, indent=1, sort_keys=True) + "\n").encode()
 
     def new_latest(data: bytes | None) -> bytes | None:
@@ -62,6 +62,6 @@ def merge_into(store: Store, ours: Index) -> None:
         newest = max(standing, default="").encode()
         return None if (data or b"").strip() == newest else newest + b"\n"
 
-    store.place.update(INDEX, new_index)
-    while store.place.update(LATEST, new_latest):  # another publisher may have changed the index meanwhile
+    store.backend.update(INDEX, new_index)
+    while store.backend.update(LATEST, new_latest):  # another publisher may have changed the index meanwhile
         pass

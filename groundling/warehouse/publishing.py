@@ -14,7 +14,7 @@ from groundling.files.atomic import fingerprint, move_into_place, sha256_file, w
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import FORMAT_VERSION
-from groundling.warehouse.backends import place
+from groundling.warehouse.backends import backend
 from groundling.warehouse.index import merge_into, new_tag
 from groundling.warehouse.releases import LATEST, MANIFEST, PLAIN_NAME, Release, Store, sha256
 from groundling.warehouse.workspace import now
@@ -88,7 +88,7 @@ def seal(folder: Path, version: str, provenance: Mapping[str, Any]) -> Release:
         "resources": [_resource(path) for path in sorted(folder.iterdir()) if path.name != MANIFEST],
     }
     write_json(folder / MANIFEST, manifest)
-    return Release(place(folder), (folder / MANIFEST).read_bytes())
+    return Release(backend(folder), (folder / MANIFEST).read_bytes())
 
 
 def recover(releases: Path) -> None:
@@ -99,7 +99,7 @@ def recover(releases: Path) -> None:
     for path in sorted(releases.glob(f"[0-9]*/{MANIFEST}")):
         if path.parent.name not in listed:
             data = path.read_bytes()
-            release = Release(place(path.parent), data)
+            release = Release(backend(path.parent), data)
             if release.version == path.parent.name:
                 entries[release.version] = {"created": release.manifest["created"], "sha256": sha256(data)}
     if listed or entries:

@@ -17,7 +17,7 @@ class Pushed:
 
 def _restore(release: Release, target: Store, verify: bool) -> list[str]:
     """A remote file of the right size is taken to be right, unless `verify` asks to read it."""
-    folder = target.place / release.version
+    folder = target.backend / release.version
     listed = folder.sizes() if folder.is_remote and not verify else None
     sizes = {each["path"]: each["bytes"] for each in release.manifest["resources"]}
     sizes[MANIFEST] = len(release.manifest_bytes)
@@ -31,9 +31,9 @@ def _restore(release: Release, target: Store, verify: bool) -> list[str]:
 
 
 def _copy(release: Release, target: Store) -> None:
-    folder = target.place / release.version
+    folder = target.backend / release.version
     if folder.read(MANIFEST) not in (None, release.manifest_bytes):
-        raise GroundlingError(f"{target.place} already has another release named {release.version}")
+        raise GroundlingError(f"{target.backend} already has another release named {release.version}")
     release.write_files(folder)
 
 
@@ -41,18 +41,18 @@ def _differences(ours: Index, theirs: Index, target: Store) -> list[str]:
     """What the store knows and the source does not, as after a restore from a backup."""
     standing = [version for version, entry in ours["releases"].items() if not entry.get("withdrawn")]
     notes = [
-        f"{target.place} has withdrawn {version} ({reason}), and keeps it so; withdraw it here too"
+        f"{target.backend} has withdrawn {version} ({reason}), and keeps it so; withdraw it here too"
         for version in standing
         if (reason := theirs["releases"].get(version, {}).get("withdrawn"))
     ]
     notes += [
-        f"{target.place} has withdrawn {version} ({entry['withdrawn']}), which is later than any release here; if this "
-        "is a restored backup, withdraw what spoiled it before the next release is pushed"
+        f"{target.backend} has withdrawn {version} ({entry['withdrawn']}), which is later than any release here; if "
+        "this is a restored backup, withdraw what spoiled it before the next release is pushed"
         for version, entry in theirs["releases"].items()
         if entry.get("withdrawn") and version > max(ours["releases"], default="")
     ]
     notes += [
-        f"{target.place} keeps the tag {tag} at {theirs['tags'][tag]}, which was given later than this one's"
+        f"{target.backend} keeps the tag {tag} at {theirs['tags'][tag]}, which was given later than this one's"
         for tag, version in ours["tags"].items()
         if theirs["tags"].get(tag, version) != version
     ]
@@ -62,11 +62,11 @@ def _differences(ours: Index, theirs: Index, target: Store) -> list[str]:
 def _lost_index(their_latest: str, ours: Index, target: Store) -> str:
     if their_latest not in ours["releases"]:
         raise GroundlingError(
-            f"{target.place} has lost its {INDEX}, and its latest release, {their_latest}, is not one of these; push "
+            f"{target.backend} has lost its {INDEX}, and its latest release, {their_latest}, is not one of these; push "
             f"from the workspace that made it, or delete the store's file `{LATEST}` to start the list again"
         )
     return (
-        f"{target.place} had lost its {INDEX}, which now lists only these releases, tags and withdrawals; any other "
+        f"{target.backend} had lost its {INDEX}, which now lists only these releases, tags and withdrawals; any other "
         "publisher must push again"
     )
 
@@ -79,7 +79,7 @@ def push(source: Store, target: Store, every_release: bool = True, verify: bool 
     """
     their_latest = target.latest()  # read first: the index is always at least as new
     ours, theirs = source.index(), target.index()
-    merged(theirs, ours, target.place)  # which refuses a clash before anything is written
+    merged(theirs, ours, target.backend)  # which refuses a clash before anything is written
     in_use = {source.latest(), *ours["tags"].values()}
     result = Pushed()
     if their_latest and not theirs["releases"]:

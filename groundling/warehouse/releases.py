@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from groundling.files.atomic import replacing
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.schemas.errors import GroundlingError, WithdrawnReleaseWarning, suggest
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import FORMAT_VERSION
-from groundling.warehouse.backends import Place, place
+from groundling.warehouse.backends import FolderBackend, backend
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 class Release:
     """One version of the reference tables."""
 
-    def __init__(self, folder: Place, manifest: bytes, withdrawn: str | None = None) -> None:
+    def __init__(self, folder: FolderBackend, manifest: bytes, withdrawn: str | None = None) -> None:
         self.folder = folder
         self.withdrawn = withdrawn
         self.manifest_bytes = manifest
@@ -149,7 +149,7 @@ class Release:
                 self.file(name)
             except GroundlingError as error:
                 found.append(str(error))
-        extra = {name for name in self.folder.sizes() or {} if not is_stray(name)} - {MANIFEST, *self.hashes}
+        extra = {name for name in self.folder.sizes() or {} if not is_ignored(name)} - {MANIFEST, *self.hashes}
         return found + [
             f"release {self.version}: {name} is extra: the manifest does not list it" for name in sorted(extra)
         ]
@@ -157,20 +157,20 @@ class Release:
     def copy_to(self, target: Path) -> None:
         """A verified copy, which appears whole or not at all."""
         target = target.resolve()
-        if target.exists() and any(not is_stray(path.name) or path.is_dir() for path in target.iterdir()):
-            there = place(target)
+        if target.exists() and any(not is_ignored(path.name) or path.is_dir() for path in target.iterdir()):
+            there = backend(target)
             if there.read(MANIFEST) == self.manifest_bytes and not Release(there, self.manifest_bytes).problems():
                 return
             raise GroundlingError(f"{target} is not empty; give a new folder")
         with replacing(target) as partial:
             partial.mkdir()
-            self.write_files(place(partial))
+            self.write_files(backend(partial))
             if target.exists():
                 for stray in target.iterdir():
                     stray.rename(partial / stray.name)
                 target.rmdir()
 
-    def write_files(self, target: Place) -> None:
+    def write_files(self, target: FolderBackend) -> None:
         for name in self.hashes:
             target.write(name, self.file(name))
         target.write(MANIFEST, self.manifest_bytes)
@@ -179,20 +179,20 @@ class Release:
 class Store:
     """A folder of releases with `index.json` and `latest`."""
 
-    def __init__(self, location: Place | Path | str) -> None:
-        self.place = location if isinstance(location, Place) else place(location)
+    def __init__(self, location: FolderBackend | Path | str) -> None:
+        self.backend = location if isinstance(location, FolderBackend) else backend(location)
 
     @classmethod
     def find(cls, location: Path | str) -> Store:
         """The store at an address, or in its `releases` folder."""
         here = cls(location)
-        if here.place.read(INDEX) or here.place.read(MANIFEST):
+        if here.backend.read(INDEX) or here.backend.read(MANIFEST):
             return here
-        inner = cls(here.place / "releases")
-        return inner if inner.place.read(INDEX) else here
+        inner = cls(here.backend / "releases")
+        return inner if inner.backend.read(INDEX) else here
 
     def index(self) -> dict[str, Any]:
-        return self.parsed_index(self.place.read(INDEX))
+        return self.parsed_index(self.backend.read(INDEX))
 
     def parsed_index(self, data: bytes | None) -> dict[str, Any]:
         if not data:
@@ -202,33 +202,33 @@ class Store:
             if not all(PLAIN_NAME.fullmatch(name) for name in (*index["releases"], *index["tags"].values())):
                 raise ValueError("a version names a place outside the store")
         except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise GroundlingError(f"{INDEX} at {self.place} is damaged ({error!r})") from None
+            raise GroundlingError(f"{INDEX} at {self.backend} is damaged ({error!r})") from None
         return index
 
     def latest(self) -> str | None:
-        return (self.place.read(LATEST) or b"").decode(errors="replace").strip() or None
+        return (self.backend.read(LATEST) or b"").decode(errors="replace").strip() or None
 
     def open(self, version: str = LATEST, warn: bool = True) -> Release:
-        if manifest := self.place.read(MANIFEST):  # a single release, as `pull` leaves it
-            release = Release(self.place, manifest)
+        if manifest := self.backend.read(MANIFEST):  # a single release, as `pull` leaves it
+            release = Release(self.backend, manifest)
             if version not in (LATEST, release.version):
-                raise GroundlingError(f"{self.place} holds release {release.version}, not {version}")
+                raise GroundlingError(f"{self.backend} holds release {release.version}, not {version}")
             return release
         latest = self.latest()  # read first: the index is always at least as new
         index = self.index()
         name = latest if version == LATEST else index["tags"].get(version, version)
         if name is None:
-            why = ", or it may not be read" if self.place.is_remote else ""
+            why = ", or it may not be read" if self.backend.is_remote else ""
             raise GroundlingError(
-                f"there is no release at {self.place}{why}; a workspace makes one with `groundling refresh`"
+                f"there is no release at {self.backend}{why}; a workspace makes one with `groundling refresh`"
             )
         if name not in index["releases"]:
             raise GroundlingError(f"no release {name!r}; {suggest(name, [*index['releases'], *index['tags']])}")
         entry = index["releases"][name]
-        manifest = (self.place / name).read(MANIFEST)
+        manifest = (self.backend / name).read(MANIFEST)
         if manifest is None:
             raise DamagedRelease(f"release {name}: {MANIFEST} is missing")
-        release = Release(self.place / name, manifest, entry.get("withdrawn"))
+        release = Release(self.backend / name, manifest, entry.get("withdrawn"))
         if sha256(manifest) != entry.get("sha256"):
             raise DamagedRelease(f"release {name}: {MANIFEST} has changed: its hash is not the one in {INDEX}")
         if release.withdrawn and warn:

@@ -14,10 +14,10 @@ def release_problems(store: Store, version: str | None = None) -> tuple[list[str
         wanted = [version]
     elif listed:
         wanted = listed
-    elif store.place.read(MANIFEST):  # a single release, as `pull` leaves it
+    elif store.backend.read(MANIFEST):  # a single release, as `pull` leaves it
         wanted = [LATEST]
     else:
-        raise GroundlingError(f"there is no release at {store.place} to verify")
+        raise GroundlingError(f"there is no release at {store.backend} to verify")
     checked = []
     problems = []
     for name in wanted:

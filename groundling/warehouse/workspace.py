@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from groundling.files.atomic import move_into_place, remove, replacing, sha256_file, write_text
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import BUNDLED, FORMAT_VERSION
 
@@ -144,7 +144,7 @@ class Workspace:
         hashes = {}
         named = [self.root / name for name in (CONFIG, CORRECTIONS, ANSWERS)]
         for path in (*named, *sorted(self.models.glob("[!.~]*.*"))):
-            if path.is_file() and not is_stray(path.name):
+            if path.is_file() and not is_ignored(path.name):
                 sha256 = sha256_file(path)
                 hashes[path.relative_to(self.root).as_posix()] = sha256
                 if not self.raw(sha256).exists():

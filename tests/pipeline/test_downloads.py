@@ -18,7 +18,7 @@ from harness import ACCIDENTS, ONE_MORE, Desk, write
 
 from groundling import GroundlingError
 from groundling.pipeline.sources.downloads import download
-from groundling.pipeline.sources.stable_files import settled
+from groundling.pipeline.sources.stable_files import stable_files
 from groundling.schemas.config import Source
 from validation.agency import TOKEN, Agency, workspace_for
 from validation.loopback import Site, serving
@@ -165,18 +165,18 @@ def test_tables_from_their_own_addresses_are_joined_with_the_latest_of_the_other
 
     with site.serving() as url:
         desk = Desk(workspace_for(tmp_path / "workspace", url).root)
-        assert after(Stage="landing", Kind="jet") == ("landing", "jet", 0)
-        assert after(Kind="prop") == ("landing", "prop", 0)
+        assert after(Stage="landing", AccidentKind="jet") == ("landing", "jet", 0)
+        assert after(AccidentKind="prop") == ("landing", "prop", 0)
         site.faults = {"aircraft": "down"}
         desk("prune")
         assert after(Stage="takeoff") == ("takeoff", "prop", 1)
         site.faults = {}
-        assert after(Kind="airship") == ("takeoff", "airship", 0)
+        assert after(AccidentKind="airship") == ("takeoff", "airship", 0)
         desk("batches", "--withdraw", desk("batches", "--json").json[-1]["batch"], "--reason", "Wrong")
         assert after(Stage="ground") == ("ground", "prop", 0)  # the withdrawn table is not joined again
         assert "withdrawn_source:aircraft" in [each["id"] for each in run_flow("ingest_flow", desk.root).open_findings]
         agency.add_accident()
-        assert after(Stage="landing", Kind="jet") == ("landing", "jet", 0)  # as it first was
+        assert after(Stage="landing", AccidentKind="jet") == ("landing", "jet", 0)  # as it first was
         site.files["aircraft"] = site.files["aircraft"].partition(b"\n")[0] + b"\n"
         assert "a header and no rows" in run_flow("ingest_flow", desk.root).problems[0]
         assert None not in desk.column("accidents", "aircraft_class")
@@ -211,4 +211,4 @@ def test_where_psutil_has_no_mode_an_open_file_waits(tmp_path, monkeypatch):
     """As on macOS and Windows, whose psutil gives only a path and a descriptor."""
     opened, closed = write(tmp_path / "open.csv", "a"), write(tmp_path / "closed.csv", "a")
     monkeypatch.setattr(psutil.Process, "open_files", lambda self: [SimpleNamespace(path=str(opened), fd=3)])
-    assert settled([opened, closed], 0, []) == [closed]
+    assert stable_files([opened, closed], 0, []) == [closed]

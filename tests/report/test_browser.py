@@ -18,7 +18,7 @@ from pyproj import Geod, Transformer
 
 from groundling import GroundlingError, assess
 from groundling.report.results_folder import write_results
-from groundling.risk.results.exports.palette import OPACITY, looks
+from groundling.risk.results.exports.palette import OPACITY, band_styles
 from validation.crashes import CENTRE, point
 from validation.loopback import serving
 
@@ -233,10 +233,10 @@ def test_a_click_is_right_across_the_date_line(britain, tmp_path, cell_m):
 
 def test_the_bands_differ_in_lightness_alone():
     greys = []
-    for look in looks([1e-4, 1e-5, 1e-6]):
+    for look in band_styles([1e-4, 1e-5, 1e-6]):
         on_paper = Image.blend(Image.new("RGB", (1, 1), "white"), Image.new("RGB", (1, 1), look.colour), OPACITY)
         greys.append(on_paper.convert("L").getpixel((0, 0)))
-    assert min(np.diff(greys)) > 45 and len({look[3:] for look in looks([1e-4, 1e-5, 1e-6])}) == 3
+    assert min(np.diff(greys)) > 45 and len({look[3:] for look in band_styles([1e-4, 1e-5, 1e-6])}) == 3
 
 
 def test_a_picture_needs_its_place(britain, tmp_path):
@@ -277,7 +277,7 @@ def test_qgis_opens_the_layers_styled(results, tmp_path, monkeypatch):
     layers = ["contours.geojson", "contours.shp", "results.gpkg|layername=contours", "address_risks.geojson"]
     command = [python, "-c", QGIS, tmp_path, *layers, "risk-1-base.tif"]
     lines = subprocess.run(command, cwd=results, capture_output=True, text=True, timeout=200).stdout.splitlines()
-    colours = [look.colour for look in looks([1e-4, 1e-5, 1e-6])]
+    colours = [look.colour for look in band_styles([1e-4, 1e-5, 1e-6])]
     assert lines[:3] == [" ".join(colours)] * 3  # and the other scenarios are switched off
     assert len(lines[3].split()) == 2 and set(lines[3].split()) & set(colours)
     assert lines[4] == "singlebandpseudocolor"

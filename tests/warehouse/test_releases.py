@@ -10,7 +10,7 @@ import pytest
 from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, Desk, contents, run, write
 
 from groundling import GroundlingError, WithdrawnReleaseWarning, open_release
-from groundling.warehouse.backends import Place
+from groundling.warehouse.backends import FolderBackend
 from validation.loopback import Bucket, serving
 from validation.workspaces import loaded
 
@@ -98,8 +98,10 @@ def test_a_manifest_that_is_too_new_or_leaves_the_release_is_refused(published, 
 
 
 def test_latest_moves_last(published, tmp_path, monkeypatch):
-    written, original = [], Place.write
-    monkeypatch.setattr(Place, "write", lambda place, name, data: (written.append(name), original(place, name, data)))
+    written, original = [], FolderBackend.write
+    monkeypatch.setattr(
+        FolderBackend, "write", lambda place, name, data: (written.append(name), original(place, name, data))
+    )
     assert published("push", tmp_path / "store").status == 0
     assert written[-3:] == ["datapackage.json", "index.json", "latest"]
 

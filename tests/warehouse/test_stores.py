@@ -74,7 +74,7 @@ def test_a_push_restores_what_was_lost_or_changed(desks, store, request):
     later = desks[1]
     later("push", store)
     first = open_release(desks[0].root).version
-    folder = Store(store).place / first
+    folder = Store(store).backend / first
     folder.write("crash_rates.csv", bytes(len(folder.read("crash_rates.csv"))))
     for name in (f"{first}/datapackage.json", "latest"):
         if store.startswith("s3"):

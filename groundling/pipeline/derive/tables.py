@@ -54,7 +54,7 @@ def _derived_parts(inputs: Inputs, shelf: Shelf, run_fits: RunFits) -> Parts:
         derivation.add_rates()
         derivation.add_fits(run_fits)
         derivation.add_groundlings()
-        derivation.add_surveys()
+        derivation.add_record_summaries()
         return derivation.parts
 
 
@@ -188,7 +188,7 @@ class _Derivation:
         tables = groundlings.derived_estimate(spec, self.linked, population, self.parts.frame("rule_parameters"))
         derived.add(tables, estimate=spec.name)
 
-    def add_surveys(self) -> None:
+    def add_record_summaries(self) -> None:
         """What is said of the records as a whole."""
         parts = self.parts
         for table, source in sorted({(batch.table, batch.source) for batch in self.inputs.batches}):

@@ -57,7 +57,7 @@ CHECKS = {check.name: check for check in _CHECKS}
 
 
 @dataclass(frozen=True)
-class Tested:
+class CheckResult:
     """One expectation's result: how many things it judged, and what is wrong with each subject that failed."""
 
     check: Check

@@ -17,8 +17,8 @@ from typing import Any
 import pandas as pd
 
 from groundling.pipeline.gate import expectations
-from groundling.pipeline.gate.expectations import Judgement
-from groundling.runs.fast_import import loading_for_good
+from groundling.pipeline.gate.expectations import ExpectationResult
+from groundling.runs.fast_import import without_garbage_collection
 
 _children: list["subprocess.Popen[bytes]"] = []  # at most one
 _turn = threading.Lock()
@@ -42,7 +42,7 @@ def _stop() -> None:
             child.kill()
 
 
-def judge(frame: pd.DataFrame, name: str, /, **arguments: Any) -> Judgement:
+def run_expectation(frame: pd.DataFrame, name: str, /, **arguments: Any) -> ExpectationResult:
     with _turn:
         if _children:
             child = _children[0]
@@ -56,17 +56,17 @@ def judge(frame: pd.DataFrame, name: str, /, **arguments: Any) -> Judgement:
             except BaseException:  # its reply must not be taken for that of the next question
                 _stop()
                 raise
-    return expectations.judge_here(frame, name, arguments)
+    return expectations.run_expectation_here(frame, name, arguments)
 
 
 def unexpected_rows(frame: pd.DataFrame, name: str, /, **arguments: Any) -> list[Any]:
     """For the gate's own checks, which must always be able to run."""
     if frame.empty:
         return []
-    judgement = judge(frame, name, **arguments)
-    if judgement.error:
-        raise RuntimeError(f"{name} could not run: {judgement.error}")
-    return judgement.rows
+    result = run_expectation(frame, name, **arguments)
+    if result.error:
+        raise RuntimeError(f"{name} could not run: {result.error}")
+    return result.rows
 
 
 def _serve() -> None:
@@ -83,10 +83,10 @@ def _serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        with loading_for_good():
+        with without_garbage_collection():
             expectations.load()
         while True:
-            pickle.dump(expectations.judge_here(*questions.get()), replies)
+            pickle.dump(expectations.run_expectation_here(*questions.get()), replies)
             replies.flush()
     finally:
         os._exit(1)

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from groundling.pipeline.gate.checks import CHECKS, Tested
-from groundling.pipeline.gate.child_process import judge
+from groundling.pipeline.gate.checks import CHECKS, CheckResult
+from groundling.pipeline.gate.child_process import run_expectation
 from groundling.pipeline.gate.plausibility import NAMED_MODELS, main_rates, out_of_order, out_of_range
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.transforms.rates.measures import ENOUGH
@@ -20,20 +20,22 @@ from groundling.warehouse.releases import Release
 _FEW_ROWS = 20  # a table this short can halve by chance
 
 
-def vanished(new: Release, old: Release) -> Iterator[Tested]:
+def vanished(new: Release, old: Release) -> Iterator[CheckResult]:
     for table, column in NAMED_MODELS.values():
         now = new.table(table)[[column]]
         before = old.table(table)[column].unique().tolist()
         failures = {}
-        if not judge(now, "expect_column_distinct_values_to_contain_set", column=column, value_set=before).passed:
+        if not run_expectation(
+            now, "expect_column_distinct_values_to_contain_set", column=column, value_set=before
+        ).passed:
             failures = {
                 f"{table} {name} since {old.version}": f"{name} is in {table} of the last release, and not in this one"
                 for name in sorted(set(before) - set(now[column]))
             }
-        yield Tested(CHECKS["vanished"], len(before), failures)
+        yield CheckResult(CHECKS["vanished"], len(before), failures)
 
 
-def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[Tested]:
+def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[CheckResult]:
     check = CHECKS["shrunk"]
     assert check.minimum
     for name in names:
@@ -42,9 +44,11 @@ def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[Tested]
             continue
         now = pd.DataFrame({"row": range(new.row_count(name))})
         failures = {}
-        if not judge(now, "expect_table_row_count_to_be_between", min_value=math.ceil(check.minimum * before)).passed:
+        if not run_expectation(
+            now, "expect_table_row_count_to_be_between", min_value=math.ceil(check.minimum * before)
+        ).passed:
             failures[f"{name} since {old.version}"] = f"{name} falls from {before:,} rows to {len(now):,}"
-        yield Tested(check, 1, failures)
+        yield CheckResult(check, 1, failures)
 
 
 def _volumes(release: Release) -> pd.Series:
@@ -56,7 +60,7 @@ def _volumes(release: Release) -> pd.Series:
     return pd.Series(volumes | {f"{source}:movements {year:.0f}": count for (source, year), count in movements.items()})
 
 
-def changed_volumes(new: Release, old: Release) -> Iterator[Tested]:
+def changed_volumes(new: Release, old: Release) -> Iterator[CheckResult]:
     both = pd.DataFrame({"before": _volumes(old), "after": _volumes(new)}).dropna()
     both = both[both.max(axis=1) >= ENOUGH]
     factors = [factor_between(row.before, row.after) / YEARLY for row in both.itertuples()]
@@ -65,10 +69,10 @@ def changed_volumes(new: Release, old: Release) -> Iterator[Tested]:
         f"{row.subject} since {old.version}": f"the count moves from {row.before:,.0f} to {row.after:,.0f}"
         for row in out_of_range(both, "factor", None, CHECKS["volume"].maximum).itertuples()
     }
-    yield Tested(CHECKS["volume"], len(both), failures)
+    yield CheckResult(CHECKS["volume"], len(both), failures)
 
 
-def moved_rates(new: Release, old: Release) -> Iterator[Tested]:
+def moved_rates(new: Release, old: Release) -> Iterator[CheckResult]:
     before = main_rates(old.table("crash_rates"))
     after = main_rates(new.table("crash_rates"))
     rates = after.merge(before, on=[*RELEASE_TABLES["crash_rates"].keys, "label"], suffixes=("", "_old"))
@@ -84,4 +88,4 @@ def moved_rates(new: Release, old: Release) -> Iterator[Tested]:
             f"{row.label} since {old.version}": f"the rate moves from {row.rate_old:.3g} to {row.rate:.3g}"
             for row in rows.itertuples()
         }
-        yield Tested(CHECKS[name], len(rates), failures)
+        yield CheckResult(CHECKS[name], len(rates), failures)

@@ -14,7 +14,7 @@ from groundling.schemas.errors import GroundlingError, suggest
 
 
 @dataclass(frozen=True)
-class Judgement:
+class ExpectationResult:
     passed: bool
     rows: list[Any] = field(default_factory=list)  # the index labels of the unexpected rows
     facts: dict[str, Any] = field(default_factory=dict)  # all that the library reports
@@ -72,11 +72,11 @@ def _own_arguments(kind: Any) -> set[str]:
     return set(kind.__fields__) - common
 
 
-def judge_here(frame: pd.DataFrame, name: str, arguments: Mapping[str, Any]) -> Judgement:
+def run_expectation_here(frame: pd.DataFrame, name: str, arguments: Mapping[str, Any]) -> ExpectationResult:
     wanted = expectation(name, arguments)
     with warnings.catch_warnings(action="ignore"):
         outcome = _whole_frame().get_batch({"dataframe": frame}).validate(wanted, result_format="COMPLETE")
-    return Judgement(
+    return ExpectationResult(
         passed=bool(outcome.success),
         rows=list(outcome.result.get("unexpected_index_list") or []),
         facts=dict(outcome.result),

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from groundling.pipeline.gate.checks import CHECKS, Tested
+from groundling.pipeline.gate.checks import CHECKS, CheckResult
 from groundling.pipeline.gate.child_process import unexpected_rows
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.validation import row_label
@@ -57,16 +57,16 @@ def out_of_range(table: pd.DataFrame, column: str, least: float | None, most: fl
     return table.loc[unexpected_rows(table[[column]], "expect_column_values_to_be_between", column=column, **limits)]
 
 
-def measured(measures: Sequence[Measure]) -> Iterator[Tested]:
+def measured(measures: Sequence[Measure]) -> Iterator[CheckResult]:
     """These describe the records and the exposure behind the tables, which a release does not hold."""
     table = pd.DataFrame(measures, columns=list(Measure._fields)).astype({"value": float})
     for name, rows in table.groupby("check"):
         check = CHECKS[name]
         failed = out_of_range(rows, "value", check.minimum, check.maximum)
-        yield Tested(check, len(rows), dict(zip(failed.subject, failed.detail, strict=True)))
+        yield CheckResult(check, len(rows), dict(zip(failed.subject, failed.detail, strict=True)))
 
 
-def unique_keys(release: Release, names: Sequence[str]) -> Iterator[Tested]:
+def unique_keys(release: Release, names: Sequence[str]) -> Iterator[CheckResult]:
     for name in names:
         table = RELEASE_TABLES[name]
         keys = release.table(name)[table.keys]
@@ -78,16 +78,16 @@ def unique_keys(release: Release, names: Sequence[str]) -> Iterator[Tested]:
         if repeated:
             label = row_label(table, keys.loc[repeated[0]])
             failures[name] = f"{name} has two rows for {label}; rename one of them"
-        yield Tested(CHECKS["unique_keys"], 1, failures)
+        yield CheckResult(CHECKS["unique_keys"], 1, failures)
 
 
-def plausible_rates(release: Release) -> Iterator[Tested]:
+def plausible_rates(release: Release) -> Iterator[CheckResult]:
     rates = release.table("crash_rates")
     disordered = out_of_order(rates, ("rate_lower", "rate", "rate_upper"))
     infinite = out_of_range(rates, "rate", -_LARGEST, _LARGEST)
     outside = rates.loc[disordered.index.union(infinite.index)].groupby("rate_set").size()
     failures = {str(name): f"{count} rates lie outside their bounds" for name, count in outside.items()}
-    yield Tested(CHECKS["bounds"], rates.rate_set.nunique(), failures)
+    yield CheckResult(CHECKS["bounds"], rates.rate_set.nunique(), failures)
 
     per_movement = main_rates(rates).query("exposure_unit == 'movement'")
     for check in (CHECKS["impossible_rate"], CHECKS["high_rate"]):
@@ -95,20 +95,20 @@ def plausible_rates(release: Release) -> Iterator[Tested]:
             row.label: f"the rate is {row.rate:.3g} a movement; are the movements complete, and not in thousands?"
             for row in out_of_range(per_movement, "rate", check.minimum, check.maximum).itertuples()
         }
-        yield Tested(check, len(per_movement), failures)
+        yield CheckResult(check, len(per_movement), failures)
 
 
-def ordered_columns(release: Release) -> Iterator[Tested]:
+def ordered_columns(release: Release) -> Iterator[CheckResult]:
     for name, columns in _ORDERED:
         rows = out_of_order(release.table(name), columns)
         failures = {}
         if len(rows):
             first = row_label(RELEASE_TABLES[name], rows.iloc[0])
             failures[name] = f"{', '.join(columns)} are not in that order in {len(rows):,} rows, such as {first}"
-        yield Tested(CHECKS["ordered"], 1, failures)
+        yield CheckResult(CHECKS["ordered"], 1, failures)
 
 
-def references(release: Release) -> Iterator[Tested]:
+def references(release: Release) -> Iterator[CheckResult]:
     presets = release.table("model_presets")
     for column, (table, key) in NAMED_MODELS.items():
         known = release.table(table)[key].unique().tolist()
@@ -118,4 +118,4 @@ def references(release: Release) -> Iterator[Tested]:
             f"which is not in {table}"
             for row in rows
         }
-        yield Tested(CHECKS["references"], len(presets), failures)
+        yield CheckResult(CHECKS["references"], len(presets), failures)

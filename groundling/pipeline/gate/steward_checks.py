@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from groundling.pipeline.gate.checks import Check, Tested
-from groundling.pipeline.gate.child_process import judge
-from groundling.pipeline.gate.expectations import Judgement
+from groundling.pipeline.gate.checks import Check, CheckResult
+from groundling.pipeline.gate.child_process import run_expectation
+from groundling.pipeline.gate.expectations import ExpectationResult
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.expect import TABLES, Expect
 from groundling.schemas.validation import row_label
@@ -92,10 +92,10 @@ def _typed_arguments(entry: Expect) -> dict[str, Any]:
     return arguments
 
 
-def _judge(rows: pd.DataFrame, entry: Expect) -> Judgement:
+def _judge(rows: pd.DataFrame, entry: Expect) -> ExpectationResult:
     if len(entry.columns) > 1:  # the library cannot compare a blank whole number
         rows = rows.astype({column: float for column in entry.columns if entry.kind_of(column) == "integer"})
-    return judge(rows, entry.expectation, **_typed_arguments(entry))
+    return run_expectation(rows, entry.expectation, **_typed_arguments(entry))
 
 
 def _why_idle(rows: pd.DataFrame, entry: Expect) -> str | None:
@@ -111,15 +111,15 @@ def _why_idle(rows: pd.DataFrame, entry: Expect) -> str | None:
 
 
 def _complaint(rows: pd.DataFrame, entry: Expect) -> str | None:
-    judgement = _judge(rows, entry)
-    if judgement.error:
-        return f"{entry.expectation} could not run: {judgement.error}"
-    if judgement.passed:
+    result = _judge(rows, entry)
+    if result.error:
+        return f"{entry.expectation} could not run: {result.error}"
+    if result.passed:
         return None
-    if judgement.rows:
-        examples = "; ".join(_example(rows.loc[row], entry) for row in judgement.rows[:_SHOWN_ROWS])
-        return f"{len(judgement.rows):,} of {len(rows):,} rows fail {entry.expectation}: {examples}"
-    seen = {key: value for key, value in judgement.facts.items() if value is not None and key != "details"}
+    if result.rows:
+        examples = "; ".join(_example(rows.loc[row], entry) for row in result.rows[:_SHOWN_ROWS])
+        return f"{len(result.rows):,} of {len(rows):,} rows fail {entry.expectation}: {examples}"
+    seen = {key: value for key, value in result.facts.items() if value is not None and key != "details"}
     facts = ", ".join(f"{key.replace('_', ' ')} {seen[key]}" for key in seen)[:300]
     return f"{entry.expectation} fails: {facts or 'there are too few values to compute it'}"
 
@@ -129,12 +129,12 @@ def _example(row: pd.Series, entry: Expect) -> str:
     return f"{row_label(TABLES[entry.table], row) or ALL} ({values})"
 
 
-def own_expectations(entries: Sequence[Expect], read: Callable[[str], pd.DataFrame]) -> Iterator[Tested]:
+def own_expectations(entries: Sequence[Expect], read: Callable[[str], pd.DataFrame]) -> Iterator[CheckResult]:
     for entry in entries:
         rows = _chosen_rows(read(entry.table), entry)
         if why := _why_idle(rows, entry):
-            yield Tested(_IDLE, 1, {entry.subject: f"it judged nothing: {why}"})
+            yield CheckResult(_IDLE, 1, {entry.subject: f"it judged nothing: {why}"})
             continue
         complaint = _complaint(rows, entry)
         check = Check(EXPECT, entry.severity, f"{entry.subject}, from {CONFIG}")
-        yield Tested(check, len(rows), {entry.subject: complaint} if complaint else {})
+        yield CheckResult(check, len(rows), {entry.subject: complaint} if complaint else {})

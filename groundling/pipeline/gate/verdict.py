@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from groundling.pipeline.gate import drift, plausibility
-from groundling.pipeline.gate.checks import CHECKS, Check, Tested
+from groundling.pipeline.gate.checks import CHECKS, Check, CheckResult
 from groundling.schemas.config import Acceptance
 from groundling.transforms.rates.measures import Measure
 from groundling.warehouse.releases import Release
@@ -32,10 +32,10 @@ class Verdict:
         return asdict(self) | {"passed": not self.blocking}
 
 
-def built_in_expectations(measures: Sequence[Measure], new: Release, old: Release | None) -> Iterator[Tested]:
+def built_in_expectations(measures: Sequence[Measure], new: Release, old: Release | None) -> Iterator[CheckResult]:
     """A table that is the last release's, byte for byte, has unique keys and as many rows."""
     changed = [name for name in new.tables if not old or old.hashes.get(f"{name}.csv") != new.hashes[f"{name}.csv"]]
-    yield from (Tested(check, 0) for check in CHECKS.values())
+    yield from (CheckResult(check, 0) for check in CHECKS.values())
     yield from plausibility.unique_keys(new, changed)
     yield from plausibility.plausible_rates(new)
     yield from plausibility.ordered_columns(new)
@@ -48,9 +48,9 @@ def built_in_expectations(measures: Sequence[Measure], new: Release, old: Releas
         yield from drift.moved_rates(new, old)
 
 
-def verdict_on(results: Iterable[Tested], accepted: Sequence[Acceptance]) -> Verdict:
+def verdict_on(results: Iterable[CheckResult], accepted: Sequence[Acceptance]) -> Verdict:
     reasons = {acceptance.finding: acceptance.reason for acceptance in accepted}
-    by_check: dict[Check, list[Tested]] = {}
+    by_check: dict[Check, list[CheckResult]] = {}
     for result in results:
         by_check.setdefault(result.check, []).append(result)
     checks, findings = [], []

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from groundling.files import limits
 from groundling.files.atomic import fingerprint, read_json, replacing, sha256_file, write_json
 from groundling.files.unpack import ZIP_MARK, first_bytes
-from groundling.files.web import Asking, CutOff
+from groundling.files.web import CutOff, RetryingGet
 from groundling.pipeline.sources.paging import sign_of_more_pages
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
@@ -122,7 +122,7 @@ def download(source: Source, cache: Path) -> Path:
         if (state["request"], state["sha256"]) == (request, sha256_file(target)):
             conditions = {name: value.encode("latin-1") for name, value in state["conditions"].items()}
     headers = {name: from_environment(value).strip().encode() for name, value in source.headers.items()}
-    asking = Asking(
+    retrying_get = RetryingGet(
         url,
         {"Accept-Encoding": b"identity"} | headers | conditions,
         source.timeout_s,
@@ -130,7 +130,7 @@ def download(source: Source, cache: Path) -> Path:
         source.max_wait_s,
         follows_redirects=not source.headers,  # they would follow it to another host
     )
-    later = asking.get(partial(_take, source=source, target=target, conditional=bool(conditions)))
+    later = retrying_get.get(partial(_take, source=source, target=target, conditional=bool(conditions)))
     if later is not None:
         write_json(state_path, {"request": request, "sha256": sha256_file(target), "conditions": later})
     return target

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from groundling.files.atomic import remove, sha256_file
-from groundling.pipeline.ingest import Offer, ingest_offers
+from groundling.pipeline.ingest import InputFile, ingest_files
 from groundling.pipeline.sources.downloads import download, downloaded, folder_of
 from groundling.pipeline.sources.joined_sources import partners_of, role_of
-from groundling.pipeline.sources.stable_files import matching_files, settled
-from groundling.pipeline.staging import Intake
+from groundling.pipeline.sources.stable_files import matching_files, stable_files
+from groundling.pipeline.staging import IngestReport
 from groundling.runs.outcome import Outcome
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
@@ -51,7 +51,7 @@ def fetch_source(workspace: Workspace, name: str) -> Outcome:
 
 
 def load_source(workspace: Workspace, name: str) -> Outcome:
-    outcome = Outcome(ingested=Intake().totals())
+    outcome = Outcome(ingested=IngestReport().totals())
     for source in (INBOX, *workspace.config.sources):
         if source.name == name:
             with _reporting(name, outcome):
@@ -91,9 +91,9 @@ def _withdrawn_with(path: Path, batches: list[Batch]) -> Batch | None:
     return own[-1] if own and all(batch.withdrawn for batch in own) else None
 
 
-def _ingested(workspace: Workspace, source: Source, offers: list[Offer]) -> Outcome:
+def _ingested(workspace: Workspace, source: Source, inputs: list[InputFile]) -> Outcome:
     options = ReadOptions(**source.model_dump(include=set(ReadOptions.model_fields)))
-    intake = ingest_offers(workspace, offers, options, unattended=True)
+    intake = ingest_files(workspace, inputs, options, unattended=True)
     return Outcome(
         ingested=intake.totals(),
         notes=intake.notes + intake.faults,
@@ -104,15 +104,15 @@ def _ingested(workspace: Workspace, source: Source, offers: list[Offer]) -> Outc
 def _load_folder(workspace: Workspace, source: Source) -> Outcome:
     outcome = Outcome()
     found = matching_files(source.path or "", workspace.root, may_be_empty=source is INBOX)
-    paths = settled(found, workspace.config.settle_s, outcome.notes)
+    paths = stable_files(found, workspace.config.settle_s, outcome.notes)
     batches = all_batches(workspace)
     known = {sha256 for batch in batches for sha256 in _hashes(batch)}
     hashes = {path: sha256_file(path) for path in paths}
     # A file that a steward has loaded with options of their own, or withdrawn, is not read afresh.
     fresh_folders = {path.parent for path in paths if hashes[path] not in known}
     prefix = "" if source is INBOX else f"{source.name}/"
-    if offers := [Offer(path, prefix + path.name, path.parent) for path in paths if path.parent in fresh_folders]:
-        outcome.add(_ingested(workspace, source, offers))
+    if inputs := [InputFile(path, prefix + path.name, path.parent) for path in paths if path.parent in fresh_folders]:
+        outcome.add(_ingested(workspace, source, inputs))
     present = set(hashes.values())
     for path in paths:
         own = _in_use(prefix + path.name, batches)
@@ -149,7 +149,7 @@ def _load_download(workspace: Workspace, source: Source) -> Outcome:
         pairs = zip(group, hashes, strict=True)
         found = [finding for each, sha256 in pairs for finding in _gone_back(workspace, each.name, sha256, batches)]
         return Outcome(findings=found)
-    outcome = _ingested(workspace, source, [Offer(files[each.name], each.name, Path(), True) for each in group])
+    outcome = _ingested(workspace, source, [InputFile(files[each.name], each.name, Path(), True) for each in group])
     if outcome.problems:  # the next run fetches them whole, whatever the server says of their change
         for each in group:
             remove(folder_of(each, workspace.cache) / "state.json")

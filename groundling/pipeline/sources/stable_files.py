@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.pipeline.ingest import files_in
 from groundling.schemas.errors import GroundlingError
 
@@ -14,7 +14,7 @@ def matching_files(pattern: str, root: Path, may_be_empty: bool) -> list[Path]:
     exact = root / Path(pattern).expanduser()
     base = root if exact.is_relative_to(root) else Path(exact.anchor)
     found = [exact] if exact.exists() else sorted(base.glob(exact.relative_to(base).as_posix()))
-    found = [path for path in found if path == exact or not is_stray(path.name)]
+    found = [path for path in found if path == exact or not is_ignored(path.name)]
     if not found and not may_be_empty:
         raise GroundlingError(f"nothing matches {pattern}")
     files = {file for path in found for file in (files_in(path) if path.is_dir() else [path])}
@@ -32,7 +32,7 @@ def _open_for_writing() -> set[str]:
     return paths
 
 
-def settled(paths: list[Path], settle_s: float, notes: list[str]) -> list[Path]:
+def stable_files(paths: list[Path], settle_s: float, notes: list[str]) -> list[Path]:
     """The files that have stopped changing. The others wait for the next run."""
     before = {path: path.stat() for path in paths}
     youngest = max((stat.st_mtime for stat in before.values()), default=0)

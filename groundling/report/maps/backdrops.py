@@ -10,7 +10,7 @@ import shapely
 from pyproj import Transformer
 from shapely.geometry.base import BaseGeometry
 
-from groundling.risk.inputs.ground.backdrops import Drawn, Picture, opened_picture
+from groundling.risk.inputs.ground.backdrops import RasterBackdrop, VectorBackdrop, opened_picture
 from groundling.risk.inputs.site import Projection, moved
 from groundling.risk.results.assessment import Assessment
 from groundling.schemas.errors import GroundlingError
@@ -86,7 +86,7 @@ def _labels(shapes: np.ndarray, texts: np.ndarray) -> list[tuple[str, complex, f
     return list(zip(texts.tolist(), first.tolist(), slopes.round().tolist(), strict=True))
 
 
-def _sketch(drawn: Drawn, box: BaseGeometry) -> Sketch:
+def _sketch(drawn: VectorBackdrop, box: BaseGeometry) -> Sketch:
     near = shapely.intersects(drawn.shapes, box)
     shapes = shapely.simplify(shapely.intersection(drawn.shapes[near], box), _TOLERANCE_M)
     if shapely.get_num_coordinates(shapes).sum() > MOST_CORNERS:
@@ -118,7 +118,7 @@ def _colours(raster: Any, values: np.ndarray, shown: np.ndarray) -> np.ndarray:
     return np.moveaxis(np.broadcast_to(values, (3, *shown.shape)), 0, -1).astype(np.uint8)
 
 
-def _image(picture: Picture, box: BaseGeometry, projection: Projection) -> Image | None:
+def _image(picture: RasterBackdrop, box: BaseGeometry, projection: Projection) -> Image | None:
     from PIL import Image as Pixels
     from rasterio.enums import Resampling
     from rasterio.transform import from_bounds
@@ -159,5 +159,7 @@ def _image(picture: Picture, box: BaseGeometry, projection: Projection) -> Image
 def underlays(assessment: Assessment) -> tuple[list[Image], list[Sketch]]:
     plan = assessment.plan
     box = whole_extent(assessment).buffer(_AROUND_M).envelope
-    images = [_image(each, box, plan.projection) for each in plan.backdrops if isinstance(each, Picture)]
-    return list(filter(None, images)), [_sketch(each, box) for each in plan.backdrops if isinstance(each, Drawn)]
+    images = [_image(each, box, plan.projection) for each in plan.backdrops if isinstance(each, RasterBackdrop)]
+    return list(filter(None, images)), [
+        _sketch(each, box) for each in plan.backdrops if isinstance(each, VectorBackdrop)
+    ]

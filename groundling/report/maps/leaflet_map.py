@@ -13,7 +13,7 @@ from groundling.report.maps.overlays import Overlay, named_places
 from groundling.risk.field.quadtree import STEPS, Quadtree
 from groundling.risk.field.surfaces import CellSurface
 from groundling.risk.results.assessment import Assessment, Result
-from groundling.risk.results.exports.palette import INK, OPACITY, looks
+from groundling.risk.results.exports.palette import INK, OPACITY, band_styles
 from groundling.risk.results.homes import band_names
 from groundling.risk.results.map_lookup import risk_tree
 
@@ -123,7 +123,7 @@ def map_data(
         "bounds": globe.points(shapely.get_coordinates(whole_extent(assessment)) @ np.array([1, 1j])).tolist(),
         "ink": INK,
         "opacity": OPACITY,
-        "looks": [look._asdict() for look in looks(assessment.levels)],
+        "looks": [look._asdict() for look in band_styles(assessment.levels)],
         "bands": band_names(assessment.levels),
         "scenarios": [_scenario(*pair, globe) for pair in zip(overlays, assessment.results, strict=True)],
         "places": globe.places(

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 T = TypeVar("T")
 
 
-class computed_once(Generic[T]):
+class unlocked_cached_property(Generic[T]):
     """Python 3.11's `cached_property` has one lock for all objects, so scenarios would be drawn one at a time."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:

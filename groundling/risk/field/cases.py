@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from groundling.maths.location import LocationModel
 from groundling.risk.field.hazards import Stream
 from groundling.risk.inputs.ground.addresses import AddressList
-from groundling.risk.inputs.ground.backdrops import Drawn, Picture
+from groundling.risk.inputs.ground.backdrops import RasterBackdrop, VectorBackdrop
 from groundling.risk.inputs.ground.population import People
 from groundling.risk.inputs.site import Projection, Site
 from groundling.schemas.study import Model, Study
@@ -62,5 +62,5 @@ class Plan:
     placeholders: list[str] = field(default_factory=list)
     traffic_sources: list[str] = field(default_factory=list)
     text: str | None = None  # of the study's file
-    backdrops: list[Drawn | Picture] = field(default_factory=list)
+    backdrops: list[VectorBackdrop | RasterBackdrop] = field(default_factory=list)
     runway_sources: list[dict[str, Any]] = field(default_factory=list)

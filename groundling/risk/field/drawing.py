@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from groundling.maths.location import LocationModel
-from groundling.risk.field.cached_property import computed_once
+from groundling.risk.field.cached_property import unlocked_cached_property
 from groundling.risk.field.cases import Case
 from groundling.risk.field.grid import Field, Grid
 from groundling.risk.field.layers import AT_A_POINT, Layer, build_layers, risk_at
@@ -28,11 +28,11 @@ class Drawing:
     def layers_under(self, locations: Mapping[str, LocationModel], cell_m: float, fineness: Fineness) -> list[Layer]:
         return build_layers(self.case.streams, locations, self.case.site, cell_m, self.unseen, fineness)
 
-    @computed_once
+    @unlocked_cached_property
     def cell_layers(self) -> list[Layer]:
         return self.layers_under(self.case.locations, self.spec.table_cell_m, ROUGH if self.rough else FOR_CELLS)
 
-    @computed_once
+    @unlocked_cached_property
     def point_layers(self) -> list[Layer]:
         return self.layers_under(self.case.locations, AT_A_POINT, ROUGH if self.rough else FINE)
 
@@ -46,13 +46,13 @@ class Drawing:
         cell_m, margin_m = self.spec.table_cell_m, self.spec.margin_m
         return grid_around(field, self.cell_layers, np.array(anchors), self.lowest_level, cell_m, margin_m)
 
-    @computed_once
+    @unlocked_cached_property
     def over_cells(self) -> CellSurface:
         field = partial(risk_at, self.cell_layers)
         grid = self.grid_for(field)
         return CellSurface(grid, grid.evaluate(field))
 
-    @computed_once
+    @unlocked_cached_property
     def at_points(self) -> PointSurface:
         effort = QUICK if self.rough else THOROUGH
         return PointSurface(partial(risk_at, self.point_layers), self.point_layers, effort)

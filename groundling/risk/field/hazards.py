@@ -12,7 +12,7 @@ from groundling.risk.field.placement import mixture_at, share_beyond
 from groundling.risk.inputs.class_rates import RateSet, Uncovered
 from groundling.risk.inputs.models import Models, Outcome, Row
 from groundling.risk.inputs.rate_distributions import Rate
-from groundling.risk.inputs.site import Pad, Surveyor
+from groundling.risk.inputs.site import Pad, SiteBuilder
 from groundling.risk.inputs.traffic.traffic_rows import Labelled
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Model, Traffic
@@ -92,7 +92,13 @@ class Streams:
     """Resolves one scenario's traffic against the release."""
 
     def __init__(
-        self, models: Models, model: Model, fences: Fences, surveyor: Surveyor, notes: list[str], warnings: list[str]
+        self,
+        models: Models,
+        model: Model,
+        fences: Fences,
+        site_builder: SiteBuilder,
+        notes: list[str],
+        warnings: list[str],
     ) -> None:
         self.models = models
         self.model = model
@@ -101,7 +107,7 @@ class Streams:
         self.notes = notes
         self.warnings = warnings
         self.rate_sets: dict[str, RateSet] = {}
-        self.track = cache(surveyor.track)
+        self.track = cache(site_builder.track)
         self.outcomes = cache(models.outcomes)
         self.locations: dict[str, LocationModel] = {}
 

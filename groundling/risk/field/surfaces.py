@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from shapely.geometry import MultiPolygon
 
-from groundling.risk.field.cached_property import computed_once
+from groundling.risk.field.cached_property import unlocked_cached_property
 from groundling.risk.field.contours import contour
 from groundling.risk.field.grid import Field, Grid, closing_grid
 from groundling.risk.field.layers import Layer
@@ -38,7 +38,7 @@ class PointSurface:
         self.effort = effort
         self.above = cache(self._above)
 
-    @computed_once
+    @unlocked_cached_property
     def ridges(self) -> list[Ridge]:
         distances = _probe_distances(min(layer.grain_m for layer in self.layers))
         lines = {line.round(3).tobytes(): line for layer in self.layers for line in layer.ridges(distances)}

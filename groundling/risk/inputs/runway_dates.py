@@ -8,7 +8,7 @@ from typing import Any
 from groundling.maths.geometry import runway_key
 from groundling.maths.runways import KnownRunway
 from groundling.risk.inputs.models import Models
-from groundling.risk.inputs.site import Surveyor
+from groundling.risk.inputs.site import SiteBuilder
 
 OLD_DAYS = 2 * 365
 OWN = "the study itself"
@@ -23,13 +23,13 @@ def source_of(runway: KnownRunway) -> str:
     return _SOURCES.get(runway.source, runway.source)
 
 
-def runway_sources(surveyor: Surveyor) -> list[dict[str, Any]]:
+def runway_sources(site_builder: SiteBuilder) -> list[dict[str, Any]]:
     """A row for each source and date, with its runways."""
     runways: dict[tuple[str, dt.date | None], list[str]] = defaultdict(list)
-    for known in surveyor.known:
+    for known in site_builder.known:
         if not known.fault:
             runways[source_of(known), known.date].append("/".join(known.ids))
-    for own in surveyor.study.runways:
+    for own in site_builder.study.runways:
         runways[own.source or OWN, own.date].append("/".join(own.ids))
     return [
         {"runways": names, "source": source, "date": date and date.isoformat()}
@@ -37,20 +37,22 @@ def runway_sources(surveyor: Surveyor) -> list[dict[str, Any]]:
     ]
 
 
-def _newer_in_release(surveyor: Surveyor, models: Models, than: dt.date) -> dt.date | None:
-    known = models.airports.runways([surveyor.airport])[surveyor.airport] if surveyor.airport else []
-    ours = {runway_key(runway.ids[0]) for runway in surveyor.study.runways}
+def _newer_in_release(site_builder: SiteBuilder, models: Models, than: dt.date) -> dt.date | None:
+    known = models.airports.runways([site_builder.airport])[site_builder.airport] if site_builder.airport else []
+    ours = {runway_key(runway.ids[0]) for runway in site_builder.study.runways}
     dates = [each.date for each in known if each.date and not each.fault and runway_key(each.ids[0]) in ours]
     return max((date for date in dates if date > than), default=None)
 
 
-def runway_remarks(surveyor: Surveyor, models: Models) -> Iterator[tuple[bool, str]]:
+def runway_remarks(site_builder: SiteBuilder, models: Models) -> Iterator[tuple[bool, str]]:
     """Each remark, after whether it is a warning. Runways that a study gives with no source or date get none."""
-    for row in runway_sources(surveyor):
+    for row in runway_sources(site_builder):
         which = f"The runways {', '.join(row['runways'])} are from {row['source']}"
         if row["date"] is None:
             if row["source"] != OWN:
-                remedy = "" if surveyor.study.runways else " To state one, load their file again with --revised DATE."
+                remedy = (
+                    "" if site_builder.study.runways else " To state one, load their file again with --revised DATE."
+                )
                 yield False, f"{which}, of no stated date; check that they are today's.{remedy}"
             continue
         date = dt.date.fromisoformat(row["date"])
@@ -58,9 +60,9 @@ def runway_remarks(surveyor: Surveyor, models: Models) -> Iterator[tuple[bool, s
             yield False, f"{which}, as of {date}."
             continue
         remedy = f"Check them against the airport's chart, and give them as [[runways]]; or {_LOAD_NEWER}."
-        if surveyor.study.runways:
+        if site_builder.study.runways:
             remedy = "Check them against the airport's chart, and change their `date`; "
-            if newer := _newer_in_release(surveyor, models, date):
+            if newer := _newer_in_release(site_builder, models, date):
                 remedy += f"or remove [[runways]], to use the release's of {newer}."
             else:
                 remedy += f"or {_LOAD_NEWER}, and remove [[runways]]."

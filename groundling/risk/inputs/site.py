@@ -144,7 +144,7 @@ def faults_of(runways: Sequence[KnownRunway]) -> str:
     return "; ".join(f"{'/'.join(runway.ids)}: {runway.fault}" for runway in runways) or "none is listed"
 
 
-class Surveyor:
+class SiteBuilder:
     """Turns a study's positions into the plane, and refuses those that cannot be right."""
 
     def __init__(self, study: Study, airports: Airports, notes: list[str]) -> None:

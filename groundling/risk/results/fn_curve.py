@@ -67,7 +67,7 @@ def _neighbours(cells: pd.DataFrame, reach: int) -> np.ndarray:
     return pd.factorize((columns * 2**32 + rows).ravel())[0].reshape(len(cells), -1)
 
 
-class Tolls:
+class FnCurve:
     def __init__(self, cells: pd.DataFrame, cell_m: float, outcomes: Sequence[Outcome]) -> None:
         self.cell_m = cell_m
         self.centres = (cells.i.to_numpy() + 1j * cells.j.to_numpy()) * cell_m

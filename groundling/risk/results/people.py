@@ -13,7 +13,7 @@ from groundling.risk.field.layers import Layer, risk_at
 from groundling.risk.field.surfaces import PointSurface
 from groundling.risk.inputs.ground.population import People
 from groundling.risk.inputs.models import Outcome
-from groundling.risk.results.fn_curve import Tolls
+from groundling.risk.results.fn_curve import FnCurve
 
 _PATCH_SAMPLES = 8  # each way, in a patch of people that a contour crosses
 _PATCH_M = 20.0  # about the distance between the sites that tolls are found for
@@ -69,7 +69,7 @@ def societal_risk(layers: Sequence[Layer], people: People, cell_m: float) -> dic
     centres = (cells.i.to_numpy() + 1j * cells.j.to_numpy()) * cell_m
     fields = np.array([layer.at(centres) for layer in layers]).reshape(len(layers), len(cells))
     shares = _shares(layers, by_time="people_day" in cells)
-    tolls = Tolls(cells, cell_m, [outcome for _, outcome in shares])
+    tolls = FnCurve(cells, cell_m, [outcome for _, outcome in shares])
     crashes = [layer.crashes_only(min(cell_m, _PATCH_M)) for layer in layers]
     expected: dict[str, float] = defaultdict(float)
     for (period, outcome), weights in shares.items():

@@ -13,13 +13,13 @@ from groundling.files.numbers import parse_coordinate
 from groundling.files.reading import open_sheets
 from groundling.files.spreadsheet import spreadsheet_csv
 from groundling.pipeline.ingest import raw_file
-from groundling.pipeline.staging import Intake, RawFile, Stager
+from groundling.pipeline.staging import IngestReport, RawFile, Stager
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import ANSWERS
 from groundling.schemas.vocabulary import ANSWERS_TO
 from groundling.steward.review.mended_rows import edits, stage_mended
 from groundling.steward.review.questions import Key, Question, Questions
-from groundling.steward.review.workbook import TOPICS, Reply, read_form
+from groundling.steward.review.workbook import TOPICS, Reply, read_workbook
 from groundling.warehouse.workspace import ANSWERS as ANSWERS_FILE
 from groundling.warehouse.workspace import now
 
@@ -51,7 +51,7 @@ class Recorder:
         self.questions = questions
         self.stager = stager
         self.raw: RawFile = raw_file(path, stager.scratch)
-        self.made, self.replies = read_form(open_sheets(self.raw.copy, path.name, stager.scratch))
+        self.made, self.replies = read_workbook(open_sheets(self.raw.copy, path.name, stager.scratch))
         self.open = {question.key: question for question in questions.about_records()}
         self.history = questions.inputs.answers.history
         self.earlier = defaultdict(list)
@@ -61,7 +61,7 @@ class Recorder:
         self.answers: dict[Key, _Answer] = {}
 
     @property
-    def intake(self) -> Intake:
+    def intake(self) -> IngestReport:
         return self.stager.intake
 
     def check(self) -> None:

@@ -20,7 +20,7 @@ from groundling.transforms.linkage.aircraft import unmapped_accidents, unmapped_
 from groundling.transforms.linkage.answers import pair_name, record_names
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.warehouse import catalogue
-from groundling.warehouse.dry_run import Rehearsal, rehearsing
+from groundling.warehouse.dry_run import DryRunWorkspace, dry_run_workspace
 from groundling.warehouse.workspace import Workspace
 
 _HELD = """
@@ -64,9 +64,9 @@ class Question:
 
 
 class Questions:
-    def __init__(self, rehearsal: Rehearsal, linked: LinkedRecords) -> None:
-        self.rehearsal = rehearsal
-        self.inputs = current_inputs(rehearsal)
+    def __init__(self, dry_run: DryRunWorkspace, linked: LinkedRecords) -> None:
+        self.dry_run = dry_run
+        self.inputs = current_inputs(dry_run)
         self.linked = linked
 
     def about_records(self) -> list[Question]:
@@ -125,9 +125,9 @@ class Questions:
 
     def about_findings(self) -> list[Question]:
         """Those that the gate would give now, errors first. A published release's drift is no longer a question."""
-        staged, outcome = gated(self.rehearsal)
+        staged, outcome = gated(self.dry_run)
         findings = outcome.findings
-        if not staged and (latest := latest_release(self.rehearsal)):
+        if not staged and (latest := latest_release(self.dry_run)):
             findings += [each for each in latest.manifest["gate"]["findings"] if " since " not in each["id"]]
         accepted = {acceptance.finding for acceptance in self.inputs.acceptances}
         questions = {}
@@ -141,8 +141,8 @@ class Questions:
 
 @contextmanager
 def open_questions(workspace: Workspace) -> Iterator[Questions]:
-    with rehearsing(workspace) as rehearsal, linked_records(current_inputs(rehearsal)) as linked:
-        yield Questions(rehearsal, linked)
+    with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as linked:
+        yield Questions(dry_run, linked)
 
 
 def _busiest_first(counts: pd.DataFrame) -> pd.DataFrame:

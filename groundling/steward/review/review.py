@@ -8,12 +8,12 @@ from pathlib import Path
 
 from groundling.files.atomic import refuse_existing
 from groundling.pipeline.records import rebuild_catalogue
-from groundling.pipeline.staging import Intake, Stager
+from groundling.pipeline.staging import IngestReport, Stager
 from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.steward.review.answers import Recorder, Tally
 from groundling.steward.review.questions import open_questions
-from groundling.steward.review.workbook import MOST_ROWS, TOPICS, write_form
+from groundling.steward.review.workbook import MOST_ROWS, TOPICS, write_workbook
 from groundling.warehouse.workspace import Workspace
 
 
@@ -24,14 +24,14 @@ def write_review(workspace: Workspace, path: Path) -> dict[str, int]:
     refuse_existing(path)
     with open_questions(workspace) as questions:
         found = [*questions.about_records(), *questions.about_findings()]
-        write_form(path, found, questions.linked.types, dt.datetime.now(dt.UTC).isoformat())
+        write_workbook(path, found, questions.linked.types, dt.datetime.now(dt.UTC).isoformat())
     counts = Counter(question.key.topic for question in found)
     if max(counts.values(), default=0) > MOST_ROWS:
         say(f"A sheet shows at most {MOST_ROWS:,} questions; the next review has the rest")
     return {topic: counts[topic] for topic in TOPICS}
 
 
-def record_review(workspace: Workspace, path: Path, dry_run: bool, strict: bool) -> tuple[Intake, Tally]:
+def record_review(workspace: Workspace, path: Path, dry_run: bool, strict: bool) -> tuple[IngestReport, Tally]:
     """With `strict`, nothing is recorded unless everything that was filled in can be."""
     with (
         nullcontext() if dry_run else workspace.writing(say),

@@ -142,7 +142,7 @@ class _Writer:
             self._put(sheet, row, values, [self.text] * 2)
 
 
-def write_form(path: Path, questions: Sequence[Question], types: pd.DataFrame, made: str) -> None:
+def write_workbook(path: Path, questions: Sequence[Question], types: pd.DataFrame, made: str) -> None:
     from xlsxwriter import Workbook
 
     sheets = list(_by_sheet(questions))
@@ -181,7 +181,7 @@ def _key(text: str) -> Key | None:
     return Key(parts[0], parts[2], parts[1]) if len(parts) == 3 and parts[0] in TOPICS else None
 
 
-def read_form(sheets: Sequence[Sheet]) -> tuple[str, list[Reply]]:
+def read_workbook(sheets: Sequence[Sheet]) -> tuple[str, list[Reply]]:
     """When the workbook was made, and its rows."""
     made = ""
     replies = []

@@ -81,10 +81,10 @@ def location_tables(
 ) -> dict[str, pd.DataFrame]:
     if spec.name in models:
         raise GroundlingError(f"fits: {spec.name} is the name of a published location model; choose another")
-    sieve = screen(linked.database, accidents, spec, linked.airports)
-    sieve.keep(among("phase", AIRFIELD_PHASES), "In take-off or landing")
-    sieve.keep("category is distinct from 'helicopter'", "Not a helicopter")
-    funnel = sieve.funnel(sieve.judged("source"), sieve.fetched(_FITTED))
+    screening = screen(linked.database, accidents, spec, linked.airports)
+    screening.keep(among("phase", AIRFIELD_PHASES), "In take-off or landing")
+    screening.keep("category is distinct from 'helicopter'", "Not a helicopter")
+    funnel = screening.funnel(screening.judged("source"), screening.fetched(_FITTED))
     located = funnel.kept[has_position(funnel.kept)]
     limit = _heaviest_covered(located.size_kg)
     if limit is None:

@@ -24,7 +24,7 @@ def _identifiers(rows: pd.DataFrame, column: str) -> dict[str, str]:
     return dict(zip(rows[column].tolist(), rows.airport.tolist(), strict=True))
 
 
-class Directory:
+class AirportIndex:
     def __init__(self, airports: pd.DataFrame) -> None:
         self.table = airports.set_index("airport")
         self.by_code = cache(self._by_code)
@@ -62,5 +62,5 @@ class Directory:
 
 
 @cache
-def packaged_directory() -> Directory:
-    return Directory(packaged_airports())
+def packaged_index() -> AirportIndex:
+    return AirportIndex(packaged_airports())

@@ -9,7 +9,7 @@ import pandas as pd
 from groundling.maths.geometry import in_space, offsets, runway_key
 from groundling.maths.runways import KnownRunway, runway_faults
 from groundling.schemas.tables import AIRPORTS, RUNWAYS
-from groundling.transforms.gazetteer.airport_index import FAA_COUNTRIES, Directory, packaged_directory
+from groundling.transforms.gazetteer.airport_index import FAA_COUNTRIES, AirportIndex, packaged_index
 from groundling.transforms.gazetteer.countries import country_code, country_codes, state_of
 from groundling.transforms.gazetteer.packaged import OURAIRPORTS, later_codes, packaged_airports, packaged_runways
 
@@ -51,33 +51,33 @@ class Airports:
         return own.assign(airport=own.airport.mask(near, same.airport), **inherited)
 
     @cached_property
-    def _directory(self) -> Directory:
+    def _index(self) -> AirportIndex:
         if self._own_airports is None or self._own_airports.empty:
-            return packaged_directory()
-        return Directory(pd.concat([self._own, packaged_airports()]).drop_duplicates("airport"))
+            return packaged_index()
+        return AirportIndex(pd.concat([self._own, packaged_airports()]).drop_duplicates("airport"))
 
     @property
     def table(self) -> pd.DataFrame:
         """Indexed by identifier."""
-        return self._directory.table
+        return self._index.table
 
     @property
     def positions_by_state(self) -> dict[str, np.ndarray]:
-        return self._directory.positions_by_state
+        return self._index.positions_by_state
 
     @cached_property
     def faa_codes(self) -> list[str]:
-        return list(self._directory.by_code("faa"))
+        return list(self._index.by_code("faa"))
 
     def _lies_in(self, identifier: str, country: str) -> bool:
-        theirs = self._directory.countries.get(identifier)
+        theirs = self._index.countries.get(identifier)
         return not country or not theirs or state_of(theirs) == state_of(country)
 
     def _renamed(self, code: str, country: str) -> str | None:
         """The airport that lies where one with this code does today."""
         for theirs, latitude, longitude in later_codes().get(code, []):
             if not country or state_of(theirs) == state_of(country):
-                identifiers, places = self._directory.airfields
+                identifiers, places = self._index.airfields
                 near = np.flatnonzero(np.abs(places[:, 0] - latitude) < _RENAMED_WITHIN_M / 100_000)
                 apart = np.abs(offsets(latitude, longitude, *places[near].T)) if len(near) else np.array([np.inf])
                 if apart.min() < _RENAMED_WITHIN_M:
@@ -90,7 +90,7 @@ class Airports:
         """For each position, the nearest open airfield or the nearest `among` some; blank if none is near enough."""
         from scipy.spatial import KDTree
 
-        identifiers, places = self._directory.airfields
+        identifiers, places = self._index.airfields
         if among is not None:
             rows = self.table.reindex(sorted(among)).dropna(subset="latitude")
             identifiers, places = rows.index.tolist(), rows[["latitude", "longitude"]].to_numpy(float)
@@ -118,11 +118,11 @@ class Airports:
         else:
             tries = [("ident", code), ("icao", code), ("iata", code), ("faa", code)]
         for kind, key in tries:
-            if (found := self._directory.by_code(kind).get(key)) and self._lies_in(found, country):
+            if (found := self._index.by_code(kind).get(key)) and self._lies_in(found, country):
                 return found
         if renamed := self._renamed(code, country):
             return renamed
-        if country and (closed := self._directory.by_code("closed").get(code)) and self._lies_in(closed, country):
+        if country and (closed := self._index.by_code("closed").get(code)) and self._lies_in(closed, country):
             return closed
         return bare if self._lies_in(bare, country) else unknown_airport(code, country)
 
@@ -134,7 +134,7 @@ class Airports:
         return self._found[key]
 
     def knows(self, identifier: str) -> bool:
-        return identifier in self._directory.countries
+        return identifier in self._index.countries
 
     def resolve(self, codes: pd.Series, countries: pd.Series | None = None) -> pd.Series:
         """The `identifier` of each code."""

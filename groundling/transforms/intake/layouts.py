@@ -8,7 +8,7 @@ from pathlib import Path
 
 from groundling.files.dates import parse_period
 from groundling.files.formats.parquet_and_json import JsonSheet
-from groundling.files.ignored_files import is_stray
+from groundling.files.ignored_files import is_ignored
 from groundling.files.sheet import Header, Sheet, best_header, header_key
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.profile import Join, Profile
@@ -48,7 +48,7 @@ def is_bundled(profile: Profile) -> bool:
 
 def profiles(folder: Path, wanted: str | None = None) -> list[Profile]:
     """A workspace's profiles and the bundled ones, or only the one that `wanted` names or is the path of."""
-    own = [load_profile(path) for path in sorted(folder.glob("*.toml")) if not is_stray(path.name)]
+    own = [load_profile(path) for path in sorted(folder.glob("*.toml")) if not is_ignored(path.name)]
     available = [*_bundled_profiles(), *own]
     known = {profile.name: profile for profile in available}
     if wanted is None:

@@ -98,7 +98,7 @@ def _accident_positions(frame: pd.DataFrame, faults: Faults, airports: Airports)
     frame.loc[list(wrong), ["latitude", "longitude"]] = np.nan
 
 
-def check_whereabouts(frame: pd.DataFrame, faults: Faults, airports: Airports) -> None:
+def check_places(frame: pd.DataFrame, faults: Faults, airports: Airports) -> None:
     """Gives countries their ISO codes, and blanks a position that cannot be right. All in place."""
     table = faults.table.name
     if "country" in frame:

@@ -27,7 +27,7 @@ from groundling.transforms.intake.extraction import Extract, Extractor
 from groundling.transforms.intake.faults import Faults, Refusal
 from groundling.transforms.intake.identifiers import mend_identifiers
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, is_bundled
-from groundling.transforms.intake.position_checks import check_whereabouts
+from groundling.transforms.intake.position_checks import check_places
 from groundling.transforms.intake.record_checks import TOTAL_DISAGREES, cross_check
 from groundling.transforms.intake.repeated_records import Repeats
 from groundling.transforms.intake.rows import POSITION, RowReader
@@ -170,7 +170,7 @@ class RecordReader:
             frame.loc[failed, name] = None
         mend_identifiers(frame, faults, self.airports, typed_cells=self.layout.sheet.title is not None)
         cross_check(frame, faults, self.profile)
-        check_whereabouts(frame, faults, self.airports)
+        check_places(frame, faults, self.airports)
         self._note_dates(rows)
         if self.revised:
             day = pd.Series(self.revised, frame.index, "datetime64[s]")

@@ -15,7 +15,7 @@ from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.exposure import CLASS_IS_KNOWN
 from groundling.transforms.rates.labels import plain, plain_sql, respelled
 from groundling.transforms.rates.matching import covering_years
-from groundling.transforms.rates.screening import IS_REAL, Funnel, Sieve, screen
+from groundling.transforms.rates.screening import IS_REAL, Funnel, Screening, screen
 
 CLASS_HAS_EXPOSURE = "In a class that has exposure"
 PLACE_HAS_EXPOSURE = "At a place and time that has exposure"
@@ -60,28 +60,30 @@ def _labelled(database: Database, accidents: str, exposure: pd.DataFrame, spec: 
     """)
 
 
-def _match(sieve: Sieve, exposure: pd.DataFrame, spec: RateSet, known: list[str], airports: set[str] | None) -> None:
+def _match(
+    screening: Screening, exposure: pd.DataFrame, spec: RateSet, known: list[str], airports: set[str] | None
+) -> None:
     """The steps that keep the accidents of the exposure, whatever their phase."""
-    database = sieve.database
+    database = screening.database
     unchosen = "true"
     if spec.classes:
-        unchosen = among("aircraft_class", _misspelt(database.distinct(sieve.rows, "aircraft_class"), spec.classes))
-    sieve.keep(among("aircraft_class", [*known, UNKNOWN]), CLASS_HAS_EXPOSURE, for_want=unchosen)
+        unchosen = among("aircraft_class", _misspelt(database.distinct(screening.rows, "aircraft_class"), spec.classes))
+    screening.keep(among("aircraft_class", [*known, UNKNOWN]), CLASS_HAS_EXPOSURE, for_want=unchosen)
     if airports is not None:
-        sieve.keep(among("airport", sorted(airports)), "At a selected airport")
+        screening.keep(among("airport", sorted(airports)), "At a selected airport")
     unplaced_count = spec.unknown_airport == "count" and not spec.land_area_km2
-    sieve.join(covering_years(database, sieve.kept, exposure, unplaced_count))
-    sieve.keep("exposure_year is not null", PLACE_HAS_EXPOSURE, for_want=_unplaced(exposure, unplaced_count))
+    screening.join(covering_years(database, screening.kept, exposure, unplaced_count))
+    screening.keep("exposure_year is not null", PLACE_HAS_EXPOSURE, for_want=_unplaced(exposure, unplaced_count))
     if spec.unknown_class == "leave_out":
-        sieve.keep(f"aircraft_class <> {literal(UNKNOWN)}", CLASS_IS_KNOWN, for_want="true")
+        screening.keep(f"aircraft_class <> {literal(UNKNOWN)}", CLASS_IS_KNOWN, for_want="true")
     if spec.count == "events":
         heaviest = database.table(f"""
             select first(row_id order by mtow_kg desc nulls last, row_id) as row_id, true as heaviest
-            from {sieve.kept}
+            from {screening.kept}
             group by event
         """)
-        sieve.join(heaviest)
-        sieve.keep("heaviest", "The heaviest aircraft of its event")
+        screening.join(heaviest)
+        screening.keep("heaviest", "The heaviest aircraft of its event")
 
 
 def count_crashes(
@@ -89,21 +91,21 @@ def count_crashes(
 ) -> Crashes:
     database = linked.database
     known = [*spec.classes, *exposure.aircraft_class.unique()]
-    sieve = screen(database, _labelled(database, accidents, exposure, spec, known), spec, linked.airports)
-    _match(sieve, exposure, spec, known, airports)
+    screening = screen(database, _labelled(database, accidents, exposure, spec, known), spec, linked.airports)
+    _match(screening, exposure, spec, known, airports)
     columns = ", ".join(dict.fromkeys([*_OF_A_CRASH, *spec.dimensions]))
-    candidates = sieve.fetched(f"{columns}, exposure_year as year").astype({"year": int}).assign(weight=1.0)
+    candidates = screening.fetched(f"{columns}, exposure_year as year").astype({"year": int}).assign(weight=1.0)
     candidates["class_known"] = candidates.aircraft_class != UNKNOWN
 
     phases = list(exposure.phase.unique()) or list(AIRFIELD_PHASES)
     shared_out = spec.unknown_phase == "apportion" and not spec.land_area_km2
     unknown = int((candidates.phase == UNKNOWN).sum())
     if not shared_out:
-        sieve.keep(f"phase <> {literal(UNKNOWN)}", PHASE_IS_KNOWN, for_want="true")
+        screening.keep(f"phase <> {literal(UNKNOWN)}", PHASE_IS_KNOWN, for_want="true")
     note = f"{unknown:,} of unknown phase are apportioned" if shared_out and unknown else ""
-    sieve.keep(among("phase", [*phases, UNKNOWN]), f"Phase is {' or '.join(sorted(phases))}", note)
+    screening.keep(among("phase", [*phases, UNKNOWN]), f"Phase is {' or '.join(sorted(phases))}", note)
     labels = ", ".join(dict.fromkeys(["airport", *spec.dimensions]))
-    judged = sieve.judged(f"source, record_id, date, year, aircraft_class, phase, {labels}, {IS_REAL} as is_real")
+    judged = screening.judged(f"source, record_id, date, year, aircraft_class, phase, {labels}, {IS_REAL} as is_real")
     kept = candidates.loc[database.records(f"select row_id from {judged} where outcome = {literal(COUNTED)}").index]
     tally = database.fetch(f"select {TALLIED}, count(*) as records from {judged} group by all order by all")
 
@@ -117,7 +119,7 @@ def count_crashes(
     if spec.phase_shares or not shared_out or not unknown:  # no phase is in doubt
         pool = counted.assign(phase=ALL)
     tally = tally.astype({"records": int, "is_real": bool, "for_want": bool})
-    return Crashes(counted, candidates, pool, sieve.funnel(judged, kept), judged, tally)
+    return Crashes(counted, candidates, pool, screening.funnel(judged, kept), judged, tally)
 
 
 def _misspelt(classes: list[str], listed: list[str]) -> list[str]:

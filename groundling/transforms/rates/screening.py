@@ -57,7 +57,7 @@ class Step(NamedTuple):
     for_want: str = "false"  # whether a record that fails does so for want of a value, or of one that matches
 
 
-class Sieve:
+class Screening:
     """Rules applied one after another to `rows` in the database. A condition that is null fails."""
 
     def __init__(self, database: Database, rows: str) -> None:
@@ -109,15 +109,15 @@ class Sieve:
         return self.database.records(f"select row_id, {columns} from {self.kept}")
 
 
-def screen(database: Database, accidents: str, selection: Selection, airports: Airports) -> Sieve:
+def screen(database: Database, accidents: str, selection: Selection, airports: Airports) -> Screening:
     """The steps that every use of the accidents begins with."""
-    sieve = Sieve(database, accidents)
-    sieve.keep("excluded is null", "Not excluded by a correction")
-    sieve.keep("not duplicate", "Not also in a more trusted source")
-    sieve.keep("event_type is distinct from 'incident'", "An accident, not an incident")
+    screening = Screening(database, accidents)
+    screening.keep("excluded is null", "Not excluded by a correction")
+    screening.keep("not duplicate", "Not also in a more trusted source")
+    screening.keep("event_type is distinct from 'incident'", "An accident, not an incident")
     if selection.years:
         first, last = selection.years
-        sieve.keep(f"year between {first} and {last}", f"In {first}-{last}")
+        screening.keep(f"year between {first} and {last}", f"In {first}-{last}")
     types = database.column_types(accidents)
     for rule in selection.all_rules:
         test = rule_test(rule, types, airports)
@@ -127,8 +127,8 @@ def screen(database: Database, accidents: str, selection: Selection, airports: A
                 f"(select source from {accidents} group by source having not bool_or({test.judged}))", "source"
             )
         note = f"not applied to {', '.join(blind)}: no such field" if blind else ""
-        sieve.keep(f"{test.passes} or {among('source', blind)}", rule.name, note, for_want=f"not {test.judged}")
-    return sieve
+        screening.keep(f"{test.passes} or {among('source', blind)}", rule.name, note, for_want=f"not {test.judged}")
+    return screening
 
 
 def _binds_every_source(rule: Rule, selection: Selection) -> bool:

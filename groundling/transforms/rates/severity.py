@@ -17,7 +17,7 @@ _PROBES = pd.DataFrame(
 )
 
 
-class Kind(NamedTuple):
+class AccidentKind(NamedTuple):
     severity: str | None
     extent: str | None
     note: str | None = None
@@ -70,24 +70,24 @@ def _severity(selection: Selection, records: pd.DataFrame) -> str | None:
     return _of_sources(records, selection, "severity")
 
 
-def kind_of(selection: Selection, records: pd.DataFrame) -> Kind:
+def kind_of(selection: Selection, records: pd.DataFrame) -> AccidentKind:
     """`records` are those that the selection kept."""
     severity = selection.severity or _severity(selection, records)
     if selection.extent:
-        return Kind(severity, selection.extent)
+        return AccidentKind(severity, selection.extent)
     of_sources = _of_sources(records, selection, "extent")
     narrowing = [rule for rule in selection.all_rules if rule.extent]
     applied = [rule.extent for rule in narrowing if _columns(rule)]
     if known := [extent for extent in (of_sources, *applied) if extent]:
-        return Kind(severity, max(known, key=EXTENTS.index))
+        return AccidentKind(severity, max(known, key=EXTENTS.index))
     if narrowing:
         note = (
             f'No record has a field for the rule "{narrowing[0].name}", so where its accidents lie is unknown; '
             "state the `extent` that the records were chosen by."
         )
-        return Kind(severity, None, note)
+        return AccidentKind(severity, None, note)
     screened = selection.screening and not selection.columns_used & {"along_m", "across_m"}
-    return Kind(severity, ANYWHERE if screened else None)
+    return AccidentKind(severity, ANYWHERE if screened else None)
 
 
 def assumed_types(records: pd.DataFrame) -> str | None:

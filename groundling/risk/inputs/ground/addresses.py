@@ -11,7 +11,7 @@ from groundling.risk.inputs.ground.coverage import covered_ground
 from groundling.risk.inputs.ground.features import (
     POSITION_COLUMNS,
     POSITION_FIELDS,
-    Found,
+    LocatedRows,
     Vicinity,
     nothing_near,
     read_located,
@@ -77,7 +77,7 @@ def _use_of(kind: str, spec: Addresses) -> str:
     return next((use for use, known in _WORDS.items() if re.search(rf"\b(?:{known})s?\b", words)), OTHER)
 
 
-def _uses(found: Found, spec: Addresses, around: Vicinity) -> pd.Series:
+def _uses(found: LocatedRows, spec: Addresses, around: Vicinity) -> pd.Series:
     kinds = found.values.kind
     if kinds.isna().all():
         around.notes.append(

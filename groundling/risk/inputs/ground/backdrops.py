@@ -26,7 +26,7 @@ _LABELS = ("name", "fullname", "streetname", "street", "name1", "roadname", "lab
 
 
 @dataclass(frozen=True)
-class Drawn:
+class VectorBackdrop:
     """Lines, areas or points in the study's plane, each with its label or a blank."""
 
     name: str
@@ -36,7 +36,7 @@ class Drawn:
 
 
 @dataclass(frozen=True)
-class Picture:
+class RasterBackdrop:
     """It is read when the map is made, since only then is the map's extent known."""
 
     name: str
@@ -64,7 +64,7 @@ def opened_picture(path: Path) -> Iterator[Any]:
         raise GroundlingError(f"{path.name} is not a readable picture ({error})") from None
 
 
-def _picture(path: Path, spec: Backdrop, around: Vicinity) -> Picture:
+def _picture(path: Path, spec: Backdrop, around: Vicinity) -> RasterBackdrop:
     with opened_picture(path) as raster:
         if raster.transform.is_identity:
             raise GroundlingError(f"{path.name} is not georeferenced; give a GeoTIFF, or keep its world file beside it")
@@ -77,14 +77,14 @@ def _picture(path: Path, spec: Backdrop, around: Vicinity) -> Picture:
     (outline,) = moved(np.array([own]), around.projection.transformer(crs, "backdrops.crs"))
     if not outline.envelope.intersects(around.disc(AIRPORT_RADIUS_M)):
         raise _elsewhere(path)
-    return Picture(spec.name or path.stem, spec.credit, path, crs, outline)
+    return RasterBackdrop(spec.name or path.stem, spec.credit, path, crs, outline)
 
 
 def _elsewhere(path: Path) -> GroundlingError:
     return GroundlingError(f"backdrops: {path.name} has nothing near the airport; check its coordinate system")
 
 
-def _drawn(path: Path, spec: Backdrop, around: Vicinity) -> Drawn:
+def _drawn(path: Path, spec: Backdrop, around: Vicinity) -> VectorBackdrop:
     with opened_layer(path, spec.layer, "choose one with backdrops.layer") as layer:
         titles = {header_key(title): title for title in layer.titles}
         wanted = [titles[key] for key in ([header_key(spec.label)] if spec.label else _LABELS) if key in titles][:1]
@@ -97,9 +97,9 @@ def _drawn(path: Path, spec: Backdrop, around: Vicinity) -> Drawn:
     if not placed.all():
         around.notes.append(f"{path.name} has no geometry to draw in feature {some(features.values.index[~placed])}.")
     labels = features.values[wanted[0]][placed].fillna("").map(str).tolist() if wanted else [""] * placed.sum()
-    return Drawn(spec.name or path.stem, spec.credit, shapely.make_valid(features.shapes[placed]), labels)
+    return VectorBackdrop(spec.name or path.stem, spec.credit, shapely.make_valid(features.shapes[placed]), labels)
 
 
-def read_backdrop(spec: Backdrop, around: Vicinity) -> Drawn | Picture:
+def read_backdrop(spec: Backdrop, around: Vicinity) -> VectorBackdrop | RasterBackdrop:
     path = around.folder / spec.path
     return _picture(path, spec, around) if _driver(path) else _drawn(path, spec, around)

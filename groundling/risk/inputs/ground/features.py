@@ -48,7 +48,7 @@ class Vicinity:
 
 
 @dataclass(frozen=True)
-class Found:
+class LocatedRows:
     """`values` is indexed by line or by feature, and has every column of its table."""
 
     file: str
@@ -156,7 +156,7 @@ def _titles(reader: TableReader, titles: list[str], file: str) -> dict[str, str]
     return found
 
 
-def _from_features(path: Path, spec: Located, key: str, reader: TableReader, around: Vicinity) -> Found:
+def _from_features(path: Path, spec: Located, key: str, reader: TableReader, around: Vicinity) -> LocatedRows:
     with opened_layer(path, spec.layer, f"choose one with {key}.layer") as layer:
         titles = _titles(reader, layer.titles, path.name)
         reader.unread.extend(title for title in layer.titles if title not in titles.values())
@@ -175,7 +175,7 @@ def _from_features(path: Path, spec: Located, key: str, reader: TableReader, aro
         )
     points = shapely.get_coordinates(shapely.point_on_surface(shapes)) @ np.array([1, 1j])
     only_points = (shapely.get_num_coordinates(shapes) == 1).all()
-    return Found(path.name, "feature", values[placed], points, None if only_points else shapes, values[~placed])
+    return LocatedRows(path.name, "feature", values[placed], points, None if only_points else shapes, values[~placed])
 
 
 def _position_pair(rows: pd.DataFrame, spec: Located, file: str, key: str) -> list[str]:
@@ -195,7 +195,7 @@ def _position_pair(rows: pd.DataFrame, spec: Located, file: str, key: str) -> li
     return pair
 
 
-def _from_table(path: Path, spec: Located, key: str, reader: TableReader, around: Vicinity) -> Found:
+def _from_table(path: Path, spec: Located, key: str, reader: TableReader, around: Vicinity) -> LocatedRows:
     rows = reader.read(path, title=spec.sheet, title_key=f"{key}.sheet")
     if rows.empty:
         raise GroundlingError(f"{path.name} has a header and no rows")
@@ -214,12 +214,12 @@ def _from_table(path: Path, spec: Located, key: str, reader: TableReader, around
         points = first + 1j * second
         distance_m = np.abs(points - around.centre)
     near = np.abs(points - around.centre) <= spec.radius_m
-    return Found(path.name, "line", rows[near], points[near], far=rows.assign(distance_m=distance_m)[~near])
+    return LocatedRows(path.name, "line", rows[near], points[near], far=rows.assign(distance_m=distance_m)[~near])
 
 
 def read_located(
     spec: Located, key: str, table: Table, aliases: Mapping[str, Sequence[str]], around: Vicinity
-) -> Found:
+) -> LocatedRows:
     """`key` is the study's, and `table` has the columns that may be given."""
     if unknown := [name for name in spec.columns if name not in table.fields]:
         raise GroundlingError(f"{key}.columns.{unknown[0]} is not a known key; {suggest(unknown[0], table.fields)}")

@@ -13,7 +13,7 @@ from groundling.risk.inputs.ground.coverage import covered_ground
 from groundling.risk.inputs.ground.features import (
     POSITION_COLUMNS,
     POSITION_FIELDS,
-    Found,
+    LocatedRows,
     Vicinity,
     nothing_near,
     read_located,
@@ -95,7 +95,7 @@ def read_people(spec: Population, around: Vicinity, cell_m: float, boundary: Bas
     return replace(people, is_coarse=spacing > COARSE_M)
 
 
-def _remark_on_the_rest(found: Found, spec: Population, around: Vicinity) -> None:
+def _remark_on_the_rest(found: LocatedRows, spec: Population, around: Vicinity) -> None:
     if found.shapeless is not None and len(lost := found.shapeless[found.shapeless.people != 0]):
         around.warnings.append(
             f"{found.file} has no geometry that can be read in feature {some(lost.index)}, so "
@@ -110,7 +110,7 @@ def _remark_on_the_rest(found: Found, spec: Population, around: Vicinity) -> Non
             )
 
 
-def _counts(found: Found, spec: Population, notes: list[str]) -> pd.DataFrame:
+def _counts(found: LocatedRows, spec: Population, notes: list[str]) -> pd.DataFrame:
     counts = found.values[[name for name in COUNTS if name == "people" or found.values[name].notna().any()]]
     if ("people_day" in counts) != ("people_night" in counts):
         raise GroundlingError(f"{found.file}: give both people_day and people_night, or neither")
@@ -130,7 +130,7 @@ def _counts(found: Found, spec: Population, notes: list[str]) -> pd.DataFrame:
     return counts.reset_index(drop=True)
 
 
-def _warn_of_overlaps(found: Found, counts: pd.DataFrame, warnings: list[str]) -> None:
+def _warn_of_overlaps(found: LocatedRows, counts: pd.DataFrame, warnings: list[str]) -> None:
     """As where a file has districts as well as their blocks."""
     assert found.shapes is not None
     peopled = np.flatnonzero((counts.people.to_numpy() > 0) & (shapely.area(found.shapes) > 0))

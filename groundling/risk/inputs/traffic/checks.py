@@ -54,7 +54,7 @@ def _of_row(row: Traffic, models: Models) -> Iterator[str]:
         yield f"a rate is {max(row.rates.values()):g} a movement, far above any published one; check its unit."
 
 
-def slips(traffic: Labelled, scenario: str, models: Models) -> Iterator[str]:
+def traffic_warnings(traffic: Labelled, scenario: str, models: Models) -> Iterator[str]:
     """Each once, at the first row that has it."""
     found: dict[str, str] = {}
     for where, row in traffic:

@@ -84,7 +84,7 @@ def _table(book: Any, title: str, columns: dict[str, BookColumn], rows: pd.DataF
     sheet.autofilter(0, 0, len(rows), len(columns) - 1)
 
 
-def write_address_book(assessment: Assessment, path: Path) -> None:
+def write_address_workbook(assessment: Assessment, path: Path) -> None:
     from xlsxwriter import Workbook
 
     rows = listed_addresses(assessment)

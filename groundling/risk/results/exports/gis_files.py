@@ -17,7 +17,7 @@ from groundling.files.spreadsheet import inert, plain_rows, spreadsheet_csv
 from groundling.risk.field.contours import hectares, polygons
 from groundling.risk.inputs.site import Projection
 from groundling.risk.results.assessment import Assessment, Result
-from groundling.risk.results.exports.address_workbook import listed_addresses, write_address_book
+from groundling.risk.results.exports.address_workbook import listed_addresses, write_address_workbook
 from groundling.risk.results.exports.styles import add_to_geopackage, layer_style, raster_style
 
 # The names of every file that a run can write, so that a later run can clear those it does not.
@@ -125,7 +125,7 @@ def write_data(assessment: Assessment, folder: Path, formats: Iterable[str]) -> 
     if "gpkg" in formats:
         add_to_geopackage(folder / "results.gpkg", styles)
     if len(assessment.addresses):
-        write_address_book(assessment, folder / f"{ADDRESS_LAYER}.xlsx")
+        write_address_workbook(assessment, folder / f"{ADDRESS_LAYER}.xlsx")
     if "tif" in formats:
         _rasters(assessment, folder)
     if "csv" in formats:

@@ -13,7 +13,7 @@ _RAMP = ("#4a0a20", "#e0592a", "#fde08a")
 _OUTLINES = ((1.8, ""), (1.1, ""), (1.1, "6 3"), (1.1, "2 2"))
 
 
-class Look(NamedTuple):
+class BandStyle(NamedTuple):
     level: float
     name: str
     colour: str
@@ -21,12 +21,12 @@ class Look(NamedTuple):
     dashes: str
 
 
-def looks(levels: Sequence[float]) -> list[Look]:
+def band_styles(levels: Sequence[float]) -> list[BandStyle]:
     """For levels from the highest down, evenly spaced along the ramp."""
     stops = np.array([list(bytes.fromhex(colour.removeprefix("#"))) for colour in _RAMP])
     mixed = np.array([np.interp(np.linspace(0, 2, len(levels)), range(3), channel) for channel in stops.T])
     colours = ["#" + bytes(np.rint(rgb).astype(int).tolist()).hex() for rgb in mixed.T]
     return [
-        Look(level, name, colour, *_OUTLINES[number % len(_OUTLINES)])
+        BandStyle(level, name, colour, *_OUTLINES[number % len(_OUTLINES)])
         for number, (level, name, colour) in enumerate(zip(levels, band_names(levels), colours, strict=False))
     ]

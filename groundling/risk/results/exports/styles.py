@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from groundling.risk.results.exports.palette import INK, OPACITY, Look, looks
+from groundling.risk.results.exports.palette import INK, OPACITY, BandStyle, band_styles
 from groundling.risk.results.homes import band_names
 
 _PIXEL_MM = 0.26
@@ -26,7 +26,7 @@ def _text(text: str) -> str:
     return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
-def _at_level(look: Look) -> str:
+def _at_level(look: BandStyle) -> str:
     return f'abs("level" / {look.level!r} - 1) < 0.001'
 
 
@@ -40,7 +40,7 @@ def _fill(colour: str | None, outline: str, width: float, dashes: str) -> dict[s
     }
 
 
-def _area_rules(layer: str, own: list[Look]) -> list[Rule]:
+def _area_rules(layer: str, own: list[BandStyle]) -> list[Rule]:
     if layer == "zones":
         return [Rule("zone", "true", _fill(None, _ZONE, 1.5, ""))]
     if layer == "uncertainty":
@@ -50,7 +50,7 @@ def _area_rules(layer: str, own: list[Look]) -> list[Rule]:
     return [Rule(look.name, _at_level(look), _fill(look.colour, INK, look.width, look.dashes)) for look in own]
 
 
-def _address_rules(number: int, own: list[Look]) -> list[Rule]:
+def _address_rules(number: int, own: list[BandStyle]) -> list[Rule]:
     """A dot is larger in a higher band, and a sensitive building is a triangle."""
     names = band_names([look.level for look in own])
     colours = [*(look.colour for look in own), "#ffffff", "#999999"]
@@ -69,7 +69,7 @@ def _document(root: Element) -> str:
 
 def layer_style(layer: str, scenarios: Sequence[str], levels: Sequence[float]) -> str:
     """A group of rules for each scenario, of which the first is switched on."""
-    own, of_points = looks(levels), layer == "address_risks"
+    own, of_points = band_styles(levels), layer == "address_risks"
     root = Element("qgis", version="3.22", styleCategories="Symbology|Rendering")
     ordered = "1" if "level" in _area_rules(layer, own)[0].filter and not of_points else "0"
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer", enableorderby=ordered)
@@ -98,7 +98,7 @@ def raster_style(levels: Sequence[float]) -> str:
     renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", facts)
     ramp = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE")
     SubElement(ramp, "item", value=repr(levels[-1]), label=band_names(levels)[-2], color="#ffffff", alpha="0")
-    for look, ceiling in reversed(list(zip(looks(levels), [1.0, *levels], strict=False))):
+    for look, ceiling in reversed(list(zip(band_styles(levels), [1.0, *levels], strict=False))):
         SubElement(ramp, "item", value=repr(ceiling), label=look.name, color=look.colour, alpha="255")
     return _document(root)
 
