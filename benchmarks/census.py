@@ -14,7 +14,7 @@ from groundling.pipeline.ingest import ingest
 from groundling.pipeline.records import current_inputs
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.workspace import Workspace
-from validation.us import RECIPE
+from validation.published.us import RECIPE
 from validation.workspaces import CENSUS, TOWERS, loaded, prefect_url, run_flow
 
 _PHASES = dict.fromkeys(("APPROACH", "LANDING", "GO-AROUND"), "landing") | dict.fromkeys(

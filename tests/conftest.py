@@ -8,7 +8,8 @@ from harness import ACCIDENTS, MOVEMENTS, STUDY, Desk, run_apart, write
 from hypothesis import settings
 
 from groundling import open_release
-from validation import defaults, hsl
+from validation.published import hsl
+from validation.simulations import defaults
 from validation.workspaces import loaded, released
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)

@@ -10,7 +10,7 @@ from groundling.pipeline.model_tables import model_tables
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.warehouse.workspace import Workspace
-from validation import us
+from validation.published import us
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, derived, one_row
 
 pytestmark = [pytest.mark.slow, needs_agency_files]

@@ -3,8 +3,9 @@
 import pytest
 
 from groundling import open_release
-from validation import convergence, coverage, crashes, defaults, hsl, nats, others, routes, tolls
 from validation.figures import Comparison, Section
+from validation.published import hsl, nats, nlr_doe_groundlings
+from validation.simulations import convergence, coverage, crashes, defaults, fn_curve, routes
 
 
 def assert_agree(sections):
@@ -23,7 +24,7 @@ def test_nats_tables_5_7_6_1_to_6_8_7_1_12_1_to_12_6_and_paragraph_11_20(britain
 
 
 def test_nlr_table_1_doe_table_b34_and_the_groundling_paper(britain):
-    assert_agree(others.sections(britain))
+    assert_agree(nlr_doe_groundlings.sections(britain))
 
 
 @pytest.mark.slow
@@ -58,12 +59,12 @@ def test_contours_converge_on_random_layouts(once, tmp_path, kind, seed):
 
 
 def test_the_fn_curve_matches_simulated_crashes_over_a_town(britain, tmp_path):
-    assert_agree([tolls.over_a_town(britain, tmp_path)])
+    assert_agree([fn_curve.over_a_town(britain, tmp_path)])
 
 
 @pytest.mark.slow
 def test_a_users_own_cases_are_right_with_nothing_set(britain, awkward, tmp_path):
-    rows = [*defaults.contours(britain), *tolls.on_even_ground(britain, tmp_path), *defaults.rates(awkward)]
+    rows = [*defaults.contours(britain), *fn_curve.on_even_ground(britain, tmp_path), *defaults.rates(awkward)]
     assert_agree([Section("With nothing set", "", rows)])
 
 

@@ -10,8 +10,9 @@ from groundling import assess
 from groundling.report.study_page import map_svg
 from groundling.schemas.vocabulary import BUNDLED
 from groundling.warehouse.releases import Release
-from validation import convergence, coverage, crashes, defaults, hsl, nats, others, recovery, routes, tolls, us
 from validation.figures import Section
+from validation.published import hsl, nats, nlr_doe_groundlings, us
+from validation.simulations import convergence, coverage, crashes, defaults, fit_recovery, fn_curve, routes
 from validation.workspaces import CENSUS, ROOT, loaded, released
 
 DOCS = ROOT / "docs"
@@ -29,10 +30,10 @@ def _simulations(release: Release, scratch: Path) -> Iterator[Section]:
     yield from crashes.sections(release)
     yield convergence.section(routes.made_up_release(scratch / "made-up"), scratch)
     yield from routes.sections(release)
-    yield tolls.over_a_town(release, scratch)
+    yield fn_curve.over_a_town(release, scratch)
     yield from coverage.sections()
     yield coverage.with_gaps(scratch)
-    yield from recovery.sections()
+    yield from fit_recovery.sections()
 
 
 def main() -> int:
@@ -50,7 +51,7 @@ def main() -> int:
         release = released(loaded(Path(scratch) / "britain", config=hsl.ROUNDED_SHARES, empty=False))
         heathrow = assess(BUNDLED / "studies" / "heathrow.toml", release)
         (DOCS / "heathrow.svg").write_text(map_svg(heathrow), "utf-8")
-        published = chain(hsl.sections(release), nats.sections(release), others.sections(release))
+        published = chain(hsl.sections(release), nats.sections(release), nlr_doe_groundlings.sections(release))
         write("published", "Published figures", published)
         write("defaults", "A user's own case", defaults.sections(release, Path(scratch)))
         write("simulations", "Simulations", _simulations(release, Path(scratch)))

@@ -11,7 +11,7 @@ from harness import ACCIDENTS, STUDY, free_port, run_apart, write
 
 from groundling.flows.assets import source, workspace_label
 from groundling.flows.server import local_server
-from validation.loopback import serving
+from validation.reliability.loopback import serving
 from validation.workspaces import prefect_url
 
 pytestmark = pytest.mark.slow

@@ -8,9 +8,9 @@ import pytest
 from harness import ACCIDENTS, COMMAND, ONE_MORE
 
 from groundling.warehouse.workspace import Workspace
-from validation.reliability import FittingRig, Rig
-from validation.upgrade import has_history, upgrade_problems
-from validation.year import Year
+from validation.reliability.kills import FittingRig, Rig
+from validation.reliability.upgrade import has_history, upgrade_problems
+from validation.reliability.year import Year
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from harness import COMMAND, ONE_MORE, free_port, wait_for, write
 
 from groundling import open_release
 from groundling.flows.assets import workspace_label
-from validation.reliability import has_ended, servers_of
+from validation.reliability.kills import has_ended, servers_of
 
 pytestmark = pytest.mark.slow
 

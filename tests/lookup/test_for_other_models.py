@@ -15,7 +15,7 @@ from scipy import stats
 from groundling import GroundlingError, assess, open_release
 from groundling.files.spreadsheet import plain_rows
 from groundling.lookup.type_names import TypeNames
-from validation.crashes import crossing_study
+from validation.simulations.crashes import crossing_study
 from validation.workspaces import CENSUS
 
 FAA_TYPES = CENSUS.parent.parent / "faa" / "aircraft-characteristics.xlsx"

@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler
 import numpy as np
 import pytest
 import shapely
-from drawn import UTM, at_a_point, gis_file, placed
+from gis_files import UTM, at_a_point, gis_file, placed
 from harness import wait_for, write
 from PIL import Image
 from pyproj import Geod, Transformer
@@ -19,8 +19,8 @@ from pyproj import Geod, Transformer
 from groundling import GroundlingError, assess
 from groundling.report.results_folder import write_results
 from groundling.risk.results.exports.palette import OPACITY, band_styles
-from validation.crashes import CENTRE, point
-from validation.loopback import serving
+from validation.reliability.loopback import serving
+from validation.simulations.crashes import CENTRE, point
 
 pytestmark = pytest.mark.slow
 

@@ -11,7 +11,7 @@ from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, Desk, contents, run, write
 
 from groundling import GroundlingError, WithdrawnReleaseWarning, open_release
 from groundling.warehouse.backends import FolderBackend
-from validation.loopback import Bucket, serving
+from validation.reliability.loopback import Bucket, serving
 from validation.workspaces import loaded
 
 

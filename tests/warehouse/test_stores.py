@@ -13,7 +13,7 @@ from harness import COMMAND, ONE_MORE, Desk, contents, free_port, run, write
 from groundling import GroundlingError, open_release
 from groundling.warehouse.index import merge_into
 from groundling.warehouse.releases import Store
-from validation.loopback import Bucket, serving
+from validation.reliability.loopback import Bucket, serving
 
 
 @pytest.fixture(scope="module")

@@ -4,14 +4,14 @@ from collections import Counter
 
 import pytest
 import shapely
-from drawn import at_a_point, gis_file
+from gis_files import at_a_point, gis_file
 from harness import workbook, write
 
 from groundling import GroundlingError
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.traffic.traffic_rows import counted_once
 from groundling.risk.planning import plan
-from validation.crashes import CENTRE
+from validation.simulations.crashes import CENTRE
 
 FLEET = "aircraft_type,movements\nB738,8000\nA320,2000\n"
 USE = "runway,landing_share,takeoff_share\n27L,0.75,0.5\n27R,0.25,0.5\n"

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import shapely
-from drawn import UTM, at_a_point, features_in, gis_file, placed
+from gis_files import UTM, at_a_point, features_in, gis_file, placed
 from harness import write
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,7 +17,7 @@ from groundling.maths.area_weights import in_grid
 from groundling.report.results_folder import write_results
 from groundling.risk.inputs.models import Models
 from groundling.risk.planning import plan
-from validation.crashes import CENTRE, point
+from validation.simulations.crashes import CENTRE, point
 
 BLOCK = shapely.box(2000, 700, 2400, 1100)
 BOWTIE = shapely.Polygon([(2000, 700), (2400, 1100), (2400, 700), (2000, 1100)])

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from drawn import features_in
+from gis_files import features_in
 from harness import write
 from pyproj import CRS, Geod
 from scipy import stats
@@ -14,7 +14,7 @@ from groundling import assess
 from groundling.report.results_folder import write_results
 from groundling.risk.field.contours import contour
 from groundling.risk.field.grid import Grid
-from validation.crashes import CENTRE, crossing_study
+from validation.simulations.crashes import CENTRE, crossing_study
 
 GEOD = Geod(ellps="WGS84")
 HOSTILE = "=1+1 <b>x</b> a'b ../x"

@@ -14,7 +14,7 @@ from groundling.pipeline.model_tables import model_tables
 from groundling.studies.run_study import models_of
 from groundling.transforms.fits.locations import with_sizes
 from groundling.warehouse.workspace import Workspace
-from validation.recovery import TRUTHS, recover
+from validation.simulations.fit_recovery import TRUTHS, recover
 from validation.workspaces import derived, loaded, one_row
 
 

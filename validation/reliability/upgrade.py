@@ -1,4 +1,7 @@
-"""What the released code stored, opened by today's. `python -m validation.upgrade` runs it, in a git clone."""
+"""What the released code stored, opened by today's.
+
+`python -m validation.reliability.upgrade` runs it, in a git clone.
+"""
 
 import io
 import json

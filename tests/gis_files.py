@@ -1,4 +1,4 @@
-"""Made-up GIS files round the crossing runways of `validation.crashes`."""
+"""Made-up GIS files round the crossing runways of `validation.simulations.crashes`."""
 
 import json
 
@@ -7,7 +7,7 @@ import shapely
 from harness import write
 from pyproj import Transformer
 
-from validation.crashes import CENTRE, crossing_study
+from validation.simulations.crashes import CENTRE, crossing_study
 
 UTM = "EPSG:32631"
 

@@ -5,7 +5,7 @@ import pytest
 from harness import Desk, contents, needs_agency_files
 
 from groundling.maths.poisson import exact_bounds, weighted_bounds
-from validation import reality
+from validation.published import reality
 from validation.workspaces import AGENCY_FILES, derived, loaded, one_row
 
 PEOPLE_M2 = 0.002

@@ -16,10 +16,10 @@ from groundling.pipeline.ingest import ingest
 from groundling.risk.inputs.models import Tables
 from groundling.schemas.profile import ReadOptions
 from groundling.warehouse.workspace import Workspace
-from validation import recipes
 from validation.bundle import FILES, tables_of
 from validation.figures import Section, markdown_table
-from validation.us import POPULATION
+from validation.published import recipes
+from validation.published.us import POPULATION
 from validation.workspaces import AGENCY_FILES, CENSUS, ROOT, TOWERS, loaded
 
 PAGE = ROOT / "docs" / "reality.md"
@@ -38,7 +38,7 @@ draws = 10
 """
 _INTRODUCTION = """# Against what happened
 
-`python -m validation.reality` writes this page from the [agencies' files](development.md#agency-files).
+`python -m validation.published.reality` writes this page from the [agencies' files](development.md#agency-files).
 [The backtest](backtest.md) and [the preset `current`](current.md) have the methods and their limits.
 """
 _MEASURES = {"crashes": "Crashes", "ground_deaths": "Deaths on the ground"}

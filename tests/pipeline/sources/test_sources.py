@@ -5,7 +5,7 @@ import pytest
 from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, contents, write
 
 from groundling import open_release
-from validation.loopback import serving
+from validation.reliability.loopback import serving
 from validation.workspaces import run_flow
 
 

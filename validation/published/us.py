@@ -11,8 +11,8 @@ from groundling.report.study_page import map_svg
 from groundling.risk.results.assessment import Assessment
 from groundling.steward.queries import query
 from groundling.warehouse.releases import Release
-from validation.defaults import CASES
 from validation.figures import Comparison, Section, markdown_table
+from validation.simulations.defaults import CASES
 from validation.workspaces import AGENCY_FILES, CENSUS, TOWERS, derived, loaded, one_row, released
 
 RECIPE = """

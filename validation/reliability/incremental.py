@@ -1,6 +1,6 @@
 """Seeded changes to a workspace, after which a refresh must give what one from nothing gives.
 
-`python -m validation.incremental 5` tries five seeds. The records are made up.
+`python -m validation.reliability.incremental 5` tries five seeds. The records are made up.
 """
 
 import shutil
@@ -18,8 +18,8 @@ from groundling.schemas.profile import ReadOptions
 from groundling.steward.acceptances import accept_finding
 from groundling.warehouse.batches import all_batches
 from groundling.warehouse.workspace import CONFIG, CORRECTIONS, Workspace
+from validation.reliability.year import command
 from validation.workspaces import loaded, run_flow
-from validation.year import command
 
 _SOURCES = ("native", "other")
 _CLASSES = ("jet", "prop")

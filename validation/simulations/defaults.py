@@ -13,8 +13,8 @@ from groundling.risk.inputs.models import Models
 from groundling.schemas.settings import read_toml
 from groundling.studies.first_estimate import Movements, first_estimate
 from groundling.warehouse.releases import Release
-from validation import tolls
 from validation.figures import Comparison, Section, markdown_table
+from validation.simulations import fn_curve
 from validation.workspaces import ROOT, bundled_study, loaded, one_row, released
 
 CASES = ROOT / "tests" / "fixtures" / "cases"
@@ -88,7 +88,7 @@ def share_inside_fence(case: Case) -> float:
 
 
 def sections(release: Release, folder: Path) -> Iterator[Section]:
-    rows = [*contours(release), *tolls.on_even_ground(release, folder), *rates(awkward_release(folder / "awkward"))]
+    rows = [*contours(release), *fn_curve.on_even_ground(release, folder), *rates(awkward_release(folder / "awkward"))]
     text = (
         "The contours' reference has cells of 5 m, and that of the tolls is Poisson's formula for 100,000 movements. "
         "The made-up records and studies are in `tests/fixtures/cases`. The tests also hold the cases that have no "

@@ -20,8 +20,8 @@ from groundling import GroundlingError
 from groundling.pipeline.sources.downloads import download
 from groundling.pipeline.sources.stable_files import stable_files
 from groundling.schemas.config import Source
-from validation.agency import TOKEN, Agency, workspace_for
-from validation.loopback import Site, serving
+from validation.reliability.agency import TOKEN, Agency, workspace_for
+from validation.reliability.loopback import Site, serving
 from validation.workspaces import run_flow
 
 BODY = ACCIDENTS.encode() * 200

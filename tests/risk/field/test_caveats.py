@@ -7,7 +7,7 @@ from harness import but_for_old_runways, run, write
 
 from groundling import GroundlingError, assess, open_release
 from groundling.maths import poisson
-from validation.defaults import CASES
+from validation.simulations.defaults import CASES
 from validation.workspaces import loaded, released
 
 B738 = {"runway": "28", "aircraft_type": "B738", "landings": 10_000, "takeoffs": 10_000}

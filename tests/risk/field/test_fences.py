@@ -10,8 +10,8 @@ from harness import write
 from pyproj import Transformer
 
 from groundling import GroundlingError, assess
-from validation import defaults
-from validation.crashes import CENTRE, point
+from validation.simulations import defaults
+from validation.simulations.crashes import CENTRE, point
 from validation.workspaces import bundled_study
 
 FENCE = shapely.box(CENTRE.real - 1600, CENTRE.imag - 300, CENTRE.real + 1700, CENTRE.imag + 250)

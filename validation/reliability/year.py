@@ -1,4 +1,4 @@
-"""A simulated year of daily refreshes against servers on loopback. `python -m validation.year` runs it.
+"""A simulated year of daily refreshes against servers on loopback. `python -m validation.reliability.year` runs it.
 
 Each refresh is the real flow in a process of its own, as under `serve`. The days follow each other without a wait.
 """
@@ -28,9 +28,9 @@ from groundling.warehouse.batches import all_batches
 from groundling.warehouse.releases import Store
 from groundling.warehouse.verification import raw_problems, release_problems
 from groundling.warehouse.workspace import Workspace
-from validation.agency import TABLES, TOKEN, Agency, workspace_for
 from validation.figures import markdown_table
-from validation.loopback import Bucket, Site
+from validation.reliability.agency import TABLES, TOKEN, Agency, workspace_for
+from validation.reliability.loopback import Bucket, Site
 from validation.workspaces import prefect_url, released, run_flow
 
 _SECRET = "s3cr3t-token"
@@ -84,7 +84,7 @@ class Year:
         self.root, self.second, self.backup = (self.folder / name for name in ("first", "second", "backup"))
         self.store = f"s3://tables/{self.folder.name}"
         self.context = multiprocessing.get_context("forkserver")
-        self.context.set_forkserver_preload(["validation.workspaces", "validation.warm", __spec__.name])
+        self.context.set_forkserver_preload(["validation.workspaces", "validation.reliability.preload", __spec__.name])
         # The bad file comes, is backed up the next day, and is withdrawn on the one after.
         self.bad_day = self.length // 3
         self.restore_day = self.bad_day + max(3, self.length // 12)

@@ -13,8 +13,8 @@ from groundling.maths.components import Strip
 from groundling.maths.distributions import Gauss, GeneralisedLaplace, Weibull
 from groundling.maths.location import ROW, LocationModel, outward
 from groundling.warehouse.releases import Release
-from validation.crashes import CENTRE, crossing_study
 from validation.figures import Comparison, Section
+from validation.simulations.crashes import CENTRE, crossing_study
 from validation.workspaces import loaded, released
 
 MADE_UP = LocationModel(

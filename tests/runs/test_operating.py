@@ -10,7 +10,7 @@ from groundling import open_release
 from groundling.runs import log
 from groundling.runs.progress import say
 from groundling.warehouse.workspace import Workspace
-from validation.loopback import Site
+from validation.reliability.loopback import Site
 from validation.workspaces import prefect_url
 
 STAMP = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ "

@@ -18,7 +18,7 @@ from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import evaluate
 from groundling.studies.bundled_models import BundledModels
 from groundling.warehouse.workspace import Workspace
-from validation.incremental import trial
+from validation.reliability.incremental import trial
 from validation.workspaces import bundled_study, loaded
 
 

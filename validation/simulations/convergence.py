@@ -12,10 +12,10 @@ from scipy import stats
 
 from groundling import assess
 from groundling.warehouse.releases import Release
-from validation.crashes import CENTRE, NATS, RATES, point
 from validation.figures import Comparison, Section
-from validation.lattice import Crashes, Fleet, along_legs, measured, spread
-from validation.routes import MADE_UP
+from validation.simulations.brute_force import Crashes, Fleet, along_legs, measured, spread
+from validation.simulations.crashes import CENTRE, NATS, RATES, point
+from validation.simulations.routes import MADE_UP
 
 KINDS = ("runways", "fence", "routes", "helipad")
 _POWER = 20

@@ -11,8 +11,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 from groundling import assess
 from groundling.warehouse.releases import Release
-from validation.crashes import AREA_M2, CENTRE, LETHALITY, crossing_study, simulated_crashes
 from validation.figures import Comparison, Section
+from validation.simulations.crashes import AREA_M2, CENTRE, LETHALITY, crossing_study, simulated_crashes
 
 _STEPS = np.arange(-60, 61) * 100.0
 

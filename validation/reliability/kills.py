@@ -1,4 +1,6 @@
-"""Kill each command that writes, or fail their writes, at seeded moments. `python -m validation.reliability` runs all.
+"""Kill each command that writes, or fail their writes, at seeded moments.
+
+`python -m validation.reliability.kills` runs all.
 
 A moment is the nth time that the process opens for writing, renames, makes or removes something in the workspace.
 Moments chosen by the clock would nearly all fall in imports and arithmetic, so only a few are chosen that way.
@@ -130,7 +132,7 @@ class Rig:
 
     def __post_init__(self) -> None:
         self.context = multiprocessing.get_context("forkserver")
-        self.context.set_forkserver_preload(["validation.workspaces", "validation.warm", __spec__.name])
+        self.context.set_forkserver_preload(["validation.workspaces", "validation.reliability.preload", __spec__.name])
         workspace = loaded(self.folder.resolve() / "start")
         (workspace.inbox / "first.csv").write_text(
             _HEADER + "".join(f"A{n},2020-01-31,jet,landing\n" for n in range(3))
