@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from filelock import FileLock
-from harness import ACCIDENTS, MOVEMENTS, STUDY, Desk, run_apart, write
+from harness import ACCIDENTS, MOVEMENTS, STUDY, Steward, run_apart, write
 from hypothesis import settings
 
 from groundling import open_release
@@ -70,8 +70,8 @@ def awkward(once):
 
 
 @pytest.fixture
-def desk(tmp_path):
-    return Desk(loaded(tmp_path / "workspace").root)
+def steward(tmp_path):
+    return Steward(loaded(tmp_path / "workspace").root)
 
 
 @pytest.fixture(scope="session")
@@ -90,4 +90,4 @@ def small(once):
 
 @pytest.fixture
 def published(small, tmp_path):
-    return Desk(shutil.copytree(small, tmp_path / "workspace"))
+    return Steward(shutil.copytree(small, tmp_path / "workspace"))

@@ -90,7 +90,7 @@ def write(path, content):
     return path
 
 
-class Desk:
+class Steward:
     """A steward at a workspace."""
 
     def __init__(self, root):

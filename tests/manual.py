@@ -5,14 +5,14 @@ import shlex
 from contextlib import chdir
 from pathlib import Path
 
-from harness import Desk, run, write
+from harness import Steward, run, write
 
 from validation.workspaces import ROOT
 
 DOCS = ROOT / "docs"
 
 
-def follow(page, folder, before_refresh=lambda desk: None):
+def follow(page, folder, before_refresh=lambda steward: None):
     """Returns what the commands print. A refresh uses the Prefect server that the tests share."""
     printed = []
     with chdir(folder):
@@ -27,8 +27,8 @@ def follow(page, folder, before_refresh=lambda desk: None):
                 program, *arguments = shlex.split(line)
                 assert program == "groundling"
                 if arguments[-1] == "refresh":
-                    before_refresh(desk := Desk(arguments[1]))
-                    assert (result := desk.refresh()).changed and not result.problems
+                    before_refresh(steward := Steward(arguments[1]))
+                    assert (result := steward.refresh()).changed and not result.problems
                 else:
                     assert (outcome := run(*arguments)).status == 0, (line, outcome.err)
                     printed.append(outcome.out)

@@ -36,48 +36,48 @@ pytestmark = [pytest.mark.slow, needs_agency_files]
         ("world/civil-accidents-1970-2019.csv", 9_938, 0, None),
     ],
 )
-def test_every_row_is_accounted_for(desk, name, accepted, skipped, movements):
-    totals = desk("ingest", AGENCY_FILES / name, "--json").json
+def test_every_row_is_accounted_for(steward, name, accepted, skipped, movements):
+    totals = steward("ingest", AGENCY_FILES / name, "--json").json
     assert (totals["accepted"], totals["skipped"], totals["quarantined"]) == (accepted, skipped, 0)
     assert totals["rows_read"] == accepted + skipped
     if movements:
-        assert desk("sql", "select sum(movements) n from movements", "--json").json == [{"n": movements}]
+        assert steward("sql", "select sum(movements) n from movements", "--json").json == [{"n": movements}]
 
 
-def test_anac_counts_each_aircraft_and_each_death_once(desk):
-    totals = desk("ingest", AGENCY_FILES / "anac", "--json").json
+def test_anac_counts_each_aircraft_and_each_death_once(steward):
+    totals = steward("ingest", AGENCY_FILES / "anac", "--json").json
     assert (totals["accepted"], totals["accepted"] + totals["unchanged"], totals["quarantined"]) == (4_338, 5_021, 0)
     query = "select count(distinct event_id) events, sum(fatalities) dead, sum(ground_fatalities) others from accidents"
-    assert desk("sql", query, "--json").json == [{"events": 4_301, "dead": 833 + 1_155 + 64, "others": 64}]
+    assert steward("sql", query, "--json").json == [{"events": 4_301, "dead": 833 + 1_155 + 64, "others": 64}]
 
 
-def test_the_world_bank_without_its_regions(desk):
+def test_the_world_bank_without_its_regions(steward):
     path = AGENCY_FILES / "world/worldbank-departures.csv"
-    totals = desk("ingest", path, "--json").json
+    totals = steward("ingest", path, "--json").json
     assert totals["accepted"] + totals["skipped"] == 10_240
     query = "select sum(movements) n, count(flags) flagged from movements where period = '2015' and phase = 'takeoff'"
-    (ours,) = desk("sql", query, "--json").json
+    (ours,) = steward("sql", query, "--json").json
     world = pd.read_csv(path).set_index(["Country Code", "Year"]).Value["WLD", 2015]
     assert ours == {"n": pytest.approx(world, rel=0.01), "flagged": 0}
 
 
-def test_avall_has_phases_from_2008(desk):
-    desk("ingest", AGENCY_FILES / "ntsb/avall-part121", AGENCY_FILES / "ntsb/Events_Sequence.csv.gz")
+def test_avall_has_phases_from_2008(steward):
+    steward("ingest", AGENCY_FILES / "ntsb/avall-part121", AGENCY_FILES / "ntsb/Events_Sequence.csv.gz")
     query = (
         "select count(*) n, avg(coalesce(phase <> 'unknown', false)::int) known from accidents where year(date) > 2007"
     )
-    (row,) = desk("sql", query, "--json").json
+    (row,) = steward("sql", query, "--json").json
     assert row["n"] > 400 and row["known"] > 0.9
 
 
 @pytest.mark.parametrize("together", [True, False])
-def test_nasr_runways_reach_their_airports(desk, together):
+def test_nasr_runways_reach_their_airports(steward, together):
     files = [AGENCY_FILES / f"faa/nasr-{name}-2019.csv.gz" for name in ("runways", "airports")]
     loads = [files] if together else [[path] for path in files]
-    batches = [batch for paths in loads for batch in desk("ingest", *paths, "--json").json["batches"]]
+    batches = [batch for paths in loads for batch in steward("ingest", *paths, "--json").json["batches"]]
     rows = {batch["table"]: (batch["accepted"] + batch["quarantined"], batch["quarantined"] < 25) for batch in batches}
     assert rows == {"airports": (5_082, True), "runways": (7_373, True)}
-    tables = derived(Workspace(desk.root))
+    tables = derived(Workspace(steward.root))
     airports = Airports(tables["airports"], tables["runways"])
     codes = [airports.identifier(code, "US") for code in ("SFO", "0E0")]
     assert codes == ["KSFO", "K0E0"]
@@ -86,15 +86,15 @@ def test_nasr_runways_reach_their_airports(desk, together):
     assert len(found["KSFO"]) == 4 and all(each.latitudes[0] in nasr for code in codes for each in found[code])
 
 
-def test_runways_that_contradict_themselves_are_held_back(desk):
-    totals = desk("ingest", AGENCY_FILES / "ourairports/runways-2026-08.csv.gz", "--json").json
+def test_runways_that_contradict_themselves_are_held_back(steward):
+    totals = steward("ingest", AGENCY_FILES / "ourairports/runways-2026-08.csv.gz", "--json").json
     assert totals["rows_read"] == totals["accepted"] + totals["quarantined"] == 48_184
     assert 600 < totals["quarantined"] < 1_500
 
 
-def test_bundled_masses_agree_with_the_faa(desk):
-    assert desk("ingest", AGENCY_FILES / "faa/aircraft-characteristics.xlsx", "--json").json["accepted"] == 387
-    faa = pd.DataFrame(desk("sql", "select aircraft_type, mtow_kg faa from aircraft", "--json").json)
+def test_bundled_masses_agree_with_the_faa(steward):
+    assert steward("ingest", AGENCY_FILES / "faa/aircraft-characteristics.xlsx", "--json").json["accepted"] == 387
+    faa = pd.DataFrame(steward("sql", "select aircraft_type, mtow_kg faa from aircraft", "--json").json)
     both = model_tables({})["aircraft_types"].merge(faa).dropna(subset="faa")
     errors = (both.mtow_kg / both.faa - 1).abs()
     assert len(both) >= 150
@@ -112,8 +112,8 @@ def states(once):
             (folder / path.name).symlink_to(path.resolve())
         follow("us-recipe.md", folder, shorten)
 
-    def shorten(desk):
-        path = desk.root / "groundling.toml"
+    def shorten(steward):
+        path = steward.root / "groundling.toml"
         assert us.RECIPE.strip() in path.read_text()
         path.write_text(path.read_text().replace("[[fits]]", "[[fits]]\ndraws = 10") + us.VARIANTS)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from harness import Desk, contents, needs_agency_files
+from harness import Steward, contents, needs_agency_files
 
 from groundling.maths.poisson import exact_bounds, weighted_bounds
 from validation.published import reality
@@ -27,15 +27,17 @@ earlier,2009-10-14,EGMH,B738,121,landing,destroyed,90,3,,,
 @pytest.fixture(scope="module")
 def town(tmp_path_factory):
     """An airport among evenly scattered people."""
-    desk = Desk(loaded(tmp_path_factory.mktemp("town") / "workspace").root)
-    desk.ingest(ACCIDENTS)
+    steward = Steward(loaded(tmp_path_factory.mktemp("town") / "workspace").root)
+    steward.ingest(ACCIDENTS)
     rows = [f"{year},EGMH,{name},1000000\n" for year in (2010, 2011) for name in ("air_carrier", "military")]
-    desk.ingest("period,airport,aircraft_class,movements\n" + "".join(rows))
+    steward.ingest("period,airport,aircraft_class,movements\n" + "".join(rows))
     step = 150
     north, east = (axis.ravel() for axis in np.mgrid[-31_000:31_000:step, -31_000:31_000:step])
     points = zip(51.3422 + north / 111_257, 1.3461 + east / 69_690, strict=True)
-    desk.ingest("latitude,longitude,people\n" + "".join(f"{a:.6f},{b:.6f},{PEOPLE_M2 * step**2}\n" for a, b in points))
-    return desk
+    steward.ingest(
+        "latitude,longitude,people\n" + "".join(f"{a:.6f},{b:.6f},{PEOPLE_M2 * step**2}\n" for a, b in points)
+    )
+    return steward
 
 
 @pytest.mark.slow
@@ -117,30 +119,30 @@ def test_world_airline_losses_agree_with_a_count_made_apart(tmp_path):
         assert abs(row.crashes - losses) <= 2
     typed = rates[(rates.rate_set == "world-airline") & (rates.accident_type != "all")]
     assert set(typed.origin) == {"assumed"}
-    assert not [each for each in Desk(workspace.root).findings().values() if each["severity"] == "error"]
+    assert not [each for each in Steward(workspace.root).findings().values() if each["severity"] == "error"]
 
 
-def test_whatever_is_in_no_row_is_named(desk):
-    desk.ingest(
+def test_whatever_is_in_no_row_is_named(steward):
+    steward.ingest(
         "period,airport,aircraft_class,aircraft_type,movements\n2010,EGMH,commuter,SF34,100\n2010,EGMH,commuter,ZZ99,900\n"
         "2010,EGKK,commuter,SF34,1000\n2009-10-01/2010-09-30,EGLL,commuter,SF34,7000\n"
     )
-    desk.ingest("latitude,longitude,people\n51.35,1.3,500\n")
-    desk.ingest(
+    steward.ingest("latitude,longitude,people\n51.35,1.3,500\n")
+    steward.ingest(
         "record_id,date,airport,aircraft_class,phase,damage,ground_fatalities\n"
         "A,2010-03-14,EGMH,airship,landing,destroyed,20\nB,2010-03-14,EGKK,commuter,landing,destroyed,3\n"
         "C,2010-03-14,EGMH,commuter,landing,destroyed,\n"
     )
-    crashes, deaths = desk("backtest", "--years", "2010", "--preset", "nats", "--json").json
+    crashes, deaths = steward("backtest", "--years", "2010", "--preset", "nats", "--json").json
     assert (crashes["observed"], deaths["observed"]) == (2, 0)
     assert "Only 55.0% of the movements" in crashes["note"] and "1 of the crashes do not say" in deaths["note"]
     notes = " ".join(crashes["notes_on_all_rows"])
     for cause in ("7,000 movements are left out", "with 20 known deaths", "(EGKK) have no population", "3 deaths"):
         assert cause in notes
-    assert "choose from commuter" in desk("backtest", "--years", "2010", "--fleet", "comuter=SF34").err
+    assert "choose from commuter" in steward("backtest", "--years", "2010", "--fleet", "comuter=SF34").err
 
 
-def test_movements_with_no_class_need_no_option(desk):
-    desk.ingest("YEAR,ADEP,DEPS,NBR_DES\n2019,SBGR,100000,1\n")
-    (row,) = desk("backtest", "--years", "2019", "--preset", "current", "--json").json
+def test_movements_with_no_class_need_no_option(steward):
+    steward.ingest("YEAR,ADEP,DEPS,NBR_DES\n2019,SBGR,100000,1\n")
+    (row,) = steward("backtest", "--years", "2019", "--preset", "current", "--json").json
     assert (row["aircraft_class"], row["movements"], row["fleet"]) == ("all", 200_000, "100% B738 (assumed)")

@@ -54,31 +54,31 @@ SAVED = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", SAVED)
-def test_same_records(desk, form):
-    assert desk.ingest(SAVED[form]).json["accepted"] == 3
-    rows = desk.show("accidents")
+def test_same_records(steward, form):
+    assert steward.ingest(SAVED[form]).json["accepted"] == 3
+    rows = steward.show("accidents")
     assert [
         tuple(row[key] for key in ("record_id", "date", "phase", "place", "fatalities")) for row in rows
     ] == EXPECTED
 
 
-def test_a_late_fraction_is_never_rounded(desk):
-    desk.ingest("period,movements\n" + "2020,1\n" * 25_000 + "2020,12.5\n")
-    assert desk.show("movements")[0]["movements"] == 25_012.5
+def test_a_late_fraction_is_never_rounded(steward):
+    steward.ingest("period,movements\n" + "2020,1\n" * 25_000 + "2020,12.5\n")
+    assert steward.show("movements")[0]["movements"] == 25_012.5
 
 
-def test_codes_stay_text(desk):
-    desk.ingest("record_id,date,runway,airport,country,damage,operating_rule\n007,2020-01-31,09,1E2,NA,None,091\n")
-    (row,) = desk.show("accidents")
+def test_codes_stay_text(steward):
+    steward.ingest("record_id,date,runway,airport,country,damage,operating_rule\n007,2020-01-31,09,1E2,NA,None,091\n")
+    (row,) = steward.show("accidents")
     names = ("record_id", "runway", "airport", "country", "damage", "operating_rule")
     assert [row[name] for name in names] == ["007", "09", "1E2", "NA", "None", "091"]
 
 
-def test_an_ambiguous_date_is_refused_until_its_order_is_given(desk):
+def test_an_ambiguous_date_is_refused_until_its_order_is_given(steward):
     text = "record_id,date\nA,03/04/62\n"
-    assert 'line 2: date is "03/04/62", which is ambiguous' in desk.ingest(text).err
-    desk.ingest(text, "--date-order", "mdy")
-    assert desk.show("accidents")[0]["date"] == "1962-03-04"
+    assert 'line 2: date is "03/04/62", which is ambiguous' in steward.ingest(text).err
+    steward.ingest(text, "--date-order", "mdy")
+    assert steward.show("accidents")[0]["date"] == "1962-03-04"
 
 
 @pytest.mark.parametrize(
@@ -89,12 +89,12 @@ def test_an_ambiguous_date_is_refused_until_its_order_is_given(desk):
         ("period\tmovements\n2019\t1.234\n", None),
     ],
 )
-def test_thousands_follow_the_files_convention_or_are_refused(desk, text, total):
-    outcome = desk.ingest(text)
+def test_thousands_follow_the_files_convention_or_are_refused(steward, text, total):
+    outcome = steward.ingest(text)
     if total is None:
         assert outcome.status == 1 and 'movements is "1.234", which is ambiguous' in outcome.err
     else:
-        assert sum(row["movements"] for row in desk.show("movements")) == total
+        assert sum(row["movements"] for row in steward.show("movements")) == total
 
 
 REFUSED = {
@@ -114,23 +114,23 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("cause", REFUSED)
-def test_an_unreadable_file_gets_one_line_and_changes_nothing(desk, cause):
-    before = contents(desk.root)
-    outcome = desk("ingest", desk.file(ACCIDENTS, "good.csv"), desk.file(REFUSED[cause], "bad.csv"))
+def test_an_unreadable_file_gets_one_line_and_changes_nothing(steward, cause):
+    before = contents(steward.root)
+    outcome = steward("ingest", steward.file(ACCIDENTS, "good.csv"), steward.file(REFUSED[cause], "bad.csv"))
     assert outcome.status == 1
     (message,) = [line for line in outcome.err.splitlines() if not line.startswith("Reading")]
     assert message.startswith("Error: bad.csv") and cause in message
-    assert {path: data for path, data in contents(desk.root).items() if not path.name.startswith(".lock")} == before
+    assert {path: data for path, data in contents(steward.root).items() if not path.name.startswith(".lock")} == before
 
 
 @pytest.mark.parametrize("content", [gzip.compress(b"0" * 50_000), zipped(big="0" * 50_000)], ids=["gzip", "zip"])
-def test_an_archive_may_not_unpack_past_the_limit(desk, monkeypatch, content):
+def test_an_archive_may_not_unpack_past_the_limit(steward, monkeypatch, content):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
-    assert "unpacked, is over the limit of 10,000 bytes" in desk.ingest(content).err
+    assert "unpacked, is over the limit of 10,000 bytes" in steward.ingest(content).err
 
 
-def test_text_stays_text_in_csv_and_comes_back(desk):
-    desk.ingest(json.dumps([{"record_id": "a'b", "date": "2020-01-31", "place": "=1+1"}]))
-    exported = desk("show", "accidents", "--format", "csv").out
+def test_text_stays_text_in_csv_and_comes_back(steward):
+    steward.ingest(json.dumps([{"record_id": "a'b", "date": "2020-01-31", "place": "=1+1"}]))
+    exported = steward("show", "accidents", "--format", "csv").out
     assert ",'=1+1," in exported
-    assert desk.ingest(exported).json["unchanged"] == 1
+    assert steward.ingest(exported).json["unchanged"] == 1

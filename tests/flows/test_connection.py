@@ -17,7 +17,7 @@ from validation.workspaces import prefect_url
 pytestmark = pytest.mark.slow
 
 
-def test_a_server_that_is_down_makes_a_failed_run_like_any_other(desk):
+def test_a_server_that_is_down_makes_a_failed_run_like_any_other(steward):
     heard = []
 
     class Webhook(BaseHTTPRequestHandler):
@@ -28,9 +28,9 @@ def test_a_server_that_is_down_makes_a_failed_run_like_any_other(desk):
 
     with serving(Webhook) as url:
         down = f"http://127.0.0.1:{free_port()}/api"
-        outcome = run_apart("-w", desk.root, "refresh", PREFECT_API_URL=down, GROUNDLING_WEBHOOK=url)
+        outcome = run_apart("-w", steward.root, "refresh", PREFECT_API_URL=down, GROUNDLING_WEBHOOK=url)
     assert outcome.status == 1 and "Traceback" not in outcome.err
-    status = desk("status")
+    status = steward("status")
     assert status.status == 1 and "does not answer" in status.err
     assert [message["status"] for message in heard] == ["failed"]
 

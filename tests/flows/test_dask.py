@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 import pytest
-from harness import COMMAND, STUDY, Desk, free_port, wait_for, write
+from harness import COMMAND, STUDY, Steward, free_port, wait_for, write
 
 from groundling import open_release
 
@@ -24,7 +24,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(publishe
     along, across = np.random.default_rng(1).normal([-900, 0], 700, (60, 2)).round().T
     records = {"record_id": range(60), "date": "2020-01-31", "phase": "landing", "along_m": along, "across_m": across}
     published.ingest(pd.DataFrame(records).to_csv(index=False), "--source", "made-up")
-    local = Desk(shutil.copytree(published.root, tmp_path / "local"))
+    local = Steward(shutil.copytree(published.root, tmp_path / "local"))
 
     port = free_port()
     address, quiet = (
@@ -48,8 +48,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_a_local_run(publishe
         workers[client.scheduler_info()["workers"][busy[0]]["name"]].kill()
         result = json.loads(refresh.communicate(timeout=400)[0])
     assert result["changed"] and not result["problems"] and local.refresh().changed
-    theirs, ours = (open_release(desk.root) for desk in (published, local))
+    theirs, ours = (open_release(steward.root) for steward in (published, local))
     assert len(theirs.table("location_draws").query("model == 'own'")) == 60
     assert theirs.manifest["content_sha256"] == ours.manifest["content_sha256"]
-    grids = [pd.read_parquet(desk.root / "results" / "test" / "grid.parquet") for desk in (published, local)]
+    grids = [pd.read_parquet(steward.root / "results" / "test" / "grid.parquet") for steward in (published, local)]
     pd.testing.assert_frame_equal(*grids, rtol=1e-9)

@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from harness import Desk, contents, write
+from harness import Steward, contents, write
 from shapely.geometry import shape
 
 from groundling import open_release
@@ -36,24 +36,24 @@ def test_the_demo_prints_its_results_and_draws_every_airport(demo):
             "northing_m",
             "individual_risk",
         ]
-    records = Desk(demo).show("accidents")
+    records = Steward(demo).show("accidents")
     assert len(records) == 241 and sum(bool(row["corrected"]) for row in records) == 10
 
 
 def test_a_stewards_round_trip(demo, tmp_path):
-    desk = Desk(shutil.copytree(demo, tmp_path / "workspace"))
-    old = open_release(desk.root).version
-    before = contents(desk.root / "releases" / old)
-    desk.ingest("record_id,date,aircraft_class,phase,region\nX1,2012-05-14,large_transport,landing,England\n")
-    result = desk.refresh()
+    steward = Steward(shutil.copytree(demo, tmp_path / "workspace"))
+    old = open_release(steward.root).version
+    before = contents(steward.root / "releases" / old)
+    steward.ingest("record_id,date,aircraft_class,phase,region\nX1,2012-05-14,large_transport,landing,England\n")
+    result = steward.refresh()
     assert result.changed and result.release > old and result.redrawn == ["manston"]
     for name in STUDIES:
-        was, now = (json.loads((root / "results" / name / "summary.json").read_text()) for root in (demo, desk.root))
+        was, now = (json.loads((root / "results" / name / "summary.json").read_text()) for root in (demo, steward.root))
         assert now["release"] == result.release and (now["scenarios"] == was["scenarios"]) == (name != "manston")
-        assert result.release in (desk.root / "results" / name / "report.html").read_text()
-    assert contents(desk.root / "releases" / old) == before
+        assert result.release in (steward.root / "results" / name / "report.html").read_text()
+    assert contents(steward.root / "releases" / old) == before
 
-    diff = desk("diff", old, "latest", "--json", "--html", tmp_path / "diff.html").json
+    diff = steward("diff", old, "latest", "--json", "--html", tmp_path / "diff.html").json
     assert diff["tables"]["records"]["added"] == 1
     moved = {
         (row["rate_set"], row["aircraft_class"], row["crashes_after"]) for row in diff["tables"]["crash_rates"]["rows"]
@@ -62,12 +62,12 @@ def test_a_stewards_round_trip(demo, tmp_path):
     assert max(row["change_ha"] or 0 for row in diff["contours"] if row["study"] == "manston") > 10
     assert (
         "gb-current" in (tmp_path / "diff.html").read_text()
-        and "Contours that moved" in desk("diff", old, "latest").out
+        and "Contours that moved" in steward("diff", old, "latest").out
     )
 
-    again = desk.refresh()
+    again = steward.refresh()
     assert (again.release, again.changed, again.redrawn) == (result.release, False, [])
-    assert len(desk("releases", "--json").json) == 2
+    assert len(steward("releases", "--json").json) == 2
 
 
 def test_reading_commands_import_neither_prefect_nor_great_expectations(demo, tmp_path):

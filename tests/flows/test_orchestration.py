@@ -3,21 +3,21 @@
 import shutil
 
 import pytest
-from harness import ONE_MORE, Desk, write
+from harness import ONE_MORE, Steward, write
 
 from groundling import GroundlingError, open_release
 from groundling.files.atomic import read_json
 from validation.workspaces import run_flow
 
 
-def drawn_from(desk):
-    return read_json(desk.root / "results" / "test" / "summary.json")["release"]
+def drawn_from(steward):
+    return read_json(steward.root / "results" / "test" / "summary.json")["release"]
 
 
 @pytest.mark.slow
 def test_the_stages_alone_end_where_a_refresh_does(published, tmp_path):
     write(published.root / "inbox" / "more.csv", ONE_MORE)
-    whole = Desk(shutil.copytree(published.root, tmp_path / "whole"))
+    whole = Steward(shutil.copytree(published.root, tmp_path / "whole"))
     first = open_release(published.root).version
 
     assert run_flow("ingest_flow", published.root).ingested["accepted"] == 1
@@ -28,7 +28,7 @@ def test_the_stages_alone_end_where_a_refresh_does(published, tmp_path):
     assert run_flow("redraw_flow", published.root).redrawn == ["test"] and drawn_from(published) == second
 
     assert whole.refresh().changed
-    ours, theirs = (open_release(desk.root).manifest for desk in (published, whole))
+    ours, theirs = (open_release(steward.root).manifest for steward in (published, whole))
     assert (ours["content_sha256"], ours["studies"]) == (theirs["content_sha256"], theirs["studies"])
     assert len(whole("status", "--json").json["runs"]) == 2  # the fixture's and this one, with none for a stage
 

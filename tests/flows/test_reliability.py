@@ -40,23 +40,23 @@ def test_what_the_released_code_made_opens_refreshes_and_runs(tmp_path):
 
 
 @pytest.mark.slow
-def test_two_writers_at_once_both_load(desk):
-    files = desk.file(ACCIDENTS, "one.csv"), desk.file(ONE_MORE, "two.csv")
-    with Workspace(desk.root).writing():
+def test_two_writers_at_once_both_load(steward):
+    files = steward.file(ACCIDENTS, "one.csv"), steward.file(ONE_MORE, "two.csv")
+    with Workspace(steward.root).writing():
         writers = [
-            subprocess.Popen([*COMMAND, "-w", desk.root, "ingest", path], stderr=subprocess.PIPE, text=True)
+            subprocess.Popen([*COMMAND, "-w", steward.root, "ingest", path], stderr=subprocess.PIPE, text=True)
             for path in files
         ]
         assert all(writer.stderr.readline().startswith("Waiting for process") for writer in writers)
     for writer in writers:
         writer.communicate()
-    assert [writer.returncode for writer in writers] == [0, 0] and len(desk.show("accidents")) == 4
+    assert [writer.returncode for writer in writers] == [0, 0] and len(steward.show("accidents")) == 4
 
 
-def test_a_writer_that_cannot_wait_says_who_holds_the_lock(desk):
-    desk.configure("lock_wait_s = 0")
-    with Workspace(desk.root).writing():
-        assert "locked by process" in desk.ingest(ACCIDENTS).err
+def test_a_writer_that_cannot_wait_says_who_holds_the_lock(steward):
+    steward.configure("lock_wait_s = 0")
+    with Workspace(steward.root).writing():
+        assert "locked by process" in steward.ingest(ACCIDENTS).err
 
 
 @pytest.mark.parametrize("read_only", [True, False])

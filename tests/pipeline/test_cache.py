@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from harness import ONE_MORE, STUDY, Desk, contents, write
+from harness import ONE_MORE, STUDY, Steward, contents, write
 
 from groundling.pipeline.derive import linking
 from groundling.pipeline.derive.tables import write_derived
@@ -70,13 +70,13 @@ def test_tables_are_the_same_bytes_for_any_threads_and_order_of_loading(tmp_path
         files.append("record_id,date,aircraft_class,phase\n" + "".join(rows))
     found = []
     for threads, order in ((1, files), (4, files[::-1])):
-        desk = Desk(loaded(tmp_path / f"{threads}" / "workspace").root)
+        steward = Steward(loaded(tmp_path / f"{threads}" / "workspace").root)
         for text in order:
-            assert desk.ingest(text, name=f"{files.index(text)}.csv").status == 0
+            assert steward.ingest(text, name=f"{files.index(text)}.csv").status == 0
         monkeypatch.setattr(
             linking, "bound_memory", lambda connection, _, n=threads: connection.execute(f"set threads = {n}")
         )
-        workspace = Workspace(desk.root)
+        workspace = Workspace(steward.root)
         write_derived(current_inputs(workspace), folder := workspace.staging())
         found.append(contents(folder))
     assert len(found[0]) > 40 and [name for name in found[0] if found[0][name] != found[1][name]] == []

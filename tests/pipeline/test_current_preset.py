@@ -75,23 +75,23 @@ def test_screen_takes_a_preset(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_workspace_renews_a_part_and_keeps_the_others(desk):
-    before = derived(Workspace(desk.root))["crash_rates"]
-    desk.ingest("Country Name,Country Code,Year,Value\nFrance,FRA,2021,500000\nPeru,PER,2021,100000\n")
+def test_a_workspace_renews_a_part_and_keeps_the_others(steward):
+    before = derived(Workspace(steward.root))["crash_rates"]
+    steward.ingest("Country Name,Country Code,Year,Value\nFrance,FRA,2021,500000\nPeru,PER,2021,100000\n")
     rows = [f"{name},2021-03-14,landing,destroyed,scheduled,jet_airliner,{name},PE\n" for name in ("F-GZZA", "OB-0001")]
-    desk.ingest("record_id,date,phase,damage,purpose,aircraft_group,registration,country\n" + "".join(rows))
-    desk.configure('[[rate_sets]]\npreset = "current-airline"\nyears = [2020, 2024]\nsources = ["native"]')
-    after = derived(Workspace(desk.root))["crash_rates"]
+    steward.ingest("record_id,date,phase,damage,purpose,aircraft_group,registration,country\n" + "".join(rows))
+    steward.configure('[[rate_sets]]\npreset = "current-airline"\nyears = [2020, 2024]\nsources = ["native"]')
+    after = derived(Workspace(steward.root))["crash_rates"]
     jets = one_row(after, rate_set="current", aircraft_class="jet_class_2_4", phase="all", operation="passenger")
     assert (jets.crashes, jets.exposure) == (1, 1_000_000)
     light = [one_row(table, rate_set="current", aircraft_class="piston", phase="all") for table in (before, after)]
     assert light[0].rate == light[1].rate
 
 
-def test_a_workspace_that_had_its_own_current_keeps_it(desk):
-    desk.ingest("period,aircraft_class,movements\n2019,jet,1000\n")
-    desk.configure('[[rate_sets]]\nname = "current"')
-    assert set(derived(Workspace(desk.root))["crash_rates"].query("rate_set == 'current'").aircraft_class) == {"jet"}
+def test_a_workspace_that_had_its_own_current_keeps_it(steward):
+    steward.ingest("period,aircraft_class,movements\n2019,jet,1000\n")
+    steward.configure('[[rate_sets]]\nname = "current"')
+    assert set(derived(Workspace(steward.root))["crash_rates"].query("rate_set == 'current'").aircraft_class) == {"jet"}
 
 
 @pytest.mark.slow

@@ -27,18 +27,18 @@ def test_a_refresh_logs_each_step_and_its_outcome_with_no_secret(published):
     assert "Error: source drop: nothing matches absent-***" in logged and "hunter2" not in logged
 
 
-def test_the_log_is_bounded_and_a_message_is_one_line(desk, monkeypatch):
+def test_the_log_is_bounded_and_a_message_is_one_line(steward, monkeypatch):
     monkeypatch.setattr(log, "FILE_BYTES", 2000)
-    with log.in_the_file(Workspace(desk.root)):
+    with log.in_the_file(Workspace(steward.root)):
         for number in range(500):
             say(f"{number}\nhttps://me:pass@example.org/a?token=x")
-    files = contents(desk.root / "logs")
+    files = contents(steward.root / "logs")
     assert len(files) == 5 and max(map(len, files.values())) <= 2000
-    assert (desk.root / "logs" / "groundling.log").read_text().endswith("Z 499 https://example.org/a\n")
+    assert (steward.root / "logs" / "groundling.log").read_text().endswith("Z 499 https://example.org/a\n")
 
 
-def age_the_runs(desk):
-    for path in desk.root.glob("runs/[0-9]*.json"):
+def age_the_runs(steward):
+    for path in steward.root.glob("runs/[0-9]*.json"):
         times = dict.fromkeys(("started", "finished"), "2021-01-01T00:00:00Z")
         write(path.with_name("0" + path.name[1:]), json.dumps(json.loads(path.read_text()) | times))
         path.unlink()
@@ -55,8 +55,8 @@ def test_status_fails_when_refreshes_have_stopped(published, tmp_path):
     assert published("status", "--max-age", "2d").status == 0
 
 
-def test_a_workspace_that_never_ran_has_stopped(desk):
-    assert "none has ended well" in desk("status", "--max-age", "2d").err
+def test_a_workspace_that_never_ran_has_stopped(steward):
+    assert "none has ended well" in steward("status", "--max-age", "2d").err
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from harness import ONE_MORE, Desk, contents, run_apart, write
+from harness import ONE_MORE, Steward, contents, run_apart, write
 
 from groundling import open_release
 from validation.workspaces import one_row
@@ -29,21 +29,21 @@ def test_a_dry_run_says_what_the_refresh_then_does_and_leaves_nothing(published)
 
 
 def test_gb_current_rolls_forward_with_no_edit(demo, tmp_path):
-    desk = Desk(shutil.copytree(demo, tmp_path / "demo"))
-    shutil.rmtree(desk.root / "studies")
-    desk.ingest(
+    steward = Steward(shutil.copytree(demo, tmp_path / "demo"))
+    shutil.rmtree(steward.root / "studies")
+    steward.ingest(
         "period,aircraft_class,country,movements\n2014,large_transport,United Kingdom,1900000\n"
         "2016,large_transport,,2000000\n2016,large_transport,FR,5000000\n"
     )
-    desk.ingest(
+    steward.ingest(
         "record_id,date,aircraft_class,phase,region,airport,damage\n"
         "N1,2014-03-14,large_transport,landing,,EGLL,\nN2,2016-03-14,light,en_route,Wales,,\n"
         "N3,2015-03-14,light,en_route,Wales,,\n"
         "N4,2014-03-15,large_transport,landing,,EGAA,\nN5,2014-03-16,large_transport,landing,,EGLL,none\n"
     )
-    outcome = desk.refresh()
+    outcome = steward.refresh()
     assert outcome.changed and not outcome.problems
-    old, new = (open_release(root).table("crash_rates") for root in (demo, desk.root))
+    old, new = (open_release(root).table("crash_rates") for root in (demo, steward.root))
 
     def gained(**labels):
         before, after = (one_row(table, **labels) for table in (old, new))

@@ -32,12 +32,12 @@ ANSWERS = [
 
 
 @pytest.fixture
-def asked(desk, tmp_path):
-    desk.ingest(RECORDS)
-    desk.ingest(MOVEMENTS)
-    before = contents(desk.root)
-    desk("review", "--out", tmp_path / "review.xlsx")
-    assert contents(desk.root) == before
+def asked(steward, tmp_path):
+    steward.ingest(RECORDS)
+    steward.ingest(MOVEMENTS)
+    before = contents(steward.root)
+    steward("review", "--out", tmp_path / "review.xlsx")
+    assert contents(steward.root) == before
     return tmp_path / "review.xlsx"
 
 
@@ -55,36 +55,36 @@ def filled(path, answers, name="filled.xlsx", reason="=The report, page 2"):
     return path.with_name(name)
 
 
-def still_open(desk, path):
-    counts = desk("review", "--out", path, "--json").json["questions"]
+def still_open(steward, path):
+    counts = steward("review", "--out", path, "--json").json["questions"]
     return {topic: count for topic, count in counts.items() if count and topic != "finding"}
 
 
 @needs_libreoffice
-def test_a_round_trip_through_libreoffice(desk, asked):
+def test_a_round_trip_through_libreoffice(steward, asked):
     saved = saved_by_libreoffice(filled(saved_by_libreoffice(asked), ANSWERS))
     assert b"LibreOffice" in _application(saved)
-    tally = desk("ingest", saved, "--json").json["answers"]
+    tally = steward("ingest", saved, "--json").json["answers"]
     assert (tally["recorded"], tally["not_recorded"]) == (len(ANSWERS), [])
 
-    assert desk.show("quarantine") == []
-    rows = {row["record_id"]: row for row in desk.show("accidents")}
+    assert steward.show("quarantine") == []
+    rows = {row["record_id"]: row for row in steward.show("accidents")}
     assert [rows["007"][name] for name in ("date", "phase", "place")] == ["2019-05-02", "takeoff", "=2+2"]
     assert (rows["A1"]["latitude"], rows["A1"]["longitude"]) == (51.47, -0.49)
-    outcome = desk.refresh()
-    release = open_release(desk.root)
+    outcome = steward.refresh()
+    release = open_release(steward.root)
     assert one_row(release.table("crash_rates"), rate_set="default", aircraft_class="jet", phase="all").crashes == 3
     assert release.table("unmapped_types").empty
     assert release.table("answers").reason.tolist() == ["=The report, page 2"] * len(ANSWERS)
-    assert ",'=The report" in (desk.root / "answers.csv").read_text().replace('"', "")
+    assert ",'=The report" in (steward.root / "answers.csv").read_text().replace('"', "")
     assert [each["id"] for each in outcome.findings if each["accepted"]] == ["exposure_gaps:default"]
-    assert desk("rebuild", "latest").status == 0
+    assert steward("rebuild", "latest").status == 0
 
-    assert still_open(desk, asked.with_name("second.xlsx")) == {}
-    again = desk("ingest", saved, "--json").json["answers"]
+    assert still_open(steward, asked.with_name("second.xlsx")) == {}
+    again = steward("ingest", saved, "--json").json["answers"]
     assert (again["recorded"], again["unchanged"], again["not_recorded"]) == (0, len(ANSWERS), [])
-    desk.ingest(RECORDS + "A6;20/06/2019;jet;landing;EGLL;GB;;;;;\n")
-    assert still_open(desk, asked.with_name("third.xlsx")) == {}
+    steward.ingest(RECORDS + "A6;20/06/2019;jet;landing;EGLL;GB;;;;;\n")
+    assert still_open(steward, asked.with_name("third.xlsx")) == {}
 
 
 def _application(path):
@@ -100,7 +100,7 @@ def test_each_sheet_has_drop_downs_and_no_formula(asked):
         assert "f" not in {cell.data_type for row in sheet for cell in row}
 
 
-def test_a_half_filled_workbook_records_what_it_can_and_names_the_rest(desk, asked):
+def test_a_half_filled_workbook_records_what_it_can_and_names_the_rest(steward, asked):
     half = [
         ("Quarantine", "flying", {"row: phase": "takeoff", "reason": None}),
         ("Quarantine", "never", {"answer": "drop", "reason": None}),
@@ -109,15 +109,15 @@ def test_a_half_filled_workbook_records_what_it_can_and_names_the_rest(desk, ask
         ("Near twins", "native/A1", {"answer": "different"}),
     ]
     path = filled(asked, half)
-    assert desk("ingest", path, "--strict").status == 1 and not (desk.root / "answers.csv").exists()
-    tally = desk("ingest", path, "--json").json["answers"]
+    assert steward("ingest", path, "--strict").status == 1 and not (steward.root / "answers.csv").exists()
+    tally = steward("ingest", path, "--json").json["answers"]
     assert tally["recorded"] == 1
     for message, cause in zip(
         tally["not_recorded"], ["no answer", "no reason", "no known type", "needs a new"], strict=True
     ):
         assert cause in message
-    assert path.read_bytes() in contents(desk.root / "raw").values()
-    assert still_open(desk, asked.with_name("next.xlsx")) == {
+    assert path.read_bytes() in contents(steward.root / "raw").values()
+    assert still_open(steward, asked.with_name("next.xlsx")) == {
         "quarantine": 2,
         "aircraft": 1,
         "airport": 1,
@@ -125,32 +125,32 @@ def test_a_half_filled_workbook_records_what_it_can_and_names_the_rest(desk, ask
     }
 
 
-def test_a_stale_workbook_undoes_nothing(desk, asked):
-    desk("review", "--out", asked.with_name("later.xlsx"))
-    desk("ingest", filled(asked.with_name("later.xlsx"), ANSWERS[:4]))
+def test_a_stale_workbook_undoes_nothing(steward, asked):
+    steward("review", "--out", asked.with_name("later.xlsx"))
+    steward("ingest", filled(asked.with_name("later.xlsx"), ANSWERS[:4]))
     stale = [
         ("Quarantine", "flying", {"answer": "mend", "row: phase": "landing"}),
         ("Near twins", "native/A1", {"answer": "different"}),
     ]
-    tally = desk("ingest", filled(asked, [*stale, ANSWERS[4]], "stale.xlsx"), "--json").json["answers"]
+    tally = steward("ingest", filled(asked, [*stale, ANSWERS[4]], "stale.xlsx"), "--json").json["answers"]
     assert (tally["recorded"], len(tally["not_recorded"])) == (1, 2)
-    assert dict(desk.column("accidents", "record_id", "phase"))["007"] == "takeoff"
-    assert desk.rates(aircraft_class="jet", phase="all").crashes == 3
+    assert dict(steward.column("accidents", "record_id", "phase"))["007"] == "takeoff"
+    assert steward.rates(aircraft_class="jet", phase="all").crashes == 3
 
     rethought = filled(asked.with_name("later.xlsx"), stale[1:], "rethought.xlsx")
-    assert desk("ingest", rethought, "--json").json["answers"]["recorded"] == 1
-    assert desk.rates(aircraft_class="jet", phase="all").crashes == 4
+    assert steward("ingest", rethought, "--json").json["answers"]["recorded"] == 1
+    assert steward.rates(aircraft_class="jet", phase="all").crashes == 4
 
 
-def test_a_mended_count_adds_to_its_file_in_the_files_own_layout(desk, tmp_path):
-    desk.ingest("unit,measure,airport\\time\t2019\t2018\nFLIGHT,ALL,NL_EHRD\t1500\tlots\nFLIGHT,ALL,NL_EHBK\t7\t:\n")
-    desk("review", "--out", tmp_path / "review.xlsx")
-    desk("ingest", filled(tmp_path / "review.xlsx", [("Quarantine", "lots", {"answer": "mend", "row: 2018": 1400})]))
-    assert desk.column("movements", "movements") == [1400, 1500, 7]
+def test_a_mended_count_adds_to_its_file_in_the_files_own_layout(steward, tmp_path):
+    steward.ingest("unit,measure,airport\\time\t2019\t2018\nFLIGHT,ALL,NL_EHRD\t1500\tlots\nFLIGHT,ALL,NL_EHBK\t7\t:\n")
+    steward("review", "--out", tmp_path / "review.xlsx")
+    steward("ingest", filled(tmp_path / "review.xlsx", [("Quarantine", "lots", {"answer": "mend", "row: 2018": 1400})]))
+    assert steward.column("movements", "movements") == [1400, 1500, 7]
 
 
-def test_a_sheet_stops_at_its_limit(desk, tmp_path, monkeypatch):
+def test_a_sheet_stops_at_its_limit(steward, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 2)
-    desk.ingest("record_id,date\nA,x\nB,y\nC,z\n")
-    assert desk("review", "--out", tmp_path / "review.xlsx", "--json").json["questions"]["quarantine"] == 3
+    steward.ingest("record_id,date\nA,x\nB,y\nC,z\n")
+    assert steward("review", "--out", tmp_path / "review.xlsx", "--json").json["questions"]["quarantine"] == 3
     assert openpyxl.load_workbook(tmp_path / "review.xlsx")["Quarantine"].max_row == 3

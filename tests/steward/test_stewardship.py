@@ -9,48 +9,50 @@ BAD = "record_id,date,mtow_kg,latitude,longitude\nG,2020-01-31,73000,95,1\nB,202
 CORRECTIONS = "action,record_id,column,old,new,reason\n"
 
 
-def test_a_bad_row_is_quarantined_mended_and_loaded_again(desk, tmp_path):
-    totals = desk.ingest(BAD).json
+def test_a_bad_row_is_quarantined_mended_and_loaded_again(steward, tmp_path):
+    totals = steward.ingest(BAD).json
     assert [totals[key] for key in ("rows_read", "accepted", "unchanged", "quarantined", "skipped")] == [2, 1, 0, 1, 0]
-    (held,) = desk.show("quarantine")
+    (held,) = steward.show("quarantine")
     assert (held["file"], held["line"], held["column"]) == ("input.csv", 3, "mtow_kg")
     assert held["reason"] == 'mtow_kg is "73 t"; give kilograms, such as 73000'
-    assert "latitude" in desk.show("accidents")[0]["flags"]  # a doubtful value does not cost the accident
+    assert "latitude" in steward.show("accidents")[0]["flags"]  # a doubtful value does not cost the accident
 
-    desk("quarantine", "--out", tmp_path / "held.csv")
+    steward("quarantine", "--out", tmp_path / "held.csv")
     assert (
-        desk.ingest((tmp_path / "held.csv").read_text().replace("73 t", "73000", 1), name="held.csv").json["accepted"]
+        steward.ingest((tmp_path / "held.csv").read_text().replace("73 t", "73000", 1), name="held.csv").json[
+            "accepted"
+        ]
         == 1
     )
-    assert desk.show("quarantine") == [] and len(desk.show("accidents")) == 2
+    assert steward.show("quarantine") == [] and len(steward.show("accidents")) == 2
 
 
-def test_mended_movements_add_to_their_file_once(desk, tmp_path):
-    desk.ingest("period,movements\n2020,100\n2020,5O\n")
-    desk("quarantine", "--out", tmp_path / "held.csv")
+def test_mended_movements_add_to_their_file_once(steward, tmp_path):
+    steward.ingest("period,movements\n2020,100\n2020,5O\n")
+    steward("quarantine", "--out", tmp_path / "held.csv")
     mended = (tmp_path / "held.csv").read_text().replace("5O", "50", 1)
-    desk.ingest(mended, name="held.csv")
-    desk.ingest(mended + "\n", name="again.csv")
-    assert [row["movements"] for row in desk.show("movements")] == [150]
+    steward.ingest(mended, name="held.csv")
+    steward.ingest(mended + "\n", name="again.csv")
+    assert [row["movements"] for row in steward.show("movements")] == [150]
 
 
 @pytest.mark.parametrize(("option", "status"), [("--dry-run", 0), ("--strict", 1)])
-def test_a_dry_or_strict_run_loads_nothing(desk, option, status):
-    outcome = desk.ingest(BAD, option)
+def test_a_dry_or_strict_run_loads_nothing(steward, option, status):
+    outcome = steward.ingest(BAD, option)
     assert outcome.status == status and json.loads(outcome.out)["quarantined"] == 1
-    assert desk.show("accidents") == [] == desk("batches", "--json").json
+    assert steward.show("accidents") == [] == steward("batches", "--json").json
 
 
 @pytest.mark.slow
-def test_revisions_are_kept_and_a_batch_can_be_withdrawn(desk):
-    desk.ingest(ACCIDENTS)
-    assert desk.ingest(ACCIDENTS).json["unchanged"] == 3
-    assert desk.ingest(ACCIDENTS.replace("Gent", "Ghent")).json["accepted"] == 1
-    desk.ingest(ACCIDENTS + "\n")
-    story = desk("explain", "--record", "A3", "--json").json
+def test_revisions_are_kept_and_a_batch_can_be_withdrawn(steward):
+    steward.ingest(ACCIDENTS)
+    assert steward.ingest(ACCIDENTS).json["unchanged"] == 3
+    assert steward.ingest(ACCIDENTS.replace("Gent", "Ghent")).json["accepted"] == 1
+    steward.ingest(ACCIDENTS + "\n")
+    story = steward("explain", "--record", "A3", "--json").json
     assert story["records"][0]["place"] == "Ghent" and len(story["versions"]) == 3
-    assert desk("batches", "--withdraw", "2", "--reason", "Wrong file").status == 0
-    assert desk.show("accidents")[2]["place"] == "Gent"
+    assert steward("batches", "--withdraw", "2", "--reason", "Wrong file").status == 0
+    assert steward.show("accidents")[2]["place"] == "Gent"
 
 
 @pytest.mark.slow
@@ -85,14 +87,14 @@ def test_sql_reads_and_cannot_write_or_leave_the_workspace(published, tmp_path):
     assert contents(published.root) == before
 
 
-def test_templates_can_be_filled_in(desk, tmp_path):
+def test_templates_can_be_filled_in(steward, tmp_path):
     assert run("template", "accidents", "--out", tmp_path / "t.csv").status == 0
     with (tmp_path / "t.csv").open("r+", newline="") as stream:
         csv.DictWriter(stream, next(csv.reader([stream.read()]))).writerow({"record_id": "A", "date": "2020-01-31"})
-    assert desk("ingest", tmp_path / "t.csv", "--json").json["accepted"] == 1
+    assert steward("ingest", tmp_path / "t.csv", "--json").json["accepted"] == 1
     run("template", "accidents", "--out", tmp_path / "t.xlsx")
     assert b"takeoff,landing,en_route" in zipfile.ZipFile(tmp_path / "t.xlsx").read("xl/worksheets/sheet1.xml")
-    assert "has a header and no rows" in desk("ingest", tmp_path / "t.xlsx").err
+    assert "has a header and no rows" in steward("ingest", tmp_path / "t.xlsx").err
 
 
 @pytest.mark.parametrize(
@@ -104,6 +106,6 @@ def test_templates_can_be_filled_in(desk, tmp_path):
         (["ingest"], 2, "Missing argument"),
     ],
 )
-def test_mistakes_get_a_message_and_a_status(desk, arguments, status, message):
-    outcome = desk(*arguments)
+def test_mistakes_get_a_message_and_a_status(steward, arguments, status, message):
+    outcome = steward(*arguments)
     assert outcome.status == status and message in outcome.err and not outcome.out

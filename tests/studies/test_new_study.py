@@ -84,14 +84,14 @@ def test_the_workbook_keeps_its_drop_downs_and_values_through_a_spreadsheet(tmp_
 
 
 @pytest.mark.slow
-def test_it_takes_the_releases_movements_and_its_newer_runways(desk, tmp_path):
+def test_it_takes_the_releases_movements_and_its_newer_runways(steward, tmp_path):
     day = dt.date.today() - dt.timedelta(days=30)
-    desk.ingest(MOVEMENTS)
-    desk.ingest(RUNWAYS, "--revised", day, name="runways.csv")
-    assert not desk.refresh().problems
-    written = desk("new-study", "EGMH", "--out", tmp_path / "new", "--json").json
+    steward.ingest(MOVEMENTS)
+    steward.ingest(RUNWAYS, "--revised", day, name="runways.csv")
+    assert not steward.refresh().problems
+    written = steward("new-study", "EGMH", "--out", tmp_path / "new", "--json").json
     assert (written["year"], written["movements"]) == (2023, 4100) and "70 helicopter" in written["assumptions"][0]
-    found = planned(tmp_path / "new", open_release(desk.root))
+    found = planned(tmp_path / "new", open_release(steward.root))
     assert {(each.aircraft_type, each.operation) for each in found.cases[0].streams} == {
         ("B763", "cargo"),
         ("B752", None),
@@ -99,7 +99,7 @@ def test_it_takes_the_releases_movements_and_its_newer_runways(desk, tmp_path):
     }
     assert "26.8% of its movements" in found.placeholders[0] and "(C172, B752)" in found.placeholders[0]
     assert found.runway_sources[0]["date"] == day.isoformat() and not found.warnings
-    assert "2022, 2023, 2024" in desk("new-study", "EGMH", "--out", tmp_path / "other", "--year", 2019).err
+    assert "2022, 2023, 2024" in steward("new-study", "EGMH", "--out", tmp_path / "other", "--year", 2019).err
 
 
 def test_the_analysts_guide(tmp_path):

@@ -7,7 +7,7 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler
 
 import pytest
-from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, Desk, contents, run, write
+from harness import ACCIDENTS, MOVEMENTS, ONE_MORE, Steward, contents, run, write
 
 from groundling import GroundlingError, WithdrawnReleaseWarning, open_release
 from groundling.warehouse.backends import FolderBackend
@@ -15,13 +15,13 @@ from validation.reliability.loopback import Bucket, serving
 from validation.workspaces import loaded
 
 
-def folder_of(desk):
-    return desk.root / "releases" / open_release(desk.root).version
+def folder_of(steward):
+    return steward.root / "releases" / open_release(steward.root).version
 
 
 @pytest.mark.slow
 def test_tables_are_identical_in_any_workspace_load_order_or_thread_count(published, tmp_path):
-    other = Desk(loaded(tmp_path / "other" / "it's [odd]").root)
+    other = Steward(loaded(tmp_path / "other" / "it's [odd]").root)
     header, *rows = ACCIDENTS.splitlines(keepends=True)
     for number, text in enumerate([MOVEMENTS, *(header + row for row in reversed(rows))]):
         other.ingest(text, name=f"{number}.csv")

@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler
 from urllib.parse import urlsplit
 
 import pytest
-from harness import COMMAND, ONE_MORE, Desk, contents, free_port, run, write
+from harness import COMMAND, ONE_MORE, Steward, contents, free_port, run, write
 
 from groundling import GroundlingError, open_release
 from groundling.warehouse.index import merge_into
@@ -21,19 +21,19 @@ def history(once, small):
     """A workspace before and after its second release, which has the tag that the first had."""
 
     def make(folder):
-        desk = Desk(shutil.copytree(small, folder / "later"))
-        desk("tag", "latest", "approved")
-        shutil.copytree(desk.root, folder / "earlier")
-        desk.ingest(ONE_MORE)
-        desk.refresh()
-        desk("tag", "latest", "approved")
+        steward = Steward(shutil.copytree(small, folder / "later"))
+        steward("tag", "latest", "approved")
+        shutil.copytree(steward.root, folder / "earlier")
+        steward.ingest(ONE_MORE)
+        steward.refresh()
+        steward("tag", "latest", "approved")
 
     return once("history", make)
 
 
 @pytest.fixture
 def desks(history, tmp_path):
-    return [Desk(shutil.copytree(history / name, tmp_path / name)) for name in ("earlier", "later")]
+    return [Steward(shutil.copytree(history / name, tmp_path / name)) for name in ("earlier", "later")]
 
 
 @pytest.fixture
@@ -55,8 +55,8 @@ def store(request, tmp_path):
 @pytest.mark.slow
 def test_a_backup_undoes_no_withdrawal_release_or_tag(desks, store, tmp_path):
     earlier, later = desks
-    backup = Desk(shutil.copytree(later.root, tmp_path / "backup"))
-    first, second = (open_release(desk.root).version for desk in desks)
+    backup = Steward(shutil.copytree(later.root, tmp_path / "backup"))
+    first, second = (open_release(steward.root).version for steward in desks)
     assert later("push", store, "--json").json["copied"] == [first, second]
     assert "keeps the tag approved" in earlier("push", store).err
     assert open_release(store).version == open_release(store, "approved").version == second
@@ -103,7 +103,7 @@ def test_a_backup_hears_of_a_later_withdrawal_and_does_not_hide_a_lost_index(des
 def test_a_damaged_release_holds_back_no_withdrawal(desks, tmp_path):
     later, store = desks[1], tmp_path / "store"
     desks[0]("push", store)
-    first, second = (open_release(desk.root).version for desk in desks)
+    first, second = (open_release(steward.root).version for steward in desks)
     write(later.root / "releases" / second / "crash_rates.csv", "damaged")
     later("withdraw", first, "--reason", "Wrong")
     assert "crash_rates.csv has changed" in later("push", store).err

@@ -82,11 +82,11 @@ def test_a_new_check_is_tried_on_the_latest_release(published):
         ),
     ],
 )
-def test_a_wrong_check_is_refused_by_name_before_the_refresh_starts(desk, old, new, message):
-    desk.configure(CEILING.replace(old, new))
-    outcome = desk("refresh")
+def test_a_wrong_check_is_refused_by_name_before_the_refresh_starts(steward, old, new, message):
+    steward.configure(CEILING.replace(old, new))
+    outcome = steward("refresh")
     assert outcome.status == 1 and "expect[1]" in outcome.err and message in outcome.err
-    assert "Starting Prefect" not in outcome.err and desk("status").status == 1
+    assert "Starting Prefect" not in outcome.err and steward("status").status == 1
 
 
 RECORDS = pd.DataFrame(

@@ -35,13 +35,13 @@ def test_an_empty_table_never_replaces_a_full_one(published):
 
 
 @pytest.mark.slow
-def test_the_gate_notices_a_year_whose_phases_collapse_and_one_with_no_records(desk):
+def test_the_gate_notices_a_year_whose_phases_collapse_and_one_with_no_records(steward):
     rows = [
         f"{y}-{n},{y}-05-01,{'' if y == 2008 and n % 2 else 'landing'}\n" for y in range(2005, 2010) for n in range(40)
     ]
-    desk.ingest("record_id,date,phase\n" + "".join(rows))
-    desk.ingest("period,movements\n" + "".join(f"{year},9000000\n" for year in range(2005, 2011)))
-    errors = {finding["id"] for finding in desk.refresh().findings if finding["severity"] == "error"}
+    steward.ingest("record_id,date,phase\n" + "".join(rows))
+    steward.ingest("period,movements\n" + "".join(f"{year},9000000\n" for year in range(2005, 2011)))
+    errors = {finding["id"] for finding in steward.refresh().findings if finding["severity"] == "error"}
     assert errors == {"completeness:default:phase 2008", "record_gaps:default:2010"}
 
 

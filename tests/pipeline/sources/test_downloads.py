@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
-from harness import ACCIDENTS, ONE_MORE, Desk, write
+from harness import ACCIDENTS, ONE_MORE, Steward, write
 
 from groundling import GroundlingError
 from groundling.pipeline.sources.downloads import download
@@ -131,23 +131,23 @@ def test_a_wait_that_is_too_long_ends_the_tries(tmp_path):
 
 
 @pytest.mark.slow
-def test_one_source_does_not_close_anothers_quarantine(desk):
+def test_one_source_does_not_close_anothers_quarantine(steward):
     header = "period,aircraft_class,movements\n"
     site = Site({"a": f"{header}2019,jet,many\n2018,jet,5\n".encode(), "b": f"{header}2019,prop,7\n".encode()})
-    write(desk.root / "uk" / "counts.csv", f"{header}2016,jet,many\n2015,jet,5\n")
-    write(desk.root / "us" / "counts.csv", f"{header}2016,prop,7\n")
+    write(steward.root / "uk" / "counts.csv", f"{header}2016,jet,many\n2015,jet,5\n")
+    write(steward.root / "us" / "counts.csv", f"{header}2016,prop,7\n")
     with site.serving() as url:
         for name in "ab":
-            desk.configure(f'[[sources]]\nname = "{name}"\nurl = "{url}/export?id={name}"')
+            steward.configure(f'[[sources]]\nname = "{name}"\nurl = "{url}/export?id={name}"')
         for name in ("uk", "us"):
-            desk.configure(f'[[sources]]\nname = "{name}"\npath = "{name}"')
-        run_flow("ingest_flow", desk.root)
-        assert desk.column("quarantine", "file") == ["a", "uk/counts.csv"]
+            steward.configure(f'[[sources]]\nname = "{name}"\npath = "{name}"')
+        run_flow("ingest_flow", steward.root)
+        assert steward.column("quarantine", "file") == ["a", "uk/counts.csv"]
         site.files["moved"] = site.files["a"].replace(b"many", b"6")
-        config = desk.root / "groundling.toml"
+        config = steward.root / "groundling.toml"
         config.write_text(config.read_text().replace("export?id=a", "elsewhere?id=moved"))
-        run_flow("ingest_flow", desk.root)
-    assert desk.column("quarantine", "file") == ["uk/counts.csv"]
+        run_flow("ingest_flow", steward.root)
+    assert steward.column("quarantine", "file") == ["uk/counts.csv"]
 
 
 @pytest.mark.slow
@@ -159,51 +159,53 @@ def test_tables_from_their_own_addresses_are_joined_with_the_latest_of_the_other
     def after(**changes):
         first.update(changes)
         site.files = agency.files()
-        outcome = run_flow("ingest_flow", desk.root)
-        (row,) = [row for row in desk.show("accidents") if row["record_id"] == "C0"]
+        outcome = run_flow("ingest_flow", steward.root)
+        (row,) = [row for row in steward.show("accidents") if row["record_id"] == "C0"]
         return row["phase"], row["aircraft_class"], len(outcome.problems)
 
     with site.serving() as url:
-        desk = Desk(workspace_for(tmp_path / "workspace", url).root)
+        steward = Steward(workspace_for(tmp_path / "workspace", url).root)
         assert after(Stage="landing", AccidentKind="jet") == ("landing", "jet", 0)
         assert after(AccidentKind="prop") == ("landing", "prop", 0)
         site.faults = {"aircraft": "down"}
-        desk("prune")
+        steward("prune")
         assert after(Stage="takeoff") == ("takeoff", "prop", 1)
         site.faults = {}
         assert after(AccidentKind="airship") == ("takeoff", "airship", 0)
-        desk("batches", "--withdraw", desk("batches", "--json").json[-1]["batch"], "--reason", "Wrong")
+        steward("batches", "--withdraw", steward("batches", "--json").json[-1]["batch"], "--reason", "Wrong")
         assert after(Stage="ground") == ("ground", "prop", 0)  # the withdrawn table is not joined again
-        assert "withdrawn_source:aircraft" in [each["id"] for each in run_flow("ingest_flow", desk.root).open_findings]
+        assert "withdrawn_source:aircraft" in [
+            each["id"] for each in run_flow("ingest_flow", steward.root).open_findings
+        ]
         agency.add_accident()
         assert after(Stage="landing", AccidentKind="jet") == ("landing", "jet", 0)  # as it first was
         site.files["aircraft"] = site.files["aircraft"].partition(b"\n")[0] + b"\n"
-        assert "a header and no rows" in run_flow("ingest_flow", desk.root).problems[0]
-        assert None not in desk.column("accidents", "aircraft_class")
+        assert "a header and no rows" in run_flow("ingest_flow", steward.root).problems[0]
+        assert None not in steward.column("accidents", "aircraft_class")
 
 
-def test_a_source_that_goes_quiet_or_goes_back_is_a_finding(desk):
+def test_a_source_that_goes_quiet_or_goes_back_is_a_finding(steward):
     def findings():
-        return [each["id"] for each in run_flow("ingest_flow", desk.root).open_findings]
+        return [each["id"] for each in run_flow("ingest_flow", steward.root).open_findings]
 
     site = Site({"a": ACCIDENTS.encode()})
     with site.serving() as url:
-        desk.configure(f'[[sources]]\nname = "agency"\nurl = "{url}/?id=a"\nexpect_every = "7d"')
+        steward.configure(f'[[sources]]\nname = "agency"\nurl = "{url}/?id=a"\nexpect_every = "7d"')
         assert findings() == []
-        (path,) = desk.root.glob("batches/*/batch.json")
+        (path,) = steward.root.glob("batches/*/batch.json")
         path.write_text(json.dumps(json.loads(path.read_text()) | {"loaded": "2021-01-01T00:00:00Z"}))
-        assert findings() == ["quiet_source:agency"] and "nothing new since 2021-01-01" in desk("status").err
+        assert findings() == ["quiet_source:agency"] and "nothing new since 2021-01-01" in steward("status").err
         site.files["a"] = ONE_MORE.encode()
         assert findings() == []
         site.files["a"] = ACCIDENTS.encode()
         assert findings() == ["reverted_source:agency"]
 
 
-def test_a_file_in_a_folder_that_goes_back_is_a_finding(desk):
+def test_a_file_in_a_folder_that_goes_back_is_a_finding(steward):
     found = []
     for text in (ACCIDENTS, ACCIDENTS.replace("Bern", "Basel"), ACCIDENTS):
-        write(desk.root / "inbox" / "a.csv", text)
-        found.append([each["id"] for each in run_flow("ingest_flow", desk.root).open_findings])
+        write(steward.root / "inbox" / "a.csv", text)
+        found.append([each["id"] for each in run_flow("ingest_flow", steward.root).open_findings])
     assert found == [[], [], ["reverted_source:a.csv"]]
 
 

@@ -44,10 +44,10 @@ def site():
         yield url, Handler.seen
 
 
-def test_a_download_is_retried_and_then_conditional(desk, site):
+def test_a_download_is_retried_and_then_conditional(steward, site):
     url, seen = site
-    desk.configure(f'[[sources]]\nname = "agency"\nurl = "{url}/good.csv"')
-    assert [run_flow("ingest_flow", desk.root).ingested["accepted"] for _ in range(2)] == [3, 0]
+    steward.configure(f'[[sources]]\nname = "agency"\nurl = "{url}/good.csv"')
+    assert [run_flow("ingest_flow", steward.root).ingested["accepted"] for _ in range(2)] == [3, 0]
     assert [status for _, status in seen] == [503, 200, 304]
 
 
@@ -56,13 +56,13 @@ def test_a_download_is_retried_and_then_conditional(desk, site):
     ("path", "cause"),
     [("page", "a web page"), ("cut", "cut off"), ("big", "over max_bytes"), ("gone", "404"), ("slow", "ReadTimeout")],
 )
-def test_a_bad_download_is_refused(desk, site, path, cause):
+def test_a_bad_download_is_refused(steward, site, path, cause):
     limit = 100 if path == "big" else 10_000
-    desk.configure(
+    steward.configure(
         f'[[sources]]\nname = "a"\nurl = "{site[0]}/{path}"\nretries = 0\ntimeout_s = 0.5\nmax_bytes = {limit}'
     )
-    (problem,) = run_flow("ingest_flow", desk.root).problems
-    assert cause in problem and desk.show("movements") == []
+    (problem,) = run_flow("ingest_flow", steward.root).problems
+    assert cause in problem and steward.show("movements") == []
 
 
 @pytest.mark.slow
@@ -82,13 +82,13 @@ def test_a_bad_source_loses_no_other_is_reported_and_leaks_no_secret(published, 
     assert not any(b"hunter2" in data for data in contents(published.root).values())
 
 
-def test_a_file_that_is_still_being_copied_waits(desk):
-    with (desk.root / "inbox" / "slow.csv").open("w") as stream:
+def test_a_file_that_is_still_being_copied_waits(steward):
+    with (steward.root / "inbox" / "slow.csv").open("w") as stream:
         stream.write(ACCIDENTS[:90])
         stream.flush()
-        assert "still being written" in run_flow("ingest_flow", desk.root).notes[0]
+        assert "still being written" in run_flow("ingest_flow", steward.root).notes[0]
         stream.write(ACCIDENTS[90:])
-    assert run_flow("ingest_flow", desk.root).ingested["accepted"] == 3
+    assert run_flow("ingest_flow", steward.root).ingested["accepted"] == 3
 
 
 @pytest.mark.slow

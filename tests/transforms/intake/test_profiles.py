@@ -18,39 +18,39 @@ CLASSIC = (
 )
 
 
-def test_ntsb_classic_padded_or_not(desk):
-    assert desk.ingest(CLASSIC).json["batches"][0]["profile"] == "ntsb-classic"
-    first, second = desk.show("accidents")
+def test_ntsb_classic_padded_or_not(steward):
+    assert steward.ingest(CLASSIC).json["batches"][0]["profile"] == "ntsb-classic"
+    first, second = steward.show("accidents")
     assert (first["date"], first["phase"], first["operating_rule"]) == ("2010-03-04", "landing", "091")
     assert first["event_id"] == second["event_id"]
     assert (second["latitude"], second["airport"]) == (None, None) and "longitude" in second["flags"]
-    assert desk.ingest(CLASSIC.replace(" | ", "|")).json["unchanged"] == 2
+    assert steward.ingest(CLASSIC.replace(" | ", "|")).json["unchanged"] == 2
     quoted = io.StringIO()
     csv.writer(quoted, delimiter="|", quoting=csv.QUOTE_ALL).writerows(row.split(" | ") for row in CLASSIC.splitlines())
-    assert desk.ingest(quoted.getvalue()).json["unchanged"] == 2
-    assert "Private Name" not in json.dumps(desk.show("accidents"))
-    assert not any(b"Private Name" in data for data in contents(desk.root / "batches").values())
+    assert steward.ingest(quoted.getvalue()).json["unchanged"] == 2
+    assert "Private Name" not in json.dumps(steward.show("accidents"))
+    assert not any(b"Private Name" in data for data in contents(steward.root / "batches").values())
 
 
-def test_an_older_export_does_not_undo_a_revision(desk):
-    desk.ingest(CLASSIC.replace("Substantial", "Minor").replace("05/06/2011", "05/06/2015"))
-    assert "older than the version that stands" in desk.ingest(CLASSIC).err
-    assert desk.show("accidents")[0]["damage"] == "minor"
+def test_an_older_export_does_not_undo_a_revision(steward):
+    steward.ingest(CLASSIC.replace("Substantial", "Minor").replace("05/06/2011", "05/06/2015"))
+    assert "older than the version that stands" in steward.ingest(CLASSIC).err
+    assert steward.show("accidents")[0]["damage"] == "minor"
 
 
-def test_avall_joins_its_tables_and_converts_pounds(desk):
-    events = desk.file("ev_id,ev_date,ev_type,latitude,longitude\n1,03/04/2010,ACC,404718N,0735200W\n", "events.csv")
-    aircraft = desk.file(
+def test_avall_joins_its_tables_and_converts_pounds(steward):
+    events = steward.file("ev_id,ev_date,ev_type,latitude,longitude\n1,03/04/2010,ACC,404718N,0735200W\n", "events.csv")
+    aircraft = steward.file(
         "ev_id,Aircraft_Key,ntsb_no,damage,cert_max_gr_wt,rwy_num\n1,1,X10,DEST,1000,0\n", "aircraft.csv"
     )
-    assert "needs its events table" in desk("ingest", aircraft).err
-    assert desk("ingest", aircraft, events).status == 0
-    (row,) = desk.show("accidents")
+    assert "needs its events table" in steward("ingest", aircraft).err
+    assert steward("ingest", aircraft, events).status == 0
+    (row,) = steward.show("accidents")
     assert (row["mtow_kg"], row["runway"], row["damage"]) == (453.59237, None, "destroyed")
     assert row["latitude"] == pytest.approx(40 + 47 / 60 + 18 / 3600)
 
 
-def test_a_stewards_own_profile_needs_no_code(desk):
+def test_a_stewards_own_profile_needs_no_code(steward):
     profile = """table = "movements"
     source = "mine"
     counts = [
@@ -61,19 +61,19 @@ def test_a_stewards_own_profile_needs_no_code(desk):
     [columns]
     period = "Jahr"
     """
-    write(desk.root / "profiles" / "mine.toml", profile)
-    totals = desk.ingest("Jahr;Jets;Props;Kind\n2020;10;5;actual\n2040;99;99;forecast\nTotal;109;104;\n").json
+    write(steward.root / "profiles" / "mine.toml", profile)
+    totals = steward.ingest("Jahr;Jets;Props;Kind\n2020;10;5;actual\n2040;99;99;forecast\nTotal;109;104;\n").json
     assert (totals["accepted"], totals["skipped"]) == (1, 2)
-    assert {row["aircraft_class"]: row["movements"] for row in desk.show("movements")} == {"jet": 10, "prop": 5}
+    assert {row["aircraft_class"]: row["movements"] for row in steward.show("movements")} == {"jet": 10, "prop": 5}
 
 
-def test_one_row_a_flight(desk):
+def test_one_row_a_flight(steward):
     rows = "".join(f"F{n},2020-05-01T10:{n:02}:00,EGLL,B738,{'arrival' if n % 3 else 'departure'}\n" for n in range(30))
-    assert desk.ingest("flight_id,date,airport,aircraft_type,phase\n" + rows).json["accepted"] == 30
-    assert {row["phase"]: row["movements"] for row in desk.show("movements")} == {"landing": 20, "takeoff": 10}
+    assert steward.ingest("flight_id,date,airport,aircraft_type,phase\n" + rows).json["accepted"] == 30
+    assert {row["phase"]: row["movements"] for row in steward.show("movements")} == {"landing": 20, "takeoff": 10}
 
 
-def test_a_runway_end_that_lost_its_sign_is_refused(desk):
+def test_a_runway_end_that_lost_its_sign_is_refused(steward):
     header = "airport,first_id,second_id,first_latitude,first_longitude,second_latitude,second_longitude,length_m\n"
-    outcome = desk.ingest(header + "EGLL,09L,27R,51.4775,-0.4850,51.4777,0.4333,3600\n").json
+    outcome = steward.ingest(header + "EGLL,09L,27R,51.4775,-0.4850,51.4777,0.4333,3600\n").json
     assert outcome["quarantined"] == 1 and "check their signs" in outcome["faults"][0]

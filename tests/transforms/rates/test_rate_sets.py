@@ -15,12 +15,12 @@ from groundling.warehouse.workspace import Workspace
 from validation.workspaces import derived, one_row
 
 
-def tables_of(desk, *files, config=""):
-    desk.configure(config)
+def tables_of(steward, *files, config=""):
+    steward.configure(config)
     for number, text in enumerate(files):
         text, *options = (text,) if isinstance(text, str) else text
-        assert desk.ingest(text, *options, name=f"{number}.csv").json["quarantined"] == 0
-    return derived(Workspace(desk.root))
+        assert steward.ingest(text, *options, name=f"{number}.csv").json["quarantined"] == 0
+    return derived(Workspace(steward.root))
 
 
 def rate(found, rate_set="default", aircraft_class="jet", phase="all", **labels):
@@ -35,15 +35,15 @@ def test_the_default_set(published):
 
 
 @pytest.mark.slow
-def test_months_their_year_and_a_second_file_never_count_twice(desk):
+def test_months_their_year_and_a_second_file_never_count_twice(steward):
     months = "period,aircraft_class,movements\n" + "".join(f"2020-{m:02},jet,100\n" for m in range(1, 13))
     later = "period,aircraft_class,movements\n2020-12,jet,100\n2021-01,jet,50\n"
-    found = tables_of(desk, months, "period,aircraft_class,movements\n2020,jet,1200\n", later)
+    found = tables_of(steward, months, "period,aircraft_class,movements\n2020,jet,1200\n", later)
     assert rate(found).exposure == 1250
 
 
 @pytest.mark.slow
-def test_numerator_and_denominator_cover_the_same_airports_and_periods(desk):
+def test_numerator_and_denominator_cover_the_same_airports_and_periods(steward):
     accidents = """record_id,date,aircraft_class,phase,airport
     in,2020-05-01,jet,landing,LHR
     other airport,2020-05-01,jet,landing,EGCC
@@ -59,7 +59,7 @@ def test_numerator_and_denominator_cover_the_same_airports_and_periods(desk):
     dimensions = ["airport"]
     screening = "nlr"
     airports.rules = [{ name = "Busy", column = "peak_annual_movements", minimum = 100 }]"""
-    found = tables_of(desk, accidents, movements, config=config)
+    found = tables_of(steward, accidents, movements, config=config)
     assert (rate(found, "busy").crashes, rate(found, "busy").exposure) == (1, 2500)
     assert rate(found, "busy", airport="EGLL").rate == 1 / 2000
     funnel = found["rate_funnel"].set_index("rule")
@@ -68,7 +68,7 @@ def test_numerator_and_denominator_cover_the_same_airports_and_periods(desk):
 
 
 @pytest.mark.slow
-def test_unknown_phases_are_apportioned_or_left_out_and_priors_apply(desk):
+def test_unknown_phases_are_apportioned_or_left_out_and_priors_apply(steward):
     config = """[[rate_sets]]
     name = "shared"
     [[rate_sets]]
@@ -78,14 +78,14 @@ def test_unknown_phases_are_apportioned_or_left_out_and_priors_apply(desk):
     [[rate_sets]]
     name = "pooled"
     pool = [["jet", "prop"]]"""
-    found = tables_of(desk, ACCIDENTS + "A9,2020-01-31,jet,,,\n", MOVEMENTS, config=config)
+    found = tables_of(steward, ACCIDENTS + "A9,2020-01-31,jet,,,\n", MOVEMENTS, config=config)
     assert rate(found, "shared", phase="landing").crashes == pytest.approx(2 + 2 / 3)
     assert rate(found, "strict").rate == pytest.approx(3.5 / 6e6)
     assert rate(found, "pooled", "prop").rate == rate(found, "pooled").rate == pytest.approx(4 / 6.1e6)
 
 
 @pytest.mark.slow
-def test_one_accident_in_two_sources_counts_once_and_a_collision_is_one_event(desk):
+def test_one_accident_in_two_sources_counts_once_and_a_collision_is_one_event(steward):
     header = "record_id,date,aircraft_class,phase,registration,event_id\n"
     ours = header + "A,2020-05-01,jet,landing,G-ABCD,E1\nB,2020-05-01,jet,landing,G-WXYZ,E1\n"
     theirs = header + "1,2020-05-01,jet,takeoff,GABCD,\n2,2020-05-02,jet,takeoff,GWXYZ,\n"
@@ -93,12 +93,12 @@ def test_one_accident_in_two_sources_counts_once_and_a_collision_is_one_event(de
         f'[[rate_sets]]\nname = "{way}"\ncount = "{way}"\nsources = ["native", "other"]\n'
         for way in ("aircraft", "events")
     )
-    found = tables_of(desk, ours, (theirs, "--source", "other"), MOVEMENTS, config=config)
+    found = tables_of(steward, ours, (theirs, "--source", "other"), MOVEMENTS, config=config)
     assert [rate(found, way, phase="landing").crashes for way in ("aircraft", "events")] == [2, 1]
     assert sorted(found["record_matches"].status) == ["counted_once", "review"]
 
 
-def test_nlr_table_1_pools_generations_that_do_not_differ(desk):
+def test_nlr_table_1_pools_generations_that_do_not_differ(steward):
     counts = {
         "takeoff_flight": (1, 2, 2),
         "landing_veer_off": (7, 10, 3),
@@ -111,7 +111,7 @@ def test_nlr_table_1_pools_generations_that_do_not_differ(desk):
     )
     movements = "period,aircraft_class,movements\n1990,g0,15930000\n1990,g1,110300000\n1990,g2,64500000\n"
     config = '[[rate_sets]]\nname = "nlr"\ndimensions = ["accident_type"]\npool = [["g1", "g2"]]'
-    found = tables_of(desk, accidents, movements, config=config)
+    found = tables_of(steward, accidents, movements, config=config)
     assert rate(found, "nlr", "g2", "takeoff", accident_type="takeoff_flight").rate == pytest.approx(
         0.046e-6, abs=5e-10
     )
@@ -156,16 +156,16 @@ def test_widened_bounds_are_not_called_exact_and_lost_classes_are_findings(awkwa
 
 
 @pytest.mark.slow
-def test_a_period_too_short_to_scale_is_left_out_with_its_accidents(desk):
+def test_a_period_too_short_to_scale_is_left_out_with_its_accidents(steward):
     movements = "period,aircraft_class,movements,days_reported\n2018,jet,1000000,\n2019,jet,1000000,\n2020,jet,900,20\n"
-    found = rate(tables_of(desk, ACCIDENTS, movements))
+    found = rate(tables_of(steward, ACCIDENTS, movements))
     assert (found.crashes, found.exposure) == (2, 2_000_000) and "left out with their accidents: 2020" in found.note
 
 
-def test_an_unfinished_year_and_a_split_that_cannot_be_made_are_noted(desk):
+def test_an_unfinished_year_and_a_split_that_cannot_be_made_are_noted(steward):
     unfinished = f"{MOVEMENTS}{date.today().year},jet,1000\n"
     found = rate(
-        tables_of(desk, ACCIDENTS, unfinished, config='[[rate_sets]]\nname = "x"\ndimensions = ["operation"]'), "x"
+        tables_of(steward, ACCIDENTS, unfinished, config='[[rate_sets]]\nname = "x"\ndimensions = ["operation"]'), "x"
     )
     assert "loaded before it ended" in found.note and "not split by operation" in found.note
 
@@ -175,9 +175,11 @@ def test_an_unfinished_year_and_a_split_that_cannot_be_made_are_noted(desk):
     ("dimension", "label", "other"),
     [("engine_type", "jet", "C172"), ("generation", "3", "B722"), ("mtow_class", "medium", "C172")],
 )
-def test_a_set_is_split_by_what_its_types_say(desk, dimension, label, other):
+def test_a_set_is_split_by_what_its_types_say(steward, dimension, label, other):
     accidents = f"record_id,date,aircraft_type,phase\n1,2012-05-14,B738,landing\n2,2012-06-14,{other},landing\n"
     movements = f"period,aircraft_type,movements\n2012,B738,1000\n2012,A320,3000\n2012,{other},500\n"
-    found = tables_of(desk, accidents, movements, config=f'[[rate_sets]]\nname = "split"\ndimensions = ["{dimension}"]')
+    found = tables_of(
+        steward, accidents, movements, config=f'[[rate_sets]]\nname = "split"\ndimensions = ["{dimension}"]'
+    )
     row = rate(found, "split", "all", **{dimension: label})
     assert (row.crashes, row.exposure) == (1, 4000)

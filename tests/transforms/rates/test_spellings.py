@@ -73,15 +73,15 @@ _FEW_MOVEMENTS = (
 )
 
 
-def _few(desk, settings):
-    desk.configure("".join(f'[[rate_sets]]\nname = "{name}"\n{text}\n' for name, text in settings.items()))
+def _few(steward, settings):
+    steward.configure("".join(f'[[rate_sets]]\nname = "{name}"\n{text}\n' for name, text in settings.items()))
     for name, text in (("accidents.csv", _FEW_ACCIDENTS), ("movements.csv", _FEW_MOVEMENTS)):
-        assert desk.ingest(text, name=name).json["quarantined"] == 0
-    return derive_tables(current_inputs(Workspace(desk.root)))
+        assert steward.ingest(text, name=name).json["quarantined"] == 0
+    return derive_tables(current_inputs(Workspace(steward.root)))
 
 
 @pytest.mark.slow
-def test_a_rule_finds_a_value_as_any_file_would_write_it(desk):
+def test_a_rule_finds_a_value_as_any_file_would_write_it(steward):
     dropped = {
         "operation": ("Air Taxi", 1),
         "aircraft_class": ("big jet", 1),
@@ -94,15 +94,15 @@ def test_a_rule_finds_a_value_as_any_file_would_write_it(desk):
         column: f'rules = [{{ name = "Rule", column = "{column}", drop = ["{value}"] }}]'
         for column, (value, _) in dropped.items()
     }
-    tables, _ = _few(desk, rules | {"plain": ""})
+    tables, _ = _few(steward, rules | {"plain": ""})
     counted = tables["rate_records"].groupby("rate_set").weight.sum().to_dict()
     assert counted == {column: left for column, (_, left) in dropped.items()} | {"plain": 3}
 
 
 @pytest.mark.slow
-def test_a_pool_finds_its_classes_in_any_spelling_or_says_that_it_cannot(desk):
+def test_a_pool_finds_its_classes_in_any_spelling_or_says_that_it_cannot(steward):
     pools = {"found": 'pool = [["big jet", "Small_Jet"]]', "lost": 'pool = [["bigg jet", "small jet"]]'}
-    tables, measures = _few(desk, pools)
+    tables, measures = _few(steward, pools)
     found, lost = (
         one_row(tables["crash_rates"], rate_set=name, aircraft_class="small jet", phase="all") for name in pools
     )
