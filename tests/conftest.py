@@ -1,6 +1,9 @@
+import getpass
 import os
 import shutil
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 from filelock import FileLock
@@ -18,6 +21,7 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_API", "AWS
     del os.environ[name]
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles Prefect again
 sys.dont_write_bytecode = False
+os.environ["XDG_CACHE_HOME"] = str(Path(tempfile.gettempdir()) / f"groundling-tests-{getpass.getuser()}")
 os.environ.update(OPENBLAS_NUM_THREADS="1", NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
 
 

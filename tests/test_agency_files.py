@@ -6,7 +6,7 @@ from harness import needs_agency_files
 from manual import follow
 
 from groundling import open_release
-from groundling.pipeline.model_tables import model_tables
+from groundling.pipeline.derive.model_tables import model_tables
 from groundling.schemas.errors import GroundlingError
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.warehouse.workspace import Workspace

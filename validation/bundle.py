@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from groundling.files.atomic import write_json, write_text
-from groundling.pipeline import current_preset
+from groundling.pipeline.derive import current_preset
 from groundling.pipeline.derive.tables import derive_tables
 from groundling.pipeline.records import current_inputs
 from groundling.runs.workers import process_pool

@@ -14,7 +14,7 @@ from groundling.backtest.surroundings import BANDS_KM, RADIUS_M
 from groundling.files.spreadsheet import plain_rows
 from groundling.maths import poisson
 from groundling.maths.runways import KnownRunway
-from groundling.pipeline.derive.linking import in_order, linked_records
+from groundling.pipeline.derive.linking import linked_records
 from groundling.pipeline.publish import latest_release
 from groundling.pipeline.records import current_inputs
 from groundling.risk.inputs.models import Models, Tables
@@ -24,8 +24,8 @@ from groundling.schemas.errors import GroundlingError
 from groundling.studies.first_estimate import main_runways, typical_type
 from groundling.studies.run_study import models_of
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, movement_exposure
-from groundling.transforms.rates.screening import left_out_by
+from groundling.transforms.rates.exposure import movement_exposure
+from groundling.transforms.rates.screening import Cause
 from groundling.warehouse.dry_run import dry_run_workspace
 from groundling.warehouse.workspace import Workspace
 
@@ -40,8 +40,7 @@ class Backtest:
     notes: list[str] = field(default_factory=list)
 
 
-def _population(linked: LinkedRecords) -> pd.DataFrame:
-    population = in_order(linked.database, "population")
+def _population(population: pd.DataFrame) -> pd.DataFrame:
     if population.source.nunique() > 1:
         sources = ", ".join(population.source.unique())
         raise GroundlingError(
@@ -52,21 +51,22 @@ def _population(linked: LinkedRecords) -> pd.DataFrame:
 
 def _exposure(linked: LinkedRecords, years: tuple[int, int], notes: list[str]) -> pd.DataFrame:
     spec = RateSet(name="backtest", years=years, both_ways=True)
-    rows = linked.movements[linked.movements.airport.notna()]
-    rows = rows[(rows.period_end.dt.year >= years[0]) & (rows.period_start.dt.year <= years[1])]
-    exposure = movement_exposure(rows, spec, linked.precedence, None) if len(rows) else None
-    if exposure is None or not exposure.counted.exposure.any():
+    within = f"airport is not null and year >= {years[0]} and year(period_start) <= {years[1]}"
+    exposure = movement_exposure(
+        linked.database, f"(from {linked.movements()} where {within})", spec, linked.precedence
+    )
+    if not exposure.counted.exposure.any():
         raise GroundlingError(
             f"there are no movements by airport within {years[0]}-{years[1]}; ingest some, or change --years"
         )
     counted = exposure.counted
-    rules = {
-        f"In {years[0]}-{years[1]}": "lie partly outside the years",
-        CAN_BE_SCALED: "are unfinished, or too short to scale",
-        CLASS_IS_KNOWN: "have no class",
+    causes = {
+        Cause.OUTSIDE_YEARS: "lie partly outside the years",
+        Cause.PART_PERIOD: "are unfinished, or too short to scale",
+        Cause.NO_CLASS: "have no class",
     }
-    for rule, why in rules.items():
-        if count := exposure.rows.exposure[exposure.rows.outcome == left_out_by(rule)].sum():
+    for cause, why in causes.items():
+        if count := exposure.rows.exposure[exposure.rows.cause == cause].sum():
             notes.append(f"{count:,.0f} movements are left out, with their periods' accidents, since their rows {why}.")
     if (added := counted.exposure.sum() / (counted.exposure / counted.scale).sum() - 1) >= 0.001:
         notes.append(f"Movements that cover part of a period are scaled up to all its days, which adds {added:.1%}.")
@@ -197,19 +197,19 @@ def backtest(
     release = release or latest_release(workspace)
     models = {preset: _models(preset, release) for preset in presets}
     say("Reading the records")
-    with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as linked:
-        return _tested(linked, years, models, fleets, jobs)
+    with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as (linking, linked):
+        return _tested(linked, _population(linking.records("population").in_order()), years, models, fleets, jobs)
 
 
 def _tested(
     linked: LinkedRecords,
+    population: pd.DataFrame,
     years: tuple[int, int],
     models: Mapping[str, Models],
     fleets: Mapping[str, Sequence[str]],
     jobs: int,
 ) -> Backtest:
     result = Backtest()
-    population = _population(linked)
     notes = result.notes
     exposure = _exposure(linked, years, notes)
     runways = _runways(linked, exposure, notes)

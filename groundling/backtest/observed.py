@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from groundling.backtest.surroundings import RADIUS_M
+from groundling.files.database import Database
 from groundling.maths.geometry import offsets
 from groundling.schemas.config import Located
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, UNKNOWN
 from groundling.transforms.fits.positions import is_rounded
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates.labels import respelled
+from groundling.transforms.rates.labels import usual_spellings
 from groundling.transforms.rates.matching import is_covered
 from groundling.transforms.rates.screening import geocoded, screen
 
@@ -22,13 +23,14 @@ _SLIGHT = ("minor", "none")
 _TELLING = 10  # crashes expected in a year, for a lack of them to mean something
 
 
-def _classes(accidents: pd.DataFrame, exposure: pd.DataFrame) -> pd.Series:
+def _classes(database: Database, accidents: pd.DataFrame, exposure: pd.DataFrame) -> pd.Series:
     """In the movements' own classes: the one stated, or else by the scheme that has the most of those."""
     known = exposure.aircraft_class.unique().tolist()
     if known == [ALL]:
         return pd.Series(ALL, index=accidents.index, dtype="str")
     by_scheme = max((accidents[f"by_{name}"] for name in _SCHEMES), key=lambda found: found.isin(known).sum())
-    stated = respelled(accidents.aircraft_class, known)
+    usual = usual_spellings(database, sorted(accidents.aircraft_class.dropna().unique()), known)
+    stated = accidents.aircraft_class.map(usual).astype("str")
     return stated.where(stated.isin(known), by_scheme.fillna(stated)).fillna(UNKNOWN)
 
 
@@ -71,7 +73,7 @@ def observe(linked: LinkedRecords, exposure: pd.DataFrame, unpeopled: Collection
     database, every = linked.database, linked.accidents()
     selection = Located(name="backtest")
     rows = screen(database, every, selection, linked.airports).fetched()
-    rows = rows.assign(aircraft_class=_classes(rows, exposure), phase=rows.phase.fillna(UNKNOWN))
+    rows = rows.assign(aircraft_class=_classes(database, rows, exposure), phase=rows.phase.fillna(UNKNOWN))
     damage = rows.damage.str.lower()
     # Deaths with little or no damage are those of people at work on the ramp, or of an injury aboard.
     rows = rows[rows.phase.isin([*AIRFIELD_PHASES, UNKNOWN]) & ~rows.hostile_act.fillna(False) & ~damage.isin(_SLIGHT)]

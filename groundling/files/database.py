@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
+ROW_GROUP = 20_480  # DuckDB gives each group of a file's rows to one thread
 _MEMORY_MB = 300  # for each million records
 _THREAD_MB = 150  # the least that a thread can work in
 
@@ -107,6 +108,18 @@ class Database:
     def value(self, query: str) -> Any:
         return self.connection.execute(query).fetchall()[0][0]
 
+    def has_rows(self, rows: str, condition: str = "true") -> bool:
+        return self.value(f"select exists (from {rows} where {condition})")
+
+    def read(self, *paths: Path) -> str:
+        """A view of some Parquet files, of which each query reads only the columns that it wants."""
+        return self.view(f"select * exclude (_file) from {parquet(paths)}")
+
+    def write(self, query: str, path: Path) -> None:
+        """A Parquet file that is quick to write and to read, and not small."""
+        options = f"compression uncompressed, row_group_size {ROW_GROUP}"
+        self.connection.execute(f"copy ({query}) to {literal(path)} (format parquet, {options})")
+
     def distinct(self, rows: str, expression: str) -> list[Any]:
         """In order, and without blanks."""
         query = f"select distinct {expression} as found from {rows} where found is not null order by found"
@@ -118,6 +131,8 @@ class Database:
 
 
 @contextmanager
-def scratch_database() -> Iterator[Database]:
+def scratch_database(records: int = 0) -> Iterator[Database]:
+    """An empty one, with as much memory as so many records need."""
     with connect() as connection:
+        bound_memory(connection, records)
         yield Database(connection)

@@ -234,6 +234,8 @@ def opened_layer(path: Path, layer: str | None, layer_key: str, points: bool = T
 
 
 def companions(path: Path) -> list[Path]:
-    """The other files of a Shapefile, or the world file of a picture."""
-    suffixes = (*_SIDE_SUFFIXES, ".pgw", ".jgw", ".tfw", ".wld")
-    return [found for suffix in suffixes if path.suffix and (found := _beside(path, suffix))]
+    """The other files of a Shapefile, a picture's world file and mask, or the pending edits of a GeoPackage."""
+    suffixes = [*_SIDE_SUFFIXES, ".pgw", ".jgw", ".tfw", ".wld"]
+    suffixes += [path.suffix + end for end in (".aux.xml", ".msk", "-wal")]
+    found = (_beside(path, suffix) for suffix in suffixes if path.suffix)
+    return [each for each in found if each and each.stat().st_size]

@@ -8,7 +8,6 @@ from typing import Any
 from prefect import flow
 
 from groundling.flows import assets, tasks
-from groundling.pipeline.redraw import waiting_drawings
 from groundling.pipeline.sources.sources import download_names, source_names
 from groundling.runs.history import writing_run
 from groundling.warehouse.releases import Store
@@ -67,8 +66,7 @@ def publish_flow(workspace: str, scheduler: str | None = None, candidate: str | 
         with run.despite_failure():
             if staged := tasks.stage_release(root, candidate):
                 run.add(tasks.check_quality(root, staged))
-                tasks.measure_contours(root, staged, scheduler)
-                run.add(publish(root, staged))
+                run.add(publish(root, staged, tasks.measure_contours(root, staged, scheduler)))
             elif run.workspace.config.expect:
                 run.add(tasks.check_latest(root))
         tasks.rebuild_catalogue(root)
@@ -83,12 +81,12 @@ def redraw_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]:
     with writing_run(workspace, "redraw") as run:
         root = run.workspace.root
         if version := Store(run.workspace.releases).latest():
-            with run.despite_failure():
-                run.add(tasks.draw_contours(root, version, scheduler))
-            for drawing in waiting_drawings(run.workspace):
+            drawings, outcome = tasks.draw_contours(root, version, scheduler)
+            run.add(outcome)
+            for name, drawing in drawings.items():
                 install = tasks.install_results.with_options(
-                    assets=[assets.results(root, drawing.name)], asset_deps=[assets.releases(root)]
+                    assets=[assets.results(root, name)], asset_deps=[assets.releases(root)]
                 )
-                run.add(install(root, drawing, version))
+                run.add(install(root, name, drawing, version))
             run.add(tasks.write_report(root))
     return run.outcome.plain()

@@ -4,6 +4,7 @@ Prefect caches none of them, since content decides what is redone, never a path.
 """
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from prefect import get_run_logger, task
@@ -14,6 +15,7 @@ from groundling.files.spreadsheet import plain_rows
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
 from groundling.pipeline import candidate, publish, records, redraw
+from groundling.pipeline.drawing import draw_studies
 from groundling.pipeline.gate.steward_checks import refuse_unusable
 from groundling.pipeline.release_reports import highlights
 from groundling.pipeline.sources import sources
@@ -101,18 +103,18 @@ def check_latest(workspace: Path) -> Outcome:
 
 
 @task(name="Measure the contours", **UNCACHED)
-def measure_contours(workspace: Path, staged: Path, scheduler: str | None) -> None:
+def measure_contours(workspace: Path, staged: Path, scheduler: str | None) -> dict[str, Any]:
     """For the manifest. A study that fails is reported when it is redrawn."""
     say("Drawing the contours")
     opened = Workspace(workspace)
-    redraw.draw_studies(opened, staged, parallel.cases_on(scheduler or opened.config.dask_scheduler))
+    return draw_studies(opened, staged, parallel.cases_on(scheduler or opened.config.dask_scheduler)).areas
 
 
 @materialize(assets.PLACEHOLDER, name="Publish the release", **UNCACHED)
-def publish_release(workspace: Path, staged: Path) -> Outcome:
+def publish_release(workspace: Path, staged: Path, areas: dict[str, Any]) -> Outcome:
     say("Publishing the release")
     opened = Workspace(workspace)
-    outcome = publish.publish_staged(opened, staged)
+    outcome = publish.publish_staged(opened, staged, areas)
     get_run_logger().info("Published %s", outcome.release)
     assets.releases(workspace).add_metadata({"version": outcome.release})
     for key, title, table in highlights(opened):
@@ -127,16 +129,20 @@ def copy_to_stores(workspace: Path) -> Outcome:
 
 
 @task(name="Draw the contours", **UNCACHED)
-def draw_contours(workspace: Path, version: str, scheduler: str | None) -> Outcome:
+def draw_contours(workspace: Path, version: str, scheduler: str | None) -> tuple[dict[str, Path], Outcome]:
+    """The drawings to install, by their study. One that fails is a problem, and holds back no other."""
     opened = Workspace(workspace)
     run_cases = parallel.cases_on(scheduler or opened.config.dask_scheduler)
-    return _reported(redraw.draw_studies(opened, opened.releases / version, run_cases))
+    drawings = draw_studies(opened, opened.releases / version, run_cases)
+    for problem in drawings.problems:
+        get_run_logger().error("%s", problem)
+    return redraw.not_installed(opened, drawings), Outcome(problems=drawings.problems)
 
 
-@materialize(assets.PLACEHOLDER, name="Install a study's results", task_run_name="Install {drawing.name}", **UNCACHED)
-def install_results(workspace: Path, drawing: Path, version: str) -> Outcome:
-    assets.results(workspace, drawing.name).add_metadata({"release": version})
-    return _reported(redraw.install_drawing(Workspace(workspace), drawing))
+@materialize(assets.PLACEHOLDER, name="Install a study's results", task_run_name="Install {name}", **UNCACHED)
+def install_results(workspace: Path, name: str, drawing: Path, version: str) -> Outcome:
+    assets.results(workspace, name).add_metadata({"release": version})
+    return _reported(redraw.install_drawing(Workspace(workspace), name, drawing))
 
 
 @task(name="Write the report", **UNCACHED)

@@ -1,6 +1,5 @@
 """A candidate to a release: staging it, the gate, publication and the copies in other stores."""
 
-import shutil
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,16 +9,17 @@ import pandas as pd
 
 from groundling.files import database
 from groundling.files.atomic import write_json
+from groundling.files.code_identity import code_identity
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import TableReader
 from groundling.pipeline.candidate import candidate_folder, candidate_inputs, discard_candidate, waiting_candidate
+from groundling.pipeline.derive.parts import read_measures
+from groundling.pipeline.derive.tables import copy_tables
 from groundling.pipeline.gate.checks import CheckResult
 from groundling.pipeline.gate.steward_checks import own_expectations
 from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
 from groundling.pipeline.records import Inputs, release_inputs, standing_inputs, warehouse
-from groundling.pipeline.redraw import drawn_areas
 from groundling.pipeline.release_reports import BLOCKED_PAGE, DIFF, write_release_page
-from groundling.runs.identity import code_identity
 from groundling.runs.outcome import Outcome
 from groundling.schemas import tables
 from groundling.schemas.config import Config
@@ -63,8 +63,7 @@ def stage_release(workspace: Workspace, pinned_sha256: str | None) -> Path | Non
         return None
     inputs = candidate_inputs(workspace, candidate, pinned_sha256)
     folder = workspace.staging()
-    for name in candidate.tables:
-        shutil.copyfile(candidate_folder(workspace) / name, folder / name)
+    copy_tables([candidate_folder(workspace, candidate)], folder)
     version = publishing.next_version(Store(workspace.releases), candidate.content_sha256)
     publishing.seal(folder, version, _provenance(inputs, candidate.content_sha256))
     return folder
@@ -106,7 +105,7 @@ def check_staged(workspace: Workspace, folder: Path) -> Outcome:
     latest = latest_release(workspace)
     inputs = release_inputs(workspace, release)
     results = [
-        *built_in_expectations(candidate.gate_measures, release, latest),
+        *built_in_expectations(read_measures(candidate_folder(workspace, candidate)), release, latest),
         *_stewards_results(workspace, release, inputs.config),
     ]
     verdict = verdict_on(results, inputs.acceptances)
@@ -114,7 +113,7 @@ def check_staged(workspace: Workspace, folder: Path) -> Outcome:
     outcome = _outcome(verdict, "the gate blocks publication")
     if verdict.blocking:
         page = workspace.results / BLOCKED_PAGE
-        write_release_page(page, workspace, release, compare(latest, release, DIFF_ROWS), {})
+        write_release_page(page, workspace, folder, compare(latest, release, DIFF_ROWS), {})
         outcome.report = str(page)
     return outcome
 
@@ -129,8 +128,8 @@ def check_latest(workspace: Workspace) -> Outcome:
     return _outcome(verdict, f"the latest release, {latest.version}, fails a new check")
 
 
-def publish_staged(workspace: Workspace, folder: Path) -> Outcome:
-    release = _seal_again(folder, studies=drawn_areas(workspace))
+def publish_staged(workspace: Workspace, folder: Path, areas: dict[str, Any]) -> Outcome:
+    release = _seal_again(folder, studies=areas)
     write_json(folder / DIFF, compare(latest_release(workspace), release, DIFF_ROWS))
     _seal_again(folder)
     publishing.publish(folder, workspace.releases, release.version)

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from groundling.files import database
-from groundling.files.atomic import fingerprint
 from groundling.files.table_reader import TableReader
-from groundling.runs.identity import code_identity
 from groundling.runs.progress import say
-from groundling.schemas.config import DECIDING_KEYS, Acceptance, Config
+from groundling.schemas.config import Acceptance, Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import ACCIDENTS, ANSWERS, CORRECTIONS, MOVEMENTS
 from groundling.transforms.linkage.answers import Answers
@@ -26,11 +24,11 @@ from groundling.warehouse.workspace import CORRECTIONS as CORRECTIONS_FILE
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that decides the tables, beside the code."""
+    """A workspace's batches and settings at one moment."""
 
     batches: Sequence[Batch]
     settings: Mapping[str, Path]  # by their names in the workspace
-    cache: Path | None = None
+    cache: Path | None = field(default=None, compare=False)
 
     @property
     def config(self) -> Config:
@@ -46,11 +44,9 @@ class Inputs:
         return [*self.config.accept, *(Acceptance(finding=row.subject, reason=row.reason) for row in answered)]
 
     @property
-    def sha256(self) -> str:
-        """The same for any inputs that give the same tables with this code. A raw file's name is its hash."""
-        files = {name: path.name for name, path in self.settings.items() if name != CONFIG}
-        deciding = self.config.model_dump(mode="json", include=DECIDING_KEYS)
-        return fingerprint([batch.name for batch in self.batches], files, deciding, code_identity())
+    def models(self) -> dict[str, Path]:
+        """The workspace's own files of models."""
+        return {name: path for name, path in self.settings.items() if name.startswith("models/")}
 
 
 def read_answers(path: Path | None) -> Answers:

@@ -13,7 +13,6 @@ from groundling.schemas.study import Extent, Point, Severity
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, BUNDLED, DEFAULT, DIMENSIONS, FORMAT_VERSION, MILE_M, NATIVE
 
 Scheme = Literal["native", "hsl", "nats", "nlr", "doe", "faa", "faa_rule", "threeprisk"]
-DECIDING_KEYS = {"precedence", "rate_sets", "fits", "groundlings"}  # of the configuration, for the tables
 BY_TYPE = ("nats", "nlr", "mixed")  # the forms of fit that tell accident types apart
 Text = Annotated[str, Field(min_length=1)]
 
@@ -128,11 +127,9 @@ class RateSet(Selection):
 
     @property
     def with_other_years(self) -> list["RateSet"]:
-        """This set, and then those of `also_years`."""
-        return [
-            self,
-            *(self.model_copy(update={"name": f"{self.name}-{a}-{b}", "years": (a, b)}) for a, b in self.also_years),
-        ]
+        """This set, and then those of `also_years`, which keep to the years in their names."""
+        changes = [{"name": f"{self.name}-{a}-{b}", "years": (a, b)} for a, b in self.also_years]
+        return [self, *(self.model_copy(update=each | {"follows_movements": False}) for each in changes)]
 
     @property
     def phases(self) -> tuple[str, ...]:
@@ -243,8 +240,9 @@ class Acceptance(Settings):
     reason: Text
 
 
-class Config(Settings):
-    format_version: int = FORMAT_VERSION
+class Recipe(Settings):
+    """The part of the configuration that the tables are derived from."""
+
     precedence: list[str] = [
         NATIVE,
         "cenipa",
@@ -259,6 +257,14 @@ class Config(Settings):
     rate_sets: list[RateSet] = []
     fits: list[Fit] = []
     groundlings: list[Groundlings] = []
+
+    @property
+    def default_rate_set(self) -> RateSet | None:
+        return None if any(entry.name == DEFAULT for entry in self.rate_sets) else RateSet(name=DEFAULT)
+
+
+class Config(Recipe):
+    format_version: int = FORMAT_VERSION
     expect: list[Expect] = []
     accept: list[Acceptance] = []
     sources: list[Source] = []
@@ -298,12 +304,12 @@ class Config(Settings):
         return self
 
     @property
-    def default_rate_set(self) -> RateSet | None:
-        return None if any(entry.name == DEFAULT for entry in self.rate_sets) else RateSet(name=DEFAULT)
+    def recipe(self) -> Recipe:
+        return Recipe.model_construct(**{name: getattr(self, name) for name in Recipe.model_fields})
 
     def provenance(self) -> dict[str, Any]:
         """What decides the tables and the gate's verdict. Addresses stay out, since they may hold secrets."""
-        return self.model_dump(mode="json", include={*DECIDING_KEYS, "expect", "accept"})
+        return self.model_dump(mode="json", include={*Recipe.model_fields, "expect", "accept"})
 
 
 def _expanded(kind: str, entry: Any) -> Any:

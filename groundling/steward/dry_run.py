@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from groundling.files.atomic import read_json
-from groundling.pipeline import publish, redraw
+from groundling.pipeline import publish
 from groundling.pipeline.candidate import derive_candidate
 from groundling.pipeline.derive.fitting import fit_here
+from groundling.pipeline.drawing import draw_studies
 from groundling.pipeline.sources import sources
 from groundling.risk.scenario import evaluate_here
 from groundling.runs.outcome import Outcome
@@ -36,13 +37,13 @@ def _areas(folder: Path) -> dict[tuple[str, float], float]:
     return {(each["name"], row["level"]): round(row["area_ha"], 2) for each in scenarios for row in each["contours"]}
 
 
-def _moved_contours(dry_run: DryRunWorkspace) -> list[dict[str, Any]]:
+def _moved_contours(workspace: Workspace, drawings: dict[str, Path]) -> list[dict[str, Any]]:
     rows = []
-    for drawing in redraw.waiting_drawings(dry_run):
-        before, after = _areas(dry_run.results / drawing.name), _areas(drawing)
+    for name, drawing in drawings.items():
+        before, after = _areas(workspace.results / name), _areas(drawing)
         for key in before | after:
             if before.get(key) != after.get(key):
-                names = {"study": drawing.name, "scenario": key[0], "level": key[1]}
+                names = {"study": name, "scenario": key[0], "level": key[1]}
                 rows.append(names | {"area_ha_before": before.get(key), "area_ha_after": after.get(key)})
     return rows
 
@@ -51,7 +52,9 @@ def preview_refresh(workspace: Workspace) -> dict[str, Any]:
     """A refresh's result, with the rates, findings and contour areas that would change."""
     latest = publish.latest_release(workspace)
     outcome = Outcome(release=latest.version if latest else None)
-    changes: dict[str, Any] = {"changed_tables": [], "rates": [], "new_findings": [], "cleared_findings": []}
+    changes: dict[str, Any] = {
+        name: [] for name in ("changed_tables", "rates", "new_findings", "cleared_findings", "contours")
+    }
     with dry_run_workspace(workspace) as dry_run:
         for name in sources.download_names(dry_run):
             outcome.add(sources.fetch_source(dry_run, name))
@@ -61,11 +64,12 @@ def preview_refresh(workspace: Workspace) -> dict[str, Any]:
         staged, verdict = gated(dry_run)
         outcome.add(verdict)
         if staged:
-            changes = _changes(latest, Store(staged).open())
+            changes |= _changes(latest, Store(staged).open())
         if folder := staged or (latest and workspace.releases / latest.version):
             say("Drawing the contours")
-            outcome.add(redraw.draw_studies(dry_run, folder, evaluate_here))
-        changes["contours"] = _moved_contours(dry_run)
+            drawings = draw_studies(dry_run, folder, evaluate_here)
+            outcome.problems += drawings.problems
+            changes["contours"] = _moved_contours(workspace, drawings.folders)
     return outcome.plain() | {"dry_run": True, "would_publish": bool(staged) and not outcome.blocked} | changes
 
 

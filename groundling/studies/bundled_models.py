@@ -5,52 +5,35 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 
-from groundling.pipeline import current_preset
-from groundling.pipeline.model_tables import model_tables
+from groundling.files.cache import user_cache
 from groundling.risk.inputs.models import Models, Row
-from groundling.schemas.tables import AIRCRAFT, PUBLISHED_RATES, RELEASE_TABLES
-from groundling.schemas.validation import finished
+from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import VERSION
-from groundling.transforms.linkage.aircraft import type_table
-from groundling.transforms.rates.groundlings import published_estimate
-from groundling.transforms.rates.published import published_rates
+from groundling.warehouse.releases import to_frame
 
 
-@cache
-def _published() -> dict[str, pd.DataFrame]:
-    tables = model_tables({})
-    rules = tables["rule_parameters"]
-    no_types = AIRCRAFT.conform(pd.DataFrame())
-    rates = published_rates(tables[PUBLISHED_RATES.name], rules)[0]
-    return tables | {
-        "crash_rates": pd.concat([rates, current_preset.current_rates(rates)]),
-        "aircraft_types": type_table(tables["aircraft_types"], no_types),
-        "groundling_risk": published_estimate(rules),
-    }
-
-
-@cache
-def _published_table(name: str) -> pd.DataFrame:
-    parts = [_published().get(name, pd.DataFrame())]
-    if name in current_preset.FIT_TABLES:
-        parts.append(current_preset.bundled_fits(name))
-    return finished(RELEASE_TABLES[name], pd.concat(map(RELEASE_TABLES[name].conform, parts)))
-
-
-@cache
-def _british() -> dict[str, pd.DataFrame]:
-    from groundling.pipeline.derive.tables import derive_tables
+def _bundled_tables(out: Path, with_records: bool) -> None:
+    from groundling.pipeline.derive.tables import write_derived
     from groundling.pipeline.ingest import ingest
-    from groundling.pipeline.records import current_inputs
+    from groundling.pipeline.records import Inputs, current_inputs
     from groundling.runs.progress import quietly
     from groundling.schemas.profile import ReadOptions
     from groundling.warehouse.workspace import Workspace
 
+    if not with_records:
+        return write_derived(Inputs([], {}), out)
     with tempfile.TemporaryDirectory() as folder, quietly():
         workspace = Workspace.create(Path(folder), empty=False)
         ingest(workspace, [workspace.inbox], ReadOptions())
-        return derive_tables(current_inputs(workspace))[0]
+        return write_derived(current_inputs(workspace), out)
+
+
+@cache
+def _tables(with_records: bool) -> dict[str, pd.DataFrame]:
+    folder = user_cache()(_bundled_tables, with_records)
+    return {name: to_frame(pq.ParquetFile(folder / f"{name}.parquet").read()) for name in RELEASE_TABLES}
 
 
 class _BundledRelease:
@@ -59,7 +42,7 @@ class _BundledRelease:
     with_records = False
 
     def table(self, name: str) -> pd.DataFrame:
-        return _british()[name] if self.with_records else _published_table(name)
+        return _tables(self.with_records)[name]
 
 
 class BundledModels(Models):

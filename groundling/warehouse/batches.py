@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from groundling.files.atomic import move_into_place, read_json, sha256_file, write_json
+from groundling.files.database import ROW_GROUP
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import Table
 from groundling.warehouse.workspace import Workspace, now
@@ -78,9 +79,6 @@ def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
             write_json(batch.folder / "withdrawn.json", {"reason": reason, "time": now()})
             return batch
     raise GroundlingError(f"no batch {wanted} is in use; {suggest(wanted, [batch.name for batch in batches])}")
-
-
-ROW_GROUP = 20_480  # DuckDB gives each group of a file's rows to one thread
 
 
 def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from groundling.files.atomic import replacing
-from groundling.files.database import Connection, bound_memory, connect, fetch, literal, parquet
+from groundling.files.database import ROW_GROUP, Connection, bound_memory, connect, fetch, literal, parquet
 from groundling.schemas.tables import ACCIDENTS, MOVEMENTS, RECORD_TABLES, Table, stored_kind
-from groundling.warehouse.batches import ROW_GROUP, Batch
+from groundling.warehouse.batches import Batch
 
 _TYPES = {"text": "varchar", "number": "double", "integer": "bigint", "boolean": "boolean", "date": "date"}
 _MOVEMENT_LABELS = ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys)
@@ -247,8 +247,8 @@ def rebuilding(path: Path) -> Iterator[Connection]:
         connection.execute("commit")
 
 
-def record_digests(table: Table, source: str) -> str:
-    """A query for a source's part of `records`: each accident, each airport's year of movements, or all of the rest.
+def record_digests(table: Table) -> str:
+    """A query for a table's part of `records`: each accident, each airport's year of movements, or all of the rest.
 
     A group's digest does not depend on the order of its rows. A `bignum` gives the same digits as a 128-bit integer,
     and DuckDB writes them far sooner.
@@ -256,7 +256,6 @@ def record_digests(table: Table, source: str) -> str:
     records = f"""
         select *, {_digest(table)} || if(excluded is null, '', '-excluded') as digest
         from {table.name}
-        where source = {literal(source)}
     """
     if table is ACCIDENTS:
         return f"""

@@ -8,8 +8,6 @@ from pathlib import Path
 
 from groundling.warehouse.workspace import Workspace
 
-_SHARED_CACHES = ("fits", "parts", "cases", "downloads")
-
 
 def _link(source: str, target: str) -> None:
     try:
@@ -29,7 +27,7 @@ class DryRunWorkspace(Workspace):
         self.results = scratch / "results"
         self.runs = scratch / "runs"
         self.catalogue = scratch / real.catalogue.name
-        for folder in (real.batches, real.results, *(real.cache / name for name in _SHARED_CACHES)):
+        for folder in (real.batches, real.cache):
             if folder.exists():
                 shutil.copytree(folder, scratch / folder.relative_to(real.root), copy_function=_link)
 

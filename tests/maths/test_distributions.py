@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from groundling.maths.components import Bins
 from groundling.maths.distributions import Fading, Gamma, Gauss, GeneralisedLaplace, Sectors, Weibull, WeibullPower
 from groundling.maths.location import LocationModel, models_in, total_probability
-from groundling.pipeline.model_tables import model_tables
+from groundling.pipeline.derive.model_tables import model_tables
 from validation.simulations.fit_recovery import TRUTHS
 
 AT = np.array([0.5, 30.0, 400.0, 3000.0])

@@ -9,10 +9,10 @@ import pytest
 import shapely
 from harness import ONE_MORE, STUDY, Steward, contents, write
 
-from groundling.pipeline.derive import linking
+from groundling.files import database
+from groundling.files.content_hash import Hasher
 from groundling.pipeline.derive.tables import write_derived
 from groundling.pipeline.records import current_inputs
-from groundling.risk.field.case_hash import CaseHasher
 from groundling.risk.planning import plan
 from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import evaluate
@@ -34,7 +34,7 @@ def test_only_a_study_that_uses_a_changed_row_is_redrawn(published):
         STUDY.replace('"default"', '"nats-1997"').replace("jet", "jet_class_2_4"),
     )
     assert published.refresh().redrawn == ["fixed"]
-    for path in (published.root / "cache").glob("cases/fixed/*/arrays.npz"):
+    for path in (published.root / "cache").glob("studies/*/files/*"):
         path.write_bytes(b"damaged")
     published.ingest("record_id,date,aircraft_class,phase\nA9,2020-08-30,jet,landing\n")
     result = published.refresh()
@@ -47,7 +47,7 @@ def test_damaged_results_are_written_again_and_stale_ones_are_named(published):
     root, results = published.root, published.root / "results"
     good = {path: path.read_bytes() for path in (results / "test" / "summary.json", results / "index.html")}
     shutil.copytree(results / "test", results / "former")
-    for path in (*good, root / "cache" / "derived.json"):
+    for path in (*good, *(root / "cache").glob("*/*/entry.json")):
         path.write_text("damaged")
     result = published.refresh()
     assert [path.name for path in good if path.read_bytes() != good[path]] == []
@@ -74,7 +74,7 @@ def test_tables_are_the_same_bytes_for_any_threads_and_order_of_loading(tmp_path
         for text in order:
             assert steward.ingest(text, name=f"{files.index(text)}.csv").status == 0
         monkeypatch.setattr(
-            linking, "bound_memory", lambda connection, _, n=threads: connection.execute(f"set threads = {n}")
+            database, "bound_memory", lambda connection, _, n=threads: connection.execute(f"set threads = {n}")
         )
         workspace = Workspace(steward.root)
         write_derived(current_inputs(workspace), folder := workspace.staging())
@@ -95,10 +95,10 @@ def test_a_case_has_the_key_of_its_content(case):
         replace(case, fence=shapely.box(0, 0, 1, 1)),
         replace(case, study=case.study.model_copy(update={"zones": []})),
     ]
-    assert len({CaseHasher().key(each) for each in (case, *others)}) == 5
-    assert CaseHasher().key(pickle.loads(pickle.dumps(case))) == CaseHasher().key(case)
+    assert len({Hasher().of(each) for each in (case, *others)}) == 5
+    assert Hasher().of(pickle.loads(pickle.dumps(case))) == Hasher().of(case)
     with pytest.raises(TypeError, match="no hash"):
-        CaseHasher().key(replace(case, background={"unknown": object()}))
+        Hasher().of(replace(case, background={"unknown": object()}))
 
 
 def test_a_kept_result_is_read_back_whole(case, tmp_path):

@@ -10,7 +10,7 @@ from harness import needs_agency_files, run
 from groundling import assess
 from groundling.files.atomic import sha256_file
 from groundling.maths.location import models_in
-from groundling.pipeline import current_preset
+from groundling.pipeline.derive import current_preset
 from groundling.risk.planning import plan
 from groundling.studies.run_study import models_of
 from groundling.warehouse.workspace import Workspace

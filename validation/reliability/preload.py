@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from groundling.runs.identity import code_identity
+from groundling.files.code_identity import code_identity
 from groundling.transforms.gazetteer.packaged import packaged_airports, packaged_runways
 
 for name in (

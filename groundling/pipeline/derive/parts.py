@@ -1,9 +1,7 @@
-"""The parts that a release's tables are put together from. One is derived again only if its inputs have changed."""
+"""A part is a folder with some rows of a release's tables, and measures for the gate. A table joins its parts' rows."""
 
 import json
-import shutil
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from groundling.files.atomic import read_json
-from groundling.files.database import Database, as_frame, literal, parquet, quoted
-from groundling.runs.shelf import Kept, Shelf
+from groundling.files.database import Database, as_frame, parquet, quoted, scratch_database
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.validation import checked, finished
 from groundling.transforms.rates.measures import Measure
@@ -21,14 +18,54 @@ from groundling.warehouse.catalogue import typed_columns
 from groundling.warehouse.publishing import to_arrow, write_table
 
 LARGE = ("records", "rate_records")  # they have a row for each accident, and are never whole in memory
+MEASURES = "measures.json"
 _BATCH_ROWS = 100_000
-_MEASURES = "measures.json"
 
 
-def _frame(name: str, paths: list[Path]) -> pd.DataFrame:
+def write_rows(out: Path, **tables: pd.DataFrame) -> None:
+    for name, rows in tables.items():
+        if len(rows):
+            pq.write_table(to_arrow(name, RELEASE_TABLES[name].conform(rows)), out / f"{name}.parquet")
+
+
+def write_measures(out: Path, measures: Iterable[Measure]) -> None:
+    (out / MEASURES).write_text(json.dumps([each._replace(value=float(each.value)) for each in measures]))
+
+
+def write_part(out: Path, derived: Derived, database: Database) -> None:
+    for name, pieces in derived.tables.items():
+        write_rows(out, **{name: pd.concat(map(RELEASE_TABLES[name].conform, pieces))})
+    for name, query in derived.queries.items():
+        database.write(query, out / f"{name}.parquet")
+    write_measures(out, derived.measures)
+
+
+def files_of(name: str, parts: Iterable[Path]) -> list[Path]:
+    """Those that hold a table's rows."""
+    return [path for part in parts if (path := part / f"{name}.parquet").exists()]
+
+
+def read_rows(name: str, files: Iterable[Path]) -> pd.DataFrame:
     table = RELEASE_TABLES[name]
-    pieces = [pq.ParquetFile(path).read() for path in paths] or [table.arrow_schema().empty_table()]
+    pieces = [pq.ParquetFile(path).read() for path in files] or [table.arrow_schema().empty_table()]
     return table.conform(as_frame(pa.concat_tables(pieces)))
+
+
+def read_table(name: str, *parts: Path) -> pd.DataFrame:
+    return read_rows(name, files_of(name, parts))
+
+
+def read_measures(*parts: Path) -> list[Measure]:
+    return [Measure(*row) for part in parts if (part / MEASURES).exists() for row in read_json(part / MEASURES)]
+
+
+def row_count(files: Iterable[Path]) -> int:
+    return sum(pq.read_metadata(path).num_rows for path in files)
+
+
+def query_of(name: str, files: Sequence[Path]) -> str:
+    """For a large table, which stays on disk."""
+    return typed_columns(RELEASE_TABLES[name], parquet(files) if files else None)
 
 
 def _even_pieces(batches: pa.RecordBatchReader) -> Iterator[pa.Table]:
@@ -43,74 +80,21 @@ def _even_pieces(batches: pa.RecordBatchReader) -> Iterator[pa.Table]:
         yield waiting.combine_chunks()
 
 
-def read_table(folder: Path, name: str) -> pd.DataFrame:
-    return _frame(name, list(folder.glob(f"{name}.parquet")))
-
-
-class Parts:
-    def __init__(self, shelf: Shelf, database: Database) -> None:
-        self.shelf = shelf
-        self.database = database
-        self._parts: list[Kept] = []
-
-    def add(self, facts: object, derive: Callable[[Derived], None]) -> Kept:
-        """`facts` must hold everything but the code that `derive` depends on."""
-        self._parts.append(self.shelf.made(facts, partial(self._write_part, derive)))
-        return self._parts[-1]
-
-    def _write_part(self, derive: Callable[[Derived], None], folder: Path) -> None:
-        derived = Derived()
-        derive(derived)
-        for name, pieces in derived.tables.items():
-            table = pa.concat_tables(to_arrow(name, RELEASE_TABLES[name].conform(piece)) for piece in pieces)
-            pq.write_table(table, folder / f"{name}.parquet")
-        for name, query in derived.queries.items():
-            self.database.connection.execute(f"copy ({query}) to {literal(folder / f'{name}.parquet')}")
-        measures = [each.as_texts() for each in derived.measures]
-        (folder / _MEASURES).write_text(json.dumps(measures))
-
-    def _having(self, name: str) -> list[Kept]:
-        return [part for part in self._parts if f"{name}.parquet" in part.hashes]
-
-    def _paths(self, name: str) -> list[Path]:
-        return [part.folder / f"{name}.parquet" for part in self._having(name)]
-
-    def content(self, *names: str) -> list[list[str]]:
-        """What identifies these tables' rows so far."""
-        return [[part.hashes[f"{name}.parquet"] for part in self._having(name)] for name in names]
-
-    def frame(self, name: str) -> pd.DataFrame:
-        """A table's rows so far, in the order that they were added."""
-        return _frame(name, self._paths(name))
-
-    def query(self, name: str) -> str:
-        """The same for a large table, which stays on disk."""
-        table = RELEASE_TABLES[name]
-        rows = parquet(self._paths(name)) if self._having(name) else None
-        return typed_columns(table, rows)
-
-    @property
-    def measures(self) -> list[Measure]:
-        rows = (row for part in self._parts for row in read_json(part.folder / _MEASURES))
-        return [Measure.from_texts(*row) for row in rows]
-
-    def write(self, name: str, folder: Path) -> None:
-        """A whole table, in order and with each row checked."""
-        kept = self.shelf.made(
-            ["table", name, self.content(name)], lambda own: write_table(own, name, self._rows(name))
-        )
-        for file in kept.hashes:
-            shutil.copyfile(kept.folder / file, folder / file)
-
-    def _rows(self, name: str) -> Iterator[pa.Table]:
-        table = RELEASE_TABLES[name]
-        if name not in LARGE or not self._having(name):
-            yield to_arrow(name, finished(table, self.frame(name)))
-            return
-        order = ", ".join(map(quoted, dict.fromkeys([*table.keys, *table.fields])))
-        ordered = self.database.connection.sql(f"from {self.query(name)} order by {order}")
+def _large_rows(name: str, files: Sequence[Path]) -> Iterator[pa.Table]:
+    table = RELEASE_TABLES[name]
+    order = ", ".join(map(quoted, dict.fromkeys([*table.keys, *table.fields])))
+    with scratch_database(row_count(files)) as database:
+        ordered = database.connection.sql(f"from {query_of(name, files)} order by {order}")
         with ordered.to_arrow_reader(_BATCH_ROWS) as batches:
             for rows in _even_pieces(batches):
                 piece = rows.cast(table.arrow_schema())
                 checked(table, table.conform(as_frame(piece)))
                 yield piece
+
+
+def whole_table(out: Path, name: str, files: Sequence[Path]) -> None:
+    """A table as a release holds it: in order, and with each row checked."""
+    if name in LARGE and files:
+        write_table(out, name, _large_rows(name, files))
+    else:
+        write_table(out, name, [to_arrow(name, finished(RELEASE_TABLES[name], read_rows(name, files)))])

@@ -1,56 +1,77 @@
 """The tables and measures that describe a workspace's records as a whole, whichever rate set reads them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import pandas as pd
 
-from groundling.files.database import Database, literal
-from groundling.pipeline.records import Inputs
-from groundling.schemas.vocabulary import NATIVE
-from groundling.transforms.linkage.aircraft import unmapped_accidents, unmapped_movements
-from groundling.transforms.linkage.linked import LinkedRecords
+from groundling.files.database import Database
+from groundling.pipeline.derive.linking import LinkedFiles, Records
+from groundling.pipeline.derive.parts import query_of, read_rows, write_measures
+from groundling.schemas.tables import RECORD_TABLES
+from groundling.schemas.vocabulary import NATIVE, UNKNOWN
+from groundling.transforms.linkage.aircraft import unmapped_types
+from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates import measures, volumes
 from groundling.transforms.rates.labels import in_one_spelling
 from groundling.transforms.rates.measures import Measure
-from groundling.transforms.rates.rate_sets import Derived, airport_movements
 from groundling.transforms.rates.uncounted import uncounted_measures, unused_movements
+from groundling.warehouse.batches import Batch
+from groundling.warehouse.catalogue import record_digests
+
+_OF_MOVEMENTS = """
+    row_id, source, batch, period, period_start, period_end, airport, country, region, aircraft_class, aircraft_type,
+    phase, operation, movements, days_reported
+"""
 
 
-def has_native_ground_deaths(database: Database) -> bool:
-    return database.value(f"""
-        select count(*) > 0
-        from accidents
-        where source = {literal(NATIVE)}
-            and excluded is null
-            and ground_fatalities > 0
-            and event_type is distinct from 'incident'
-    """)
+def source_part(out: Path, records: Records) -> None:
+    """From the records of one source as they were loaded."""
+    with records.opened() as database:
+        database.write(record_digests(RECORD_TABLES[records.table]), out / "records.parquet")
+        found = list(_replaced_flights(database)) if records.table == "movements" and records.batches[1:] else []
+    write_measures(out, [*found, *volumes.delivery_volumes(_deliveries(records.batches))])
 
 
-def of_accidents(linked: LinkedRecords, derived: Derived) -> None:
-    database, accidents = linked.database, linked.accidents()
-    unmapped = unmapped_accidents(database, accidents)
-    derived.add({"unmapped_types": unmapped, "record_matches": linked.twins.record_matches()})
-    tally = database.fetch(f"""
-        select source, year, phase, count(*) as records
-        from {accidents}
-        where event_type is distinct from 'incident'
-        group by all
-        order by all
-    """).astype({"records": int})
-    derived.measures += [*measures.accident_measures(tally), *volumes.accident_volumes(tally)]
+def accidents_part(out: Path, files: LinkedFiles, rate_records: list[Path]) -> None:
+    with files.deriving(out) as (linked, derived):
+        database, accidents = linked.database, linked.accidents()
+        derived.add({"unmapped_types": unmapped_types(database, "accidents", accidents)})
+        tally = database.fetch(f"""
+            select source, year, phase, count(*) as records
+            from {accidents}
+            where event_type is distinct from 'incident'
+            group by all
+            order by all
+        """).astype({"records": int})
+        derived.measures += [*measures.accident_measures(tally), *volumes.accident_volumes(tally)]
+        derived.measures += uncounted_measures(database, accidents, query_of("rate_records", rate_records))
 
 
-def of_uncounted(linked: LinkedRecords, rate_records: str, derived: Derived) -> None:
-    derived.measures += uncounted_measures(linked.database, linked.accidents(), rate_records)
+def movements_part(out: Path, files: LinkedFiles, rate_exposure: list[Path]) -> None:
+    with files.deriving(out) as (linked, derived):
+        database = linked.database
+        movements = in_one_spelling(database, linked.movements(), "aircraft_class", "region", "operation")
+        rows = database.records(f"select {_OF_MOVEMENTS} from {movements} where excluded is null")
+        derived.add({"unmapped_types": unmapped_types(database, "movements", movements)})
+        derived.add({"airport_movements": _airport_movements(rows, linked.precedence)})
+        derived.measures += [*measures.movement_measures(database, movements), *volumes.movement_volumes(rows)]
+        used = read_rows("rate_exposure", rate_exposure).source
+        derived.measures += unused_movements(database.distinct(movements, "source"), used)
 
 
-def of_movements(linked: LinkedRecords, derived: Derived) -> None:
-    movements = in_one_spelling(linked.movements)
-    by_airport = airport_movements(movements, linked.precedence)
-    derived.add({"unmapped_types": unmapped_movements(movements), "airport_movements": by_airport})
-    derived.measures += [*measures.movement_measures(movements), *volumes.movement_volumes(movements)]
-    derived.measures += _replaced_flights(linked.database)
+def _airport_movements(rows: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
+    rows = rows[rows.airport.notna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
+    dropped, _ = resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), precedence)
+    rows = rows[~dropped]
+    days = rows.days_reported.fillna((rows.period_end - rows.period_start).dt.days + 1)
+    rows = rows.assign(year=rows.period_end.dt.year, days_reported=days)
+    keys = ["airport", "year", "source"]
+    covered = rows.drop_duplicates([*keys, "period"]).groupby(keys).days_reported.sum().reset_index()
+    totals = rows.groupby(
+        [*keys, "aircraft_class", "aircraft_type", "phase", "operation"], dropna=False
+    ).movements.sum()
+    return totals.reset_index().merge(covered)
 
 
 def _replaced_flights(database: Database) -> Iterator[Measure]:
@@ -81,19 +102,10 @@ def _replaced_flights(database: Database) -> Iterator[Measure]:
         yield Measure("replaced_flights", row.source, row.flights, detail)
 
 
-def of_loading(database: Database, inputs: Inputs, rate_exposure: pd.DataFrame, derived: Derived) -> None:
-    """The quarantine, the sizes of the files, the steward's answers, and movements that nothing reads."""
-    held = database.fetch("select source, count(distinct quarantine_id) as n from quarantine group by all order by all")
-    derived.add({"answers": inputs.answers.standing})
-    derived.measures += measures.quarantine_measures(held.set_index("source").n)
-    derived.measures += volumes.delivery_volumes(_deliveries(inputs))
-    derived.measures += unused_movements(database.distinct("movements", "source"), rate_exposure)
-
-
-def _deliveries(inputs: Inputs) -> list[volumes.Delivery]:
+def _deliveries(batches: Sequence[Batch]) -> list[volumes.Delivery]:
     """A steward's own files differ in size unless they share a name, and mended rows are no delivery."""
     found = []
-    for batch in inputs.batches:
+    for batch in batches:
         if not batch.closes:
             feed = batch.source, batch.profile, batch.files[0]["name"] if batch.source == NATIVE else ""
             found.append(volumes.Delivery(feed, batch.source, batch.name, batch.totals["rows_read"]))

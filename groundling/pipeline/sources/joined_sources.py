@@ -1,16 +1,18 @@
 """Which downloaded sources are tables of one export, and so must be joined."""
 
+import json
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from groundling.files.atomic import fingerprint, read_json, sha256_file, write_json
+from groundling.files.atomic import read_json
+from groundling.files.cache import opened_cache
 from groundling.files.reading import open_sheets
-from groundling.pipeline.sources.downloads import folder_of
-from groundling.runs.identity import code_identity
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
+from groundling.schemas.profile import Profile
 from groundling.transforms.intake.layouts import joins_served, joins_wanted, profiles
 from groundling.warehouse.workspace import Workspace
 
@@ -23,26 +25,27 @@ class Role(NamedTuple):
     stands_alone: bool  # a profile reads it as a main table
 
 
-def role_of(source: Source, path: Path, workspace: Workspace) -> Role:
-    """It is kept beside the download, so that a file is not opened again until it changes."""
-    kept = folder_of(source, workspace.cache) / "role.json"
-    try:
-        every = profiles(workspace.profiles)
-        own = profiles(workspace.profiles, source.profile)
-        named = [profiles(workspace.profiles, each.profile)[0] for each in workspace.config.sources if each.profile]
-    except GroundlingError:  # loading says why
-        return Role([], [], True)
-    dumps = [each.model_dump(exclude_defaults=True) for each in (*every, *named)]
-    key = fingerprint(sha256_file(path), source.profile, source.encoding, dumps, code_identity())
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return Role(*read_json(kept)[key])
+def _write_role(out: Path, path: Path, encoding: str | None, own: list[Profile], every: list[Profile]) -> None:
     role = Role([], [], True)
     with tempfile.TemporaryDirectory() as scratch, suppress(GroundlingError):
-        sheets = open_sheets(path, source.name, Path(scratch), source.encoding)
+        sheets = open_sheets(path, path.name, Path(scratch), encoding)
         wanted = joins_wanted(sheets, own)
-        role = Role(wanted or [], joins_served(sheets, [*every, *named]), wanted is not None)
-    write_json(kept, {key: role})
-    return role
+        role = Role(wanted or [], joins_served(sheets, every), wanted is not None)
+    (out / "role.json").write_text(json.dumps(role))
+
+
+def roles_of(workspace: Workspace, files: Mapping[str, Path]) -> dict[str, Role]:
+    """`files` has the latest file of some sources, by their names."""
+    roles = dict.fromkeys(files, Role([], [], True))
+    sources = workspace.config.sources
+    with suppress(GroundlingError), opened_cache(workspace.cache / "sources") as cache:  # loading says why
+        named = [profiles(workspace.profiles, each.profile)[0] for each in sources if each.profile]
+        every = [*profiles(workspace.profiles), *named]
+        for source in (source for source in sources if source.name in files):
+            own = profiles(workspace.profiles, source.profile)
+            folder = cache(_write_role, files[source.name], source.encoding, own, every)
+            roles[source.name] = Role(*read_json(folder / "role.json"))
+    return roles
 
 
 def partners_of(main: Source, roles: dict[str, Role], sources: list[Source]) -> list[Source]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from groundling.files.atomic import remove, sha256_file
 from groundling.pipeline.ingest import InputFile, ingest_files
 from groundling.pipeline.sources.downloads import download, downloaded, folder_of
-from groundling.pipeline.sources.joined_sources import partners_of, role_of
+from groundling.pipeline.sources.joined_sources import partners_of, roles_of
 from groundling.pipeline.sources.stable_files import matching_files, stable_files
 from groundling.pipeline.staging import IngestReport
 from groundling.runs.outcome import Outcome
@@ -138,7 +138,7 @@ def _load_download(workspace: Workspace, source: Source) -> Outcome:
         return Outcome()
     group = [source]
     if len(sources) > 1:
-        roles = {each.name: role_of(each, files[each.name], workspace) for each in sources if each.name in files}
+        roles = roles_of(workspace, files)
         group += partners_of(source, roles, sources)
         mains = [each for each in sources if each.name in roles and source in partners_of(each, roles, sources)]
         only_joined = roles[source.name].serves and not roles[source.name].stands_alone

@@ -23,8 +23,12 @@ MIN_RUNWAY_M = 50
 _ROUTE_ASIDE_M = 150  # a line that starts farther from the centreline is another runway's
 
 
+@dataclass(eq=False)
 class Projection:
-    def __init__(self, crs: str) -> None:
+    given: str
+
+    def __post_init__(self) -> None:
+        crs = self.given
         network.set_network_enabled(False)
         try:
             self.crs = CRS.from_user_input(crs)

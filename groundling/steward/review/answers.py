@@ -138,7 +138,7 @@ class Recorder:
             raise Unusable(f"{answer} needs a new {' and '.join(TOPICS[key.topic].inputs)}")
         if key.topic == "position":
             return _position(*inputs)
-        linked = self.questions.linked
+        linked = self.questions.linking.linker
         if key.topic == "aircraft":
             if (code := inputs[0].upper()) not in linked.types.aircraft_type.array:
                 raise Unusable(

@@ -10,13 +10,14 @@ import pandas as pd
 
 from groundling.files.database import fetch
 from groundling.files.spreadsheet import plain_rows
-from groundling.pipeline.derive.linking import linked_records
+from groundling.pipeline.derive.linking import Linking, linked_records
+from groundling.pipeline.derive.parts import read_table
 from groundling.pipeline.gate.checks import CHECKS
 from groundling.pipeline.publish import latest_release
 from groundling.pipeline.records import current_inputs
 from groundling.steward.dry_run import gated
 from groundling.transforms.intake.position_checks import POSITION_DOUBTED
-from groundling.transforms.linkage.aircraft import unmapped_accidents, unmapped_movements
+from groundling.transforms.linkage.aircraft import unmapped_types
 from groundling.transforms.linkage.answers import pair_name, record_names
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.warehouse import catalogue
@@ -64,9 +65,10 @@ class Question:
 
 
 class Questions:
-    def __init__(self, dry_run: DryRunWorkspace, linked: LinkedRecords) -> None:
+    def __init__(self, dry_run: DryRunWorkspace, linking: Linking, linked: LinkedRecords) -> None:
         self.dry_run = dry_run
-        self.inputs = current_inputs(dry_run)
+        self.linking = linking
+        self.inputs = linking.inputs
         self.linked = linked
 
     def about_records(self) -> list[Question]:
@@ -81,7 +83,7 @@ class Questions:
 
     def _twins(self) -> Iterator[Question]:
         database = self.linked.database
-        matches = self.linked.twins.record_matches().query("status == 'review'")
+        matches = read_table("record_matches", self.linking.accidents()).query("status == 'review'")
         accidents = database.fetch(f"""
             select source, record_id, {", ".join(_OF_A_TWIN)}
             from accidents
@@ -101,9 +103,8 @@ class Questions:
 
     def _aircraft(self) -> Iterator[Question]:
         linked = self.linked
-        unmapped = pd.concat(
-            [unmapped_accidents(linked.database, linked.accidents()), unmapped_movements(linked.movements)]
-        ).astype({"records": int})
+        rows = {"accidents": linked.accidents(), "movements": linked.movements()}
+        unmapped = pd.concat(unmapped_types(linked.database, *each) for each in rows.items()).astype({"records": int})
         counts = unmapped.set_index(["name", "table"]).records.unstack().reindex(columns=["accidents", "movements"])
         for row in plain_rows(_busiest_first(counts).reset_index(names="name")):
             yield Question(Key("aircraft", row["name"]), row)
@@ -115,10 +116,13 @@ class Questions:
             where excluded is null and unknown_airport is not null
             group by all
         """).set_index("unknown_airport")
-        movements = self.linked.movements[self.linked.movements.excluded.isna()]
-        counts = pd.DataFrame(
-            {"accidents": accidents.accidents, "movements": movements.groupby("unknown_airport").movements.sum()}
-        )
+        movements = self.linked.database.fetch(f"""
+            select unknown_airport, sum(movements order by row_id) as movements
+            from {self.linked.movements()}
+            where excluded is null and unknown_airport is not null
+            group by all
+        """).set_index("unknown_airport")
+        counts = pd.DataFrame({"accidents": accidents.accidents, "movements": movements.movements})
         counts = _busiest_first(counts).assign(place=accidents.place)
         for row in plain_rows(counts.reset_index(names="code")):
             yield Question(Key("airport", row["code"]), row)
@@ -141,8 +145,8 @@ class Questions:
 
 @contextmanager
 def open_questions(workspace: Workspace) -> Iterator[Questions]:
-    with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as linked:
-        yield Questions(dry_run, linked)
+    with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as both:
+        yield Questions(dry_run, *both)
 
 
 def _busiest_first(counts: pd.DataFrame) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def write_review(workspace: Workspace, path: Path) -> dict[str, int]:
     refuse_existing(path)
     with open_questions(workspace) as questions:
         found = [*questions.about_records(), *questions.about_findings()]
-        write_workbook(path, found, questions.linked.types, dt.datetime.now(dt.UTC).isoformat())
+        write_workbook(path, found, questions.linking.linker.types, dt.datetime.now(dt.UTC).isoformat())
     counts = Counter(question.key.topic for question in found)
     if max(counts.values(), default=0) > MOST_ROWS:
         say(f"A sheet shows at most {MOST_ROWS:,} questions; the next review has the rest")

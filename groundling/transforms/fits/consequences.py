@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from groundling.files.database import Database
 from groundling.maths.poisson import binomial_bounds
 from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError
@@ -57,7 +58,7 @@ def _lethality(accidents: pd.DataFrame) -> dict[str, float]:
     return {"lethality": deaths / exposed, "lethality_lower": lower, "lethality_upper": upper, "records": len(events)}
 
 
-def consequence_rows(spec: Fit, accidents: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+def consequence_rows(database: Database, spec: Fit, accidents: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """The models `<name>-linear` and `<name>-log-log`. What too few records carry keeps its published value."""
     sized = accidents[(accidents.crash_area_m2 > 0) & accidents.mtow_kg.notna()]
     has_areas = len(sized) >= MIN_RECORDS and sized.mtow_kg.nunique() > 2
@@ -79,7 +80,7 @@ def consequence_rows(spec: Fit, accidents: pd.DataFrame, published: pd.DataFrame
             rows = rows[rows.min_mtow_kg.fillna(0) <= np.median(mass)].sort_values("min_mtow_kg", na_position="first")
             rows = rows.tail(1)
             facts |= fit(mass, sized.crash_area_m2.to_numpy(float)) | {"records": len(sized)}
-            facts |= kind_of(spec, sized).columns
+            facts |= kind_of(database, spec, sized).columns
             facts |= {"min_mtow_kg": mass.min() / MASS_MARGIN, "max_mtow_kg": mass.max() * MASS_MARGIN}
         source = f"{what} fitted to records of {', '.join(sorted(accidents.source.unique()))}"
         if not (has_areas and lethality):

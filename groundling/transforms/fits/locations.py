@@ -13,7 +13,7 @@ from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DEFAULT, LIGHT_K
 from groundling.transforms.fits.diagnostics import AEA, NATS, PhaseFit
 from groundling.transforms.fits.positions import Positions, graded_positions, has_position, repeated_points
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates.labels import plain, plain_sql
+from groundling.transforms.rates.labels import plain
 from groundling.transforms.rates.screening import screen
 from groundling.transforms.rates.severity import assumed_types, kind_of
 
@@ -30,7 +30,9 @@ _DRAWS = ["draw", "accident_type", "component", "distribution", "parameter", "va
 
 def with_sizes(database: Database, accidents: str, classes: pd.DataFrame) -> str:
     """Adds `size_kg`: the mass, or what the class or a piston engine says of it, and the class's category."""
-    classes = classes.assign(aircraft_class=classes.aircraft_class.map(plain)).drop_duplicates("aircraft_class")
+    first_of_each = f"""(
+        select distinct on ({plain("aircraft_class")}) * from {database.store(classes)} order by rowid
+    )"""
     return database.view(f"""
         select
             accident.* replace (coalesce(accident.category, class.category) as category),
@@ -41,8 +43,8 @@ def with_sizes(database: Database, accidents: str, classes: pd.DataFrame) -> str
                 if(accident.engine_type = 'piston', {LIGHT_KG - 1}, null)
             ) as size_kg
         from {accidents} as accident
-        left join {database.store(classes)} as class
-            on class.aircraft_class = {plain_sql("accident.aircraft_class")}
+        left join {first_of_each} as class
+            on {plain("class.aircraft_class")} = {plain("accident.aircraft_class")}
     """)
 
 
@@ -99,7 +101,7 @@ def location_tables(
     results = {phase: fit(positions[phase], published) for phase in AIRFIELD_PHASES}
     own = published_rows[published_rows.model == published]
     source = f"Fitted to records of {', '.join(sorted(funnel.kept.source.unique()))}"
-    kind = kind_of(spec, funnel.kept)
+    kind = kind_of(linked.database, spec, funnel.kept)
     parts = []
     for phase, result in results.items():
         if result.parameters:

@@ -117,17 +117,13 @@ def described(database: Database, records: str, types: pd.DataFrame, aliases: Ma
     return database.view(with_classes(filled))
 
 
-def unmapped_accidents(database: Database, accidents: str) -> pd.DataFrame:
-    """Their part of `unmapped_types`."""
+def unmapped_types(database: Database, table: str, rows: str) -> pd.DataFrame:
+    """The part of `unmapped_types` that comes from the linked rows of `accidents` or `movements`."""
+    count = "round_even(sum(movements order by row_id), 0)" if table == "movements" else "count(*)"
     return database.fetch(f"""
-        select 'accidents' as "table", {_NAME} as name, count(*) as records
-        from {accidents}
+        select {literal(table)} as "table", {_NAME} as name, {count}::bigint as records
+        from {rows}
         where not mapped and name is not null
         group by all
         order by name
     """)
-
-
-def unmapped_movements(movements: pd.DataFrame) -> pd.DataFrame:
-    counts = movements[~movements.mapped].groupby("aircraft_type").movements.sum().round()
-    return pd.DataFrame({"table": "movements", "name": counts.index, "records": counts.to_numpy(int)})

@@ -1,7 +1,5 @@
 """The class of an aircraft in each scheme (EUROCONTROL Table 39). The limits are those of each report's definitions."""
 
-import pandas as pd
-
 from groundling.schemas.vocabulary import LIGHT_KG, NATIVE, SMALL_TRANSPORT_KG
 
 
@@ -84,10 +82,5 @@ def with_classes(aircraft: str) -> str:
 
 
 def class_in(scheme: str) -> str:
-    """As SQL. A class that the record states stands."""
+    """A class that the record states stands."""
     return "aircraft_class" if scheme == NATIVE else f"coalesce(aircraft_class, by_{scheme})"
-
-
-def classes_of(records: pd.DataFrame, scheme: str) -> pd.Series:
-    """The same for records that have been fetched."""
-    return records.aircraft_class if scheme == NATIVE else records.aircraft_class.fillna(records[f"by_{scheme}"])

@@ -1,7 +1,9 @@
 """The records of a workspace, made ready for use: airports resolved, aircraft described, twins marked."""
 
 from collections.abc import Collection, Sequence
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from groundling.files.database import Database, among
 from groundling.files.dates import period_days
 from groundling.maths.geometry import offsets
 from groundling.schemas.config import Selection
-from groundling.schemas.vocabulary import AIRFIELD_PHASES, DIMENSIONS
+from groundling.schemas.vocabulary import AIRFIELD_PHASES
 from groundling.transforms.gazetteer.airports import Airports, unknown_airport
 from groundling.transforms.gazetteer.countries import country_code, country_codes
 from groundling.transforms.intake.identifiers import mended_rule
@@ -22,74 +24,69 @@ from groundling.transforms.linkage.twins import Twins
 _UNSAID = ("make", "model", "engine_type", "category", "operating_rule")
 
 
-class LinkedRecords:
-    """Made from the database's views `accidents` and `movements`. Accidents stay there, and are passed by name.
+@dataclass(frozen=True)
+class Linker:
+    """What records are linked to. Rows are numbered by source and id, so the order of loading does not matter."""
 
-    Rows are numbered by source and record id, so that results do not depend on the order of loading.
-    """
+    types: pd.DataFrame
+    aircraft_aliases: dict[str, str]
+    airports: Airports
 
-    def __init__(
-        self, database: Database, types: pd.DataFrame, airports: Airports, precedence: Sequence[str], answers: Answers
-    ) -> None:
-        self.database = database
-        self.types = types
-        self.airports = airports
-        self.precedence = precedence
-        self.answers = answers
-        self._twins = cache(self._find_twins)
-        self._accidents = cache(self._link_accidents)
+    def accidents(self, database: Database, precedence: Sequence[str], answers: Answers) -> tuple[str, pd.DataFrame]:
+        """The database's view `accidents`, linked, and the rows of `record_matches`.
 
-    @cached_property
-    def sources(self) -> frozenset[str]:
-        """Those of the accidents."""
-        return frozenset(self.database.distinct("accidents", "source"))
-
-    @property
-    def twins(self) -> Twins:
-        """Among all the sources."""
-        return self._twins(self.sources)
-
-    def _find_twins(self, sources: Collection[str]) -> Twins:
-        """Event ids are compared within an agency: the part of the source's name before any hyphen."""
-        loaded = self.database.table(f"""
-            select
-                row_number() over (order by source, record_id) as row_id,
-                * exclude (file, sha256),
-                coalesce(split_part(source, '-', 1) || ' ' || event_id, source || '/' || record_id) as event
-            from accidents
-            where {among("source", sources)}
+        Event ids are compared within an agency: the part of the source's name before any hyphen.
+        """
+        loaded = database.table("select * exclude (file, sha256) from accidents")
+        numbers = database.table(f"""
+            select rowid as position, row_number() over (order by source, record_id) as row_id from {loaded}
         """)
-        return Twins(self.database, loaded, self.precedence, self.answers)
-
-    def _link_accidents(self, sources: frozenset[str]) -> str:
-        database = self.database
-        rows = self._twins(sources).counted_once()
-        rules = database.lookup((rule, mended_rule(rule)) for rule in database.distinct(rows, "operating_rule"))
+        numbered = database.view(f"""
+            select
+                row_id,
+                record.*,
+                coalesce(split_part(source, '-', 1) || ' ' || event_id, source || '/' || record_id) as event
+            from {loaded} as record
+            join {numbers} on position = record.rowid
+        """)
+        twins = Twins(database, numbered, precedence, answers)
+        rows = twins.counted_once()
+        rules = database.lookup((rule, mended_rule(rule)) for rule in database.distinct(loaded, "operating_rule"))
         rows = database.view(f"""
             select
                 record.* replace (coalesce(country, airport_country) as country, meant as operating_rule),
                 year(date)::integer as year
-            from {self._placed(rows)} as record
+            from {self._placed(database, rows)} as record
             left join {rules} on written = operating_rule
         """)
-        rows = described(database, rows, self.types, self.answers.aliases("aircraft"))
-        return database.table(f"from {rows}")  # dozens of queries read it, and each would repeat its joins
+        return described(database, rows, self.types, self.aircraft_aliases), twins.record_matches()
 
-    def accidents(self, selection: Selection | None = None) -> str:
-        """The accidents of a selection's sources. Twins are looked for among those sources only."""
-        rows = self._accidents(self.sources if selection is None else self.sources.intersection(selection.sources))
-        if selection and selection.nearest_airport_m:
-            rows = self._at_nearest_airports(rows, selection.nearest_airport_m)
-        if selection and "airport_distance_m" in selection.columns_used:
-            rows = self._with_airport_distances(rows)
-        return rows
+    def movements(self, database: Database) -> str:
+        """The database's view `movements`, linked. `loaded` is the day of that."""
+        periods = pd.Series(database.distinct("movements", "period"), dtype="str")
+        days = np.array([period_days(text) for text in periods], dtype="datetime64[s]").reshape(-1, 2)
+        spans = pd.DataFrame({"period": periods, "first_day": days[:, 0], "last_day": days[:, 1]})
+        rows = database.view(f"""
+            select
+                row_number() over (order by movements.source, record_id) - 1 as row_id,
+                movements.* exclude (file, sha256)
+                    replace (if({among("phase", AIRFIELD_PHASES)}, phase, null) as phase),
+                first_day::date as period_start, last_day::date as period_end, year(last_day) as year,
+                left(loaded, 10)::date as loaded,
+                {", ".join(f"null::varchar as {name}" for name in _UNSAID)},
+                null::bigint as engines, null::double as mtow_kg
+            from movements
+            left join {database.store(spans)} using (period)
+            left join batches using (batch)
+        """)
+        return described(database, self._placed(database, rows), self.types, self.aircraft_aliases)
 
-    def _placed(self, rows: str) -> str:
+    def _placed(self, database: Database, rows: str) -> str:
         """With ISO countries and airports' identifiers. `unknown_airport` names a code that leads to no airport.
 
         The gazetteer is asked once for each distinct pair of a code and a country.
         """
-        written = self.database.fetch(f"select distinct airport, country from {rows}")
+        written = database.fetch(f"select distinct airport, country from {rows}")
         countries = country_codes(written.country)
         airports = self.airports.resolve(written.airport, countries)
         homes = self.airports.table[["country", "region"]].reindex(airports)
@@ -103,15 +100,45 @@ class LinkedRecords:
             airport_region=homes.region.array,
             unknown_airport=pd.Series(names, index=written.index[unknown], dtype="str"),
         )
-        return self.database.view(f"""
+        return database.view(f"""
             select
                 record.* replace (country_code as country, identifier as airport),
                 airport_country, airport_region, unknown_airport
             from {rows} as record
-            left join {self.database.store(places)} as known
+            left join {database.store(places)} as known
                 on known.airport is not distinct from record.airport
                 and known.country is not distinct from record.country
         """)
+
+
+@dataclass(frozen=True)
+class LinkedRecords:
+    """Files of linked records, as a database reads them. Twins were looked for within the one file of accidents."""
+
+    database: Database
+    accidents_file: Path | None
+    movements_file: Path | None
+    airports: Airports
+    precedence: Sequence[str]
+
+    @cached_property
+    def _accidents(self) -> str:
+        assert self.accidents_file
+        return self.database.read(self.accidents_file)
+
+    def accidents(self, selection: Selection | None = None) -> str:
+        """With the columns that a selection needs."""
+        rows = self._accidents
+        if selection and selection.nearest_airport_m:
+            rows = self._at_nearest_airports(rows, selection.nearest_airport_m)
+        if selection and "airport_distance_m" in selection.columns_used:
+            rows = self._with_airport_distances(rows)
+        return rows
+
+    def movements(self, sources: Collection[str] | None = None) -> str:
+        assert self.movements_file
+        rows = self.database.read(self.movements_file)
+        return rows if sources is None else self.database.view(f"from {rows} where {among('source', sources)}")
 
     def _at_nearest_airports(self, accidents: str, within_m: float) -> str:
         rows = self.database.records(f"select row_id, latitude, longitude from {accidents} where airport is null")
@@ -132,31 +159,3 @@ class LinkedRecords:
         apart_m = np.abs(offsets(homes.latitude, homes.longitude, rows.latitude, rows.longitude))
         distances = self.database.store(rows[["row_id"]].assign(airport_distance_m=apart_m))
         return self.database.view(f"from {accidents} left join {distances} using (row_id)")
-
-    @cached_property
-    def movements(self) -> pd.DataFrame:
-        """They were added up when they were loaded, and so are fetched. `loaded` is the day of that."""
-        database = self.database
-        periods = pd.Series(database.distinct("movements", "period"), dtype="str")
-        days = np.array([period_days(text) for text in periods], dtype="datetime64[s]").reshape(-1, 2)
-        spans = pd.DataFrame({"period": periods, "period_start": days[:, 0], "period_end": days[:, 1]})
-        rows = database.table(f"""
-            select
-                row_number() over (order by movements.source, record_id) - 1 as row_id,
-                movements.* exclude (file, sha256)
-                    replace (if({among("phase", AIRFIELD_PHASES)}, phase, null) as phase),
-                period_start, period_end, left(loaded, 10)::date as loaded
-            from movements
-            left join {database.store(spans)} using (period)
-            left join batches using (batch)
-        """)
-        blanks = ", ".join(f"null::varchar as {name}" for name in _UNSAID)
-        rows = database.view(f"""
-            select *, {blanks}, null::bigint as engines, null::double as mtow_kg
-            from {self._placed(rows)}
-        """)
-        rows = described(database, rows, self.types, self.answers.aliases("aircraft"))
-        of_the_type = ("engines", "mtow_kg", "nats_class", "faa_class", "threeprisk_class")
-        unused = [name for name in (*_UNSAID, *of_the_type) if name not in DIMENSIONS]
-        fetched = database.records(f"select * exclude ({', '.join(unused)}) from {rows}")
-        return fetched.astype({"mapped": bool})

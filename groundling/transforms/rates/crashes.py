@@ -1,7 +1,6 @@
 """The numerator of a rate: the accidents that a rate set counts."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -12,17 +11,11 @@ from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
 from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.rates.exposure import CLASS_IS_KNOWN
-from groundling.transforms.rates.labels import plain, plain_sql, respelled
+from groundling.transforms.rates.labels import is_one_of, respelled
 from groundling.transforms.rates.matching import covering_years
-from groundling.transforms.rates.screening import IS_REAL, Funnel, Screening, screen
+from groundling.transforms.rates.screening import IS_REAL, Cause, Funnel, Screening, screen
 
-CLASS_HAS_EXPOSURE = "In a class that has exposure"
-PLACE_HAS_EXPOSURE = "At a place and time that has exposure"
-PHASE_IS_KNOWN = "Phase is known"
-# The steps of the funnel that leave out an accident because no movements match it.
-UNMATCHED_RULES = (CLASS_HAS_EXPOSURE, PLACE_HAS_EXPOSURE, CLASS_IS_KNOWN)
-TALLIED = "source, year, aircraft_class, phase, is_real, step, outcome, for_want"
+TALLIED = "source, year, aircraft_class, phase, is_real, step, outcome, cause, for_want"
 _OF_A_CRASH = ("source", "record_id", "date", "aircraft_class", "phase", "accident_type", "damage", "fatalities")
 
 
@@ -33,26 +26,15 @@ class Crashes:
     pool: pd.DataFrame  # those that the rates divide between the phases, with unknown classes shared out
     funnel: Funnel
     judged: str | None = None  # a table of every record of the sources, with its `outcome`
-    tally: pd.DataFrame = field(default_factory=pd.DataFrame)  # the number of `records` for each of `TALLIED`
-
-
-def _respelled(database: Database, accidents: str, column: str, value: str, spellings: Sequence[str]) -> str:
-    """With `value` as the column, in the spelling of the movements."""
-    written = pd.Series(database.distinct(accidents, value), dtype="str")
-    usual = database.lookup(zip(written, respelled(written, spellings), strict=True))
-    return database.view(f"""
-        select accident.* replace (meant as {column})
-        from {accidents} as accident
-        left join {usual} on written = {value}
-    """)
+    tally: pd.DataFrame = field(default_factory=pd.DataFrame)  # the number of `records` and `rule` of each of `TALLIED`
 
 
 def _labelled(database: Database, accidents: str, exposure: pd.DataFrame, spec: RateSet, known: list[str]) -> str:
     """With their class in the set's scheme, and their labels spelt as those of the movements."""
-    rows = _respelled(database, accidents, "aircraft_class", class_in(spec.class_scheme), known)
+    rows = respelled(database, accidents, "aircraft_class", class_in(spec.class_scheme), known)
     for name in (name for name in spec.dimensions if name in exposure):
         stated = f"if(lower({name}) = {literal(UNKNOWN)}, null, {name})"
-        rows = _respelled(database, rows, name, stated, exposure[name].dropna().unique().tolist())
+        rows = respelled(database, rows, name, stated, exposure[name].dropna().unique().tolist())
     aircraft_class = literal(ALL) if set(known) == {ALL} else f"coalesce(aircraft_class, {literal(UNKNOWN)})"
     return database.view(f"""
         select * replace ({aircraft_class} as aircraft_class, coalesce(phase, {literal(UNKNOWN)}) as phase)
@@ -68,14 +50,20 @@ def _match(
     unchosen = "true"
     if spec.classes:
         unchosen = among("aircraft_class", _misspelt(database.distinct(screening.rows, "aircraft_class"), spec.classes))
-    screening.keep(among("aircraft_class", [*known, UNKNOWN]), CLASS_HAS_EXPOSURE, for_want=unchosen)
+    in_class = among("aircraft_class", [*known, UNKNOWN])
+    screening.keep(in_class, "In a class that has exposure", for_want=unchosen, cause=Cause.NO_EXPOSURE)
     if airports is not None:
         screening.keep(among("airport", sorted(airports)), "At a selected airport")
     unplaced_count = spec.unknown_airport == "count" and not spec.land_area_km2
     screening.join(covering_years(database, screening.kept, exposure, unplaced_count))
-    screening.keep("exposure_year is not null", PLACE_HAS_EXPOSURE, for_want=_unplaced(exposure, unplaced_count))
+    screening.keep(
+        "exposure_year is not null",
+        "At a place and time that has exposure",
+        for_want=_unplaced(exposure, unplaced_count),
+        cause=Cause.NO_EXPOSURE,
+    )
     if spec.unknown_class == "leave_out":
-        screening.keep(f"aircraft_class <> {literal(UNKNOWN)}", CLASS_IS_KNOWN, for_want="true")
+        screening.keep(f"aircraft_class <> {literal(UNKNOWN)}", "Class is known", for_want="true", cause=Cause.NO_CLASS)
     if spec.count == "events":
         heaviest = database.table(f"""
             select first(row_id order by mtow_kg desc nulls last, row_id) as row_id, true as heaviest
@@ -101,11 +89,12 @@ def count_crashes(
     shared_out = spec.unknown_phase == "apportion" and not spec.land_area_km2
     unknown = int((candidates.phase == UNKNOWN).sum())
     if not shared_out:
-        screening.keep(f"phase <> {literal(UNKNOWN)}", PHASE_IS_KNOWN, for_want="true")
+        screening.keep(f"phase <> {literal(UNKNOWN)}", "Phase is known", for_want="true", cause=Cause.NO_PHASE)
     note = f"{unknown:,} of unknown phase are apportioned" if shared_out and unknown else ""
     screening.keep(among("phase", [*phases, UNKNOWN]), f"Phase is {' or '.join(sorted(phases))}", note)
     labels = ", ".join(dict.fromkeys(["airport", *spec.dimensions]))
-    judged = screening.judged(f"source, record_id, date, year, aircraft_class, phase, {labels}, {IS_REAL} as is_real")
+    columns = f"source, record_id, date, year, aircraft_class, phase, {labels}, {IS_REAL} as is_real"
+    judged = database.table(screening.judged(columns))
     kept = candidates.loc[database.records(f"select row_id from {judged} where outcome = {literal(COUNTED)}").index]
     tally = database.fetch(f"select {TALLIED}, count(*) as records from {judged} group by all order by all")
 
@@ -119,6 +108,7 @@ def count_crashes(
     if spec.phase_shares or not shared_out or not unknown:  # no phase is in doubt
         pool = counted.assign(phase=ALL)
     tally = tally.astype({"records": int, "is_real": bool, "for_want": bool})
+    tally["rule"] = tally.step.map({number: step.rule for number, step in enumerate(screening.steps)}).astype("str")
     return Crashes(counted, candidates, pool, screening.funnel(judged, kept), judged, tally)
 
 
@@ -136,7 +126,7 @@ def _unplaced(exposure: pd.DataFrame, unplaced_count: bool) -> str:
     """Whether an accident's place cannot be told. A known place that has no movements is only out of scope."""
     for name in ("airport", "country", "region"):
         if exposure[name].notna().any():
-            unknown = f"not {among(plain_sql(name), map(plain, exposure[name].dropna().unique()))}"
+            unknown = f"not {is_one_of(name, exposure[name].dropna().unique())}"
             if name == "airport" and exposure.unknown_airport[exposure.airport.notna()].isna().any():
                 unknown += " and unknown_airport is not null"
             elif name == "country":

@@ -8,7 +8,6 @@ import pandas as pd
 from groundling.maths import poisson
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ACCIDENT_TYPES, ALL, DIMENSIONS, phase_of
-from groundling.transforms.rates.labels import respelled
 from groundling.transforms.rates.row_notes import few_crashes, joined
 from groundling.transforms.rates.unknowns import shared_between_labels, was_shared, widened_bounds, with_evidence
 
@@ -190,7 +189,7 @@ def rate_table(
     table["pool"] = table.aircraft_class
     comparisons = compare_classes(_as_if_known(table))
     for classes in spec.pool:
-        _pool(table, comparisons, respelled(pd.Series(classes, dtype="str"), table.aircraft_class.unique()).tolist())
+        _pool(table, comparisons, classes)
     if spec.estimator == "exact":
         prior_crashes = 0.0
         fewest, most = poisson.exact_bounds(table.crashes, spec.confidence)

@@ -7,24 +7,29 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from groundling.files.database import Database, among, literal
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, COUNTED, UNKNOWN
 from groundling.transforms.gazetteer.countries import country_codes
-from groundling.transforms.linkage.classes import classes_of
+from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.labels import in_one_spelling, respelled
-from groundling.transforms.rates.screening import Funnel
+from groundling.transforms.rates.screening import Cause, Screening, left_out_by
 
 SEVERAL_YEARS = 0
-CLASS_IS_KNOWN = "Class is known"
 LEAST_REPORTED = 0.25
-CAN_BE_SCALED = "A whole period, or at least a quarter of one that had ended when it was loaded"
 _PLACE = ["airport", "country", "region"]
+_FETCHED = [
+    *("source", "batch", "period", "period_start", "period_end", "loaded", "aircraft_class", "aircraft_type", "phase"),
+    *(*_PLACE, "operation", "unknown_airport", "mapped", "movements", "reported_crashes", "reported"),
+]
+# Of a period's days. Which days is not known, so a count is scaled up to match the whole period's accidents.
+_SHARE_REPORTED = "least(coalesce(days_reported::double / (period_end - period_start + 1), 1), 1)"
 
 
 @dataclass
 class Exposure:
-    rows: pd.DataFrame  # by phase, with `exposure`, `year`, `outcome`, and the `scale` of a part period
+    rows: pd.DataFrame  # by phase, with `exposure`, `year`, `outcome`, `cause`, and the `scale` of a part period
     comparisons: pd.DataFrame  # totals beside their parts
     later_years: Sequence[int] = ()  # of a background rate, beyond those that it states
 
@@ -33,62 +38,67 @@ class Exposure:
         return self.rows[self.rows.outcome == COUNTED]
 
 
-def _share_reported(movements: pd.DataFrame) -> pd.Series:
-    """Of each period's days. Which days is not known, so a count is scaled up to match the whole period's accidents."""
-    days = (movements.period_end - movements.period_start).dt.days + 1
-    return (movements.days_reported.astype(float) / days).fillna(1.0).clip(upper=1.0)
+def _labelled(database: Database, movements: str, spec: RateSet) -> str:
+    """With their class in the set's scheme, each label in one spelling, and the share of their days `reported`."""
+    rows = respelled(database, movements, "aircraft_class", class_in(spec.class_scheme), spec.classes)
+    stated = f"if({among('aircraft_class', [UNKNOWN, ALL])}, null, aircraft_class)"
+    classless = not spec.classes and not database.distinct(rows, stated)
+    return database.view(f"""
+        select
+            * replace (coalesce({stated}, {literal(ALL if classless else UNKNOWN)}) as aircraft_class),
+            {"1::double" if spec.count == "reported" else _SHARE_REPORTED} as reported
+        from {in_one_spelling(database, rows, "region", "operation")}
+    """)
+
+
+def _screened(database: Database, movements: str, spec: RateSet, airports: set[str] | None) -> Screening:
+    screening = Screening(database, _labelled(database, movements, spec))
+    screening.keep("excluded is null", "Not excluded by a correction")
+    if spec.years:
+        first, last = spec.years
+        within = f"year(period_start) >= {first} and year <= {last}"
+        screening.keep(within, f"In {first}-{last}", cause=Cause.OUTSIDE_YEARS)
+    screening.keep(f"aircraft_class <> {literal(UNKNOWN)}", "Class is known", cause=Cause.NO_CLASS)
+    if spec.classes:
+        screening.keep(among("aircraft_class", spec.classes), "In a class of this set")
+    if spec.countries:
+        country, wanted = "coalesce(country, airport_country)", country_codes(pd.Series(spec.countries))
+        screening.keep(f"{country} is null or {among(country, wanted)}", f"Not outside {', '.join(spec.countries)}")
+    if airports is not None:
+        screening.keep(among("airport", sorted(airports)), "At a selected airport")
+    least = spec.min_days_reported
+    screening.keep(f"(days_reported < {least}) is not true", f"At least {least} days reported")
+    screening.keep(
+        f"reported >= {LEAST_REPORTED} and (reported = 1 or period_end < loaded)",
+        "A whole period, or at least a quarter of one that had ended when it was loaded",
+        cause=Cause.PART_PERIOD,
+    )
+    return screening
 
 
 def movement_exposure(
-    movements: pd.DataFrame, spec: RateSet, precedence: Sequence[str], airports: set[str] | None
+    database: Database, movements: str, spec: RateSet, precedence: Sequence[str], airports: set[str] | None = None
 ) -> Exposure:
-    classes = respelled(classes_of(movements, spec.class_scheme), spec.classes).replace({UNKNOWN: None, ALL: None})
-    classless = classes.isna().all() and not spec.classes
-    movements = movements.assign(aircraft_class=classes.fillna(ALL if classless else UNKNOWN))
-    movements = in_one_spelling(movements, ("region", "operation"))
-    funnel = Funnel(movements)
-    funnel.keep(funnel.kept.excluded.isna(), "Not excluded by a correction")
-    if spec.years:
-        first, last = spec.years
-        funnel.keep(
-            (funnel.kept.period_start.dt.year >= first) & (funnel.kept.period_end.dt.year <= last), f"In {first}-{last}"
-        )
-    funnel.keep(funnel.kept.aircraft_class != UNKNOWN, CLASS_IS_KNOWN)
-    if spec.classes:
-        funnel.keep(funnel.kept.aircraft_class.isin(spec.classes), "In a class of this set")
-    if spec.countries:
-        country = funnel.kept.country.fillna(funnel.kept.airport_country)
-        wanted = country_codes(pd.Series(spec.countries))
-        funnel.keep(country.isna() | country.isin(wanted), f"Not outside {', '.join(spec.countries)}")
-    if airports is not None:
-        funnel.keep(funnel.kept.airport.isin(airports), "At a selected airport")
-    funnel.keep(
-        ~(funnel.kept.days_reported < spec.min_days_reported).fillna(False),
-        f"At least {spec.min_days_reported} days reported",
-    )
-    reported = _share_reported(movements) if spec.count != "reported" else pd.Series(1.0, index=movements.index)
-    unfinished = (reported < 1) & (movements.period_end >= movements.loaded)
-    funnel.keep((reported >= LEAST_REPORTED).loc[funnel.kept.index] & ~unfinished.loc[funnel.kept.index], CAN_BE_SCALED)
-    dropped, comparisons = resolve_overlaps(funnel.kept, precedence, spec.prefer)
-    funnel.keep(~dropped, "Not within another count")
-
-    length = (movements.period_end - movements.period_start).dt.days
-    scale = 1 / reported.where(funnel.outcomes == COUNTED, 1.0)
-    rows = movements.assign(
-        outcome=funnel.outcomes,
-        year=movements.period_end.dt.year.where(length <= 366, SEVERAL_YEARS),
-        movements=movements.movements * scale,
-        scale=scale,
-    )
+    columns = [*_FETCHED, *(name for name in spec.dimensions if name not in (*_FETCHED, "accident_type"))]
+    columns += ["record_id"] if spec.count == "reported" else []
+    judged = _screened(database, movements, spec, airports).judged(", ".join(columns))
+    rows = database.records(f"""
+        select
+            * exclude (step, for_want) replace (reported_crashes::double as reported_crashes),
+            if(period_end - period_start <= 366, year(period_end), {SEVERAL_YEARS}) as year
+        from {judged}
+    """).astype({"year": int, "mapped": bool})
+    dropped, comparisons = resolve_overlaps(rows[rows.outcome == COUNTED], precedence, spec.prefer)
+    if dropped.any():
+        rows.loc[dropped.index[dropped], "outcome"] = left_out_by("Not within another count")
+    scale = 1 / rows.pop("reported").where(rows.outcome == COUNTED, 1.0)
+    rows = rows.assign(exposure=rows.pop("movements") * scale, scale=scale)
     halves = rows[rows.phase.isna()]
-    halves = halves.assign(movements=halves.movements / 2, reported_crashes=halves.reported_crashes.astype(float) / 2)
-    phased = [
-        rows[rows.phase.notna()].astype({"reported_crashes": float}),
-        *(halves.assign(phase=phase) for phase in AIRFIELD_PHASES),
-    ]
+    halves = halves.assign(exposure=halves.exposure / 2, reported_crashes=halves.reported_crashes / 2)
+    phased = [rows[rows.phase.notna()], *(halves.assign(phase=phase) for phase in AIRFIELD_PHASES)]
     if spec.both_ways:
         phased.append(_return_movements(phased[0]))
-    return Exposure(pd.concat(phased, ignore_index=True).rename(columns={"movements": "exposure"}), comparisons)
+    return Exposure(pd.concat(phased, ignore_index=True), comparisons)
 
 
 def _return_movements(rows: pd.DataFrame) -> pd.DataFrame:
@@ -122,6 +132,7 @@ def land_exposure(spec: RateSet, later_years: Sequence[int] = ()) -> Exposure:
         phase="en_route",
         source="land area",
         outcome=COUNTED,
+        cause=Cause.OTHER,
         scale=1.0,
         loaded=pd.Timestamp.max,  # an area is the same before its year ends
         airport=blank,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groundling.files.database import literal
 from groundling.maths.poisson import exact_bounds, weighted_bounds
 from groundling.schemas.config import Groundlings, RateSet
 from groundling.schemas.errors import GroundlingError
@@ -64,17 +65,17 @@ def derived_estimate(
 ) -> dict[str, pd.DataFrame]:
     """Accidents count wherever they happen, in the periods that have movements. A collision is shared equally."""
     rate_set = RateSet(**spec.model_dump(include=set(RateSet.model_fields) - {"airports"}))
-    movements = linked.movements[linked.movements.source.isin(rate_set.exposure_sources)]
-    exposure = movement_exposure(movements, rate_set, linked.precedence, None).counted
+    database, movements = linked.database, linked.movements(rate_set.exposure_sources)
+    exposure = movement_exposure(database, movements, rate_set, linked.precedence).counted
     if exposure.empty:
         return {}
-    accidents = screen(linked.database, linked.accidents(spec), spec, linked.airports).fetched(
-        "source, record_id, event, date, year, latitude, longitude, ground_fatalities, "
-        f"{class_in(spec.class_scheme)} as aircraft_class"
-    )
     names = sorted(exposure.aircraft_class.unique())
-    known = ALL if names == [ALL] else respelled(accidents.aircraft_class, names)
-    accidents = accidents.assign(aircraft_class=known)
+    kept = screen(database, linked.accidents(spec), spec, linked.airports).kept
+    value = literal(ALL) if names == [ALL] else class_in(spec.class_scheme)
+    accidents = database.records(f"""
+        select row_id, source, record_id, event, date, year, latitude, longitude, ground_fatalities, aircraft_class
+        from {respelled(database, kept, "aircraft_class", value, names)}
+    """)
     accidents["share"] = 1 / accidents.groupby("event").event.transform("size")
     spans = exposure[["aircraft_class", "period_start", "period_end"]].drop_duplicates()
     killing = accidents[(accidents.ground_fatalities > 0).fillna(False)]

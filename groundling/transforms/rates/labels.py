@@ -1,30 +1,43 @@
 """Labels that people type, such as classes and regions, and when two of them are the same."""
 
-import unicodedata
 from collections.abc import Iterable, Sequence
 
-import pandas as pd
-
-_OF_MOVEMENTS = ("aircraft_class", "region", "operation")  # the others are codes, and have one spelling already
+from groundling.files.database import Database, literal
 
 
-def plain(label: str) -> str:
+def plain(expression: str) -> str:
     """The same for labels that differ only in case, in how an accent is encoded, or in spaces for underscores."""
-    return unicodedata.normalize("NFC", label).lower().replace(" ", "_")
-
-
-def plain_sql(expression: str) -> str:
     return f"replace(lower(nfc_normalize({expression})), ' ', '_')"
 
 
-def respelled(values: pd.Series, spellings: Iterable[str]) -> pd.Series:
-    """Each label as the first of `spellings` that is the same, or else as the first such value in sorted order."""
-    names = [*spellings, *sorted(values.dropna().unique())]
-    usual = {plain(name): name for name in reversed(names)}
-    return values.map({name: usual[plain(name)] for name in values.dropna().unique()}).astype("str")
+def is_one_of(expression: str, labels: Iterable[str]) -> str:
+    """A condition that is false, and not unknown, where the value is blank or nothing is listed."""
+    listed = ", ".join(plain(literal(label)) for label in dict.fromkeys(labels))
+    return f"coalesce({plain(expression)} in ({listed}), false)" if listed else "false"
 
 
-def in_one_spelling(movements: pd.DataFrame, labels: Sequence[str] = _OF_MOVEMENTS) -> pd.DataFrame:
+def usual_spellings(database: Database, labels: Sequence[str], preferred: Iterable[str] = ()) -> dict[str, str]:
+    """For each label, the first that is the same among the `preferred`, and then among the labels themselves."""
+    names = [*preferred, *labels]
+    keys = database.value(f"select [{plain('name')} for name in [{', '.join(map(literal, names))}]::varchar[]]")
+    key_of = dict(zip(names, keys, strict=True))
+    usual = {key_of[name]: name for name in reversed(names)}
+    return {label: usual[key_of[label]] for label in labels}
+
+
+def _spelt(database: Database, rows: str, column: str, value: str, usual: dict[str, str]) -> str:
+    changes = " ".join(f"when {literal(old)} then {literal(new)}" for old, new in usual.items() if old != new)
+    spelt = f"case {value} {changes} else {value} end" if changes else value
+    return rows if spelt == column else database.view(f"select * replace ({spelt} as {column}) from {rows}")
+
+
+def respelled(database: Database, rows: str, column: str, value: str, preferred: Iterable[str]) -> str:
+    """The rows with `value` as the column, spelt as the `preferred` labels are."""
+    return _spelt(database, rows, column, value, usual_spellings(database, database.distinct(rows, value), preferred))
+
+
+def in_one_spelling(database: Database, rows: str, *columns: str) -> str:
     """Of the spellings of a label, the one that keeps to lower case longest, whichever was loaded first."""
-    written = {name: sorted(movements[name].dropna().unique(), reverse=True) for name in labels}
-    return movements.assign(**{name: respelled(movements[name], own) for name, own in written.items() if len(own) > 1})
+    for name in columns:
+        rows = _spelt(database, rows, name, name, usual_spellings(database, database.distinct(rows, name)[::-1]))
+    return rows

@@ -4,11 +4,11 @@ import pandas as pd
 
 from groundling.files.database import Database, among
 from groundling.schemas.vocabulary import ALL, UNKNOWN
-from groundling.transforms.rates.labels import plain_sql
+from groundling.transforms.rates.labels import plain
 
 _LABELS = ("airport", "country", "region", "aircraft_class", "phase")
 # In their plain spelling, and blank where they name nothing in particular.
-_COMPARABLE = ", ".join(f"if({among(name, [UNKNOWN, ALL])}, null, {plain_sql(name)}) as {name}" for name in _LABELS)
+_COMPARABLE = ", ".join(f"if({among(name, [UNKNOWN, ALL])}, null, {plain(name)}) as {name}" for name in _LABELS)
 
 
 def _runs(database: Database, exposure: pd.DataFrame, unplaced_count: bool) -> str:

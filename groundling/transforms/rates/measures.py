@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from groundling.files.database import Database, literal
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
 from groundling.transforms.intake.record_checks import TOTAL_DISAGREES
@@ -21,14 +22,6 @@ class Measure(NamedTuple):
     subject: str
     value: float
     detail: str
-
-    def as_texts(self) -> tuple[str, str, str, str]:
-        """For JSON, which has no infinity."""
-        return self.check, self.subject, repr(float(self.value)), self.detail
-
-    @classmethod
-    def from_texts(cls, check: str, subject: str, value: str, detail: str) -> "Measure":
-        return cls(check, subject, float(value), detail)
 
 
 def _completeness(check: str, subject: str, tally: pd.DataFrame, column: str) -> Iterator[Measure]:
@@ -53,24 +46,37 @@ def accident_measures(tally: pd.DataFrame) -> Iterator[Measure]:
         yield from _completeness("source_completeness", source, rows, "phase")
 
 
-def movement_measures(movements: pd.DataFrame) -> Iterator[Measure]:
-    for source, rows in movements.groupby("source"):
-        wrong = rows[rows["flags"].str.contains(TOTAL_DISAGREES)].drop_duplicates(["batch", "line"])
-        years = ", ".join(map(str, sorted(wrong.period_end.dt.year.unique())))
-        yield Measure(
-            "row_totals",
+def movement_measures(database: Database, movements: str) -> Iterator[Measure]:
+    wrong_total = f"contains(flags, {literal(TOTAL_DISAGREES)})"
+    unknown = "unknown_airport is not null and excluded is null"
+    sources = database.fetch(f"""
+        select
             source,
-            len(wrong),
-            f"{len(wrong):,} rows in {years} have a total that is not the sum of its parts; the parts are used",
-        )
-        unknown = rows[rows.unknown_airport.notna() & rows.excluded.isna()]
-        largest = unknown.groupby("unknown_airport").movements.sum().nlargest(3)
-        share = unknown.movements.sum() / max(rows.movements.sum(), 1)
+            count(distinct (batch, line)) filter ({wrong_total}) as wrong,
+            array_to_string(list_sort(list(distinct year) filter ({wrong_total})), ', ') as years,
+            coalesce(sum(movements::decimal(18, 6)) filter ({unknown}), 0) as unplaced,
+            sum(movements::decimal(18, 6)) as total
+        from {movements}
+        group by source
+        order by source
+    """)
+    codes = database.fetch(f"""
+        select source, unknown_airport
+        from {movements}
+        where {unknown}
+        group by all
+        order by sum(movements::decimal(18, 6)) desc, unknown_airport
+    """)
+    for row in sources.fillna({"years": ""}).itertuples():
+        detail = f"{row.wrong:,} rows in {row.years} have a total that is not the sum of its parts; the parts are used"
+        yield Measure("row_totals", row.source, row.wrong, detail)
+        share = float(row.unplaced / max(row.total, 1))
+        largest = codes.unknown_airport[codes.source == row.source].head(3)
         detail = (
-            f"{share:.0%} of its movements are at no known airport, such as {', '.join(largest.index)}; a total would "
+            f"{share:.0%} of its movements are at no known airport, such as {', '.join(largest)}; a total would "
             "count twice, and an airport under another code would lose its accidents"
         )
-        yield Measure("unknown_airports", source, share, detail)
+        yield Measure("unknown_airports", row.source, share, detail)
 
 
 def quarantine_measures(quarantined: pd.Series) -> Iterator[Measure]:

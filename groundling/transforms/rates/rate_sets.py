@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from groundling.files.database import Database, among, literal
+from groundling.files.database import Database, literal
 from groundling.schemas.config import RateSet
+from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import RELEASE_TABLES
-from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, NATIVE, UNKNOWN
+from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, NATIVE
 from groundling.transforms.gazetteer.countries import countries_of_registry, country_codes
-from groundling.transforms.linkage.classes import class_in, classes_of
+from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
 from groundling.transforms.rates.estimates import rate_table
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, days_covered, land_exposure, movement_exposure
-from groundling.transforms.rates.labels import plain, plain_sql, respelled
+from groundling.transforms.rates.labels import is_one_of, usual_spellings
 from groundling.transforms.rates.measures import Measure, doubt_measures, rate_set_measures
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
 from groundling.transforms.rates.screening import select_airports
@@ -55,24 +55,18 @@ class Derived:
 
 
 def derive_rate_set(spec: RateSet, namesakes: list[RateSet], linked: LinkedRecords, derived: Derived) -> None:
-    movements = linked.movements[linked.movements.source.isin(spec.exposure_sources)]
+    movements = linked.movements(spec.exposure_sources)
     _derive(spec, linked.accidents(spec), movements, linked, derived, _later_years(spec, namesakes, linked))
 
 
 def derive_default_rates(default: RateSet, others: list[RateSet], linked: LinkedRecords, derived: Derived) -> None:
     """From the native records that no other set claims."""
     database = linked.database
-    movements = linked.movements[linked.movements.source == NATIVE]
-    claims = ["false"]
-    for spec in others:
-        if spec.claims_native and NATIVE in spec.sources:
-            claims.append(_claims_accident(spec))
-        if spec.claims_native and NATIVE in spec.exposure_sources and not spec.land_area_km2:
-            movements = movements[~_claims_movements(spec, movements)]
-    if NATIVE not in linked.sources and movements.empty:
-        return
-    accidents = database.view(f"from {linked.accidents(default)} where ({' or '.join(claims)}) is not true")
-    if len(movements) or database.value(f"select count(*) from {accidents}"):
+    claimants = [spec for spec in others if spec.claims_native]
+    accidents = _unclaimed(database, linked.accidents(default), [spec for spec in claimants if NATIVE in spec.sources])
+    of_movements = [spec for spec in claimants if NATIVE in spec.exposure_sources and not spec.land_area_km2]
+    movements = _unclaimed(database, linked.movements([NATIVE]), of_movements)
+    if database.has_rows(movements) or database.has_rows(accidents):
         if _typed_only(database, accidents, movements):  # NATS's classes let a list of flights give rates by class
             default = default.model_copy(update={"class_scheme": "nats"})
         _derive(default, accidents, movements, linked, derived)
@@ -83,40 +77,38 @@ def _later_years(spec: RateSet, namesakes: list[RateSet], linked: LinkedRecords)
     if not (spec.follows_movements and spec.years):
         return []
     (partner,) = (other for other in namesakes if not other.land_area_km2)
-    movements = linked.movements[linked.movements.source.isin(partner.exposure_sources)]
-    airports, _ = select_airports(linked.airports, partner.airports, movements)
-    days = days_covered(movement_exposure(movements, partner, linked.precedence, airports).counted)
+    movements = linked.movements(partner.exposure_sources)
+    airports, _ = select_airports(linked.database, linked.airports, partner.airports, movements)
+    days = days_covered(movement_exposure(linked.database, movements, partner, linked.precedence, airports).counted)
     return [year for year, count in days.items() if year > spec.years[1] and count >= 365]
 
 
-def _typed_only(database: Database, accidents: str, movements: pd.DataFrame) -> bool:
+def _typed_only(database: Database, accidents: str, movements: str) -> bool:
     """Whether no row gives a class, while every accident and some movements give a known type."""
-    if movements.aircraft_class.notna().any() or not movements.mapped.any():
-        return False
-    return not database.value(f"select count(*) from {accidents} where aircraft_class is not null or not mapped")
+    return (
+        database.has_rows(movements, "mapped")
+        and not database.has_rows(movements, "aircraft_class is not null")
+        and not database.has_rows(accidents, "aircraft_class is not null or not mapped")
+    )
 
 
-def _claims_accident(spec: RateSet) -> str:
+def _claim(spec: RateSet) -> str:
     demands = ["year between {} and {}".format(*spec.years) if spec.years else "true"]
     if spec.classes:
-        demands.append(among(plain_sql(class_in(spec.class_scheme)), map(plain, spec.classes)))
+        demands.append(is_one_of(class_in(spec.class_scheme), spec.classes))
     if spec.land_area_km2:
         demands.append("phase = 'en_route'")
     return f"({' and '.join(demands)})"
 
 
-def _claims_movements(spec: RateSet, movements: pd.DataFrame) -> pd.Series:
-    years = movements.period_end.dt.year
-    claimed = years.between(*spec.years) if spec.years else pd.Series(True, index=movements.index)
-    if spec.classes:
-        claimed &= respelled(classes_of(movements, spec.class_scheme), spec.classes).isin(spec.classes)
-    return claimed
+def _unclaimed(database: Database, rows: str, claimants: list[RateSet]) -> str:
+    return database.view(f"from {rows} where ({' or '.join(['false', *map(_claim, claimants)])}) is not true")
 
 
 def _derive(
     spec: RateSet,
     accidents: str,
-    movements: pd.DataFrame,
+    movements: str,
     linked: LinkedRecords,
     derived: Derived,
     later_years: Sequence[int] = (),
@@ -125,14 +117,16 @@ def _derive(
     if spec.match_by == "registration":
         accidents = _by_registry(database, accidents)
     if spec.regions:
-        accidents, movements = _in_regions(database, accidents, movements, spec)
-    airports, unapplied = select_airports(linked.airports, spec.airports, movements)
+        accidents, movements = (_in_regions(database, rows, spec) for rows in (accidents, movements))
+    airports, unapplied = select_airports(database, linked.airports, spec.airports, movements)
     if spec.land_area_km2:
         exposure = land_exposure(spec, later_years)
     else:
-        exposure = movement_exposure(movements, spec, linked.precedence, airports)
+        exposure = movement_exposure(database, movements, spec, linked.precedence, airports)
     columns = [name for name in dict.fromkeys([*_EXPOSURE, *spec.dimensions]) if name in exposure.rows]
     counted = exposure.counted[columns]
+    pools = [usual_spellings(database, pool, counted.aircraft_class.unique()) for pool in spec.pool]
+    spec = spec.model_copy(update={"pool": [list(pool.values()) for pool in pools]})
     if spec.count == "reported":
         crashes = reported_crashes(exposure.counted)
     else:
@@ -154,7 +148,7 @@ def _derive(
         numerator = numerator.assign(severe=numerator.weight * is_severe(crashes.counted).to_numpy())
         rates, comparisons = rate_table(numerator, crashes.pool.reset_index(drop=True), counted, spec)
         trends, projections = trend_tables(numerator, counted, rates, spec)
-        kind = kind_of(spec, crashes.counted)
+        kind = kind_of(database, spec, crashes.counted)
         rates = rates.reset_index(drop=True)
         notes = joined(joined(rates.note, class_notes(rates.aircraft_class, doubts)), kind.note)
         if crashes.counted.damage.isna().all():  # nothing says how many were severe
@@ -190,18 +184,23 @@ def _by_registry(database: Database, accidents: str) -> str:
     """)
 
 
-def _in_regions(database: Database, accidents: str, movements: pd.DataFrame, spec: RateSet) -> tuple[str, pd.DataFrame]:
+def _in_regions(database: Database, rows: str, spec: RateSet) -> str:
     """With the group of each row's country for its region. A country that is in none is `other`."""
-    groups = {code: name for name, own in spec.regions.items() for code in country_codes(pd.Series(own))}
-    grouped = database.view(f"""
-        select accident.* replace (
+    groups: dict[str, str] = {}
+    for name, countries in spec.regions.items():
+        for code in country_codes(pd.Series(countries)):
+            if groups.setdefault(code, name) != name:
+                raise GroundlingError(
+                    f"rate set {spec.name}: regions: {code} is in both {groups[code]} and {name}, and the regions of "
+                    "one set may not overlap; give each of them a rate set of its own"
+                )
+    return database.view(f"""
+        select record.* replace (
             if(coalesce(country, airport_country) is null, null, coalesce(meant, 'other')) as region
         )
-        from {accidents} as accident
+        from {rows} as record
         left join {database.lookup(groups.items())} on written = coalesce(country, airport_country)
     """)
-    country = movements.country.fillna(movements.airport_country)
-    return grouped, movements.assign(region=country.map(groups).fillna("other").where(country.notna()).astype("str"))
 
 
 def _unsplit(spec: RateSet) -> dict[str, str]:
@@ -226,18 +225,3 @@ def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
     keys = ["source", "year", "aircraft_class", "phase", *(name for name in spec.dimensions if name in rows), "outcome"]
     table = rows.groupby(keys, dropna=False).exposure.sum().reset_index()
     return table.assign(year=table.year.mask(table.year == SEVERAL_YEARS), **(_unsplit(spec) | {"accident_type": ALL}))
-
-
-def airport_movements(rows: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:
-    """From linked movements whose labels are `in_one_spelling`."""
-    rows = rows[rows.airport.notna() & rows.excluded.isna() & ((rows.period_end - rows.period_start).dt.days <= 366)]
-    dropped, _ = resolve_overlaps(rows.fillna({"aircraft_class": UNKNOWN}), precedence)
-    rows = rows[~dropped]
-    days = rows.days_reported.fillna((rows.period_end - rows.period_start).dt.days + 1)
-    rows = rows.assign(year=rows.period_end.dt.year, days_reported=days)
-    keys = ["airport", "year", "source"]
-    covered = rows.drop_duplicates([*keys, "period"]).groupby(keys).days_reported.sum().reset_index()
-    totals = rows.groupby(
-        [*keys, "aircraft_class", "aircraft_type", "phase", "operation"], dropna=False
-    ).movements.sum()
-    return totals.reset_index().merge(covered)

@@ -7,10 +7,9 @@ import pandas as pd
 
 from groundling.schemas.config import RateSet, source_kinds
 from groundling.schemas.vocabulary import ALL, COUNTED, UNKNOWN
-from groundling.transforms.rates.crashes import PHASE_IS_KNOWN, Crashes
-from groundling.transforms.rates.exposure import CAN_BE_SCALED, CLASS_IS_KNOWN, SEVERAL_YEARS, Exposure, days_covered
-from groundling.transforms.rates.labels import respelled
-from groundling.transforms.rates.screening import left_out_by
+from groundling.transforms.rates.crashes import Crashes
+from groundling.transforms.rates.exposure import SEVERAL_YEARS, Exposure, days_covered
+from groundling.transforms.rates.screening import Cause
 
 FEW_CRASHES = 10
 _NOTICEABLE = 0.001  # of the exposure
@@ -36,14 +35,16 @@ def few_crashes(counts: pd.Series) -> pd.Series:
 
 
 def _part_periods(exposure: Exposure) -> Iterator[Doubt]:
-    columns = exposure.rows.filter(["aircraft_class", "outcome", "exposure", "scale", "period", "period_end", "loaded"])
+    columns = exposure.rows.filter(
+        ["aircraft_class", "outcome", "cause", "exposure", "scale", "period", "period_end", "loaded"]
+    )
     for name, rows in columns.groupby("aircraft_class"):
         counted = rows[rows.outcome == COUNTED]
         added = counted.exposure.sum() / max((counted.exposure / counted.scale).sum(), 1) - 1
         if added >= _NOTICEABLE:
             sentence = f"Movements that cover part of a period are scaled up to all its days, which adds {added:.1%}."
             yield Doubt(name, sentence, "part_periods")
-        periods = rows[(rows.outcome == left_out_by(CAN_BE_SCALED)) & (rows.exposure > 0)]
+        periods = rows[(rows.cause == Cause.PART_PERIOD) & (rows.exposure > 0)]
         if len(periods):
             named = ", ".join(sorted(periods.period.unique())[:5])
             sentence = (
@@ -91,7 +92,7 @@ def _unclassed_movements(exposure: Exposure) -> Iterator[Doubt]:
     rows = exposure.rows
     if "aircraft_type" not in rows or exposure.counted.empty:
         return
-    lost = rows[(rows.outcome == left_out_by(CLASS_IS_KNOWN)) & rows.aircraft_type.notna()]
+    lost = rows[(rows.cause == Cause.NO_CLASS) & rows.aircraft_type.notna()]
     share = lost.exposure.sum() / max(lost.exposure.sum() + exposure.counted.exposure.sum(), 1)
     if share >= 10 * _NOTICEABLE:
         types = ", ".join(lost.groupby("aircraft_type").exposure.sum().nlargest(3).index)
@@ -137,21 +138,20 @@ def _unsplit(spec: RateSet, exposure: pd.DataFrame) -> Iterator[Doubt]:
 
 def _unpooled(spec: RateSet, classes: list[str]) -> Iterator[Doubt]:
     for pool in spec.pool:
-        names = respelled(pd.Series(pool, dtype="str"), classes)
-        present, absent = names[names.isin(classes)].tolist(), names[~names.isin(classes)].tolist()
-        if absent:
+        present = [name for name in pool if name in classes]
+        if absent := [name for name in pool if name not in classes]:
             sentence = f"The set has no movements of {' or '.join(absent)}, which its pool names."
             yield from (Doubt(name, sentence, "unpooled") for name in present or [ALL])
 
 
 def _left_out(spec: RateSet, crashes: Crashes, classes: list[str]) -> Iterator[Doubt]:
     tally = crashes.tally
-    without_phase = tally.outcome == left_out_by(PHASE_IS_KNOWN)
+    without_phase = tally.cause == Cause.NO_PHASE
     if spec.land_area_km2:
         at_airfields = [name for name, kind in source_kinds().items() if kind.get("unphased") == "airfield"]
         without_phase &= ~tally.source.isin(at_airfields)
     unphased = tally[without_phase].groupby("aircraft_class").records.sum()
-    unclassed = int(tally.records[tally.outcome == left_out_by(CLASS_IS_KNOWN)].sum())
+    unclassed = int(tally.records[tally.cause == Cause.NO_CLASS].sum())
     for name in classes:
         if count := unphased.get(name):
             yield Doubt(name, f"It leaves out {count:,} accidents of unknown phase, and so may be too low.")
@@ -166,8 +166,8 @@ def _dropped_classes(spec: RateSet, crashes: Crashes, classes: list[str]) -> Ite
     real = real[real.aircraft_class.isin(classes) | real.phase.isin([*spec.phases, UNKNOWN])]
     counted = set(crashes.counted.aircraft_class[crashes.counted.weight > 0])
     for name, rows in real[real.aircraft_class.isin({*classes, *spec.classes} - counted)].groupby("aircraft_class"):
-        commonest = rows.groupby("outcome").records.sum().idxmax()
-        why = commonest.replace(COUNTED, "shared out to other phases").replace("Left out", "left out")
+        commonest = rows.rule[rows.outcome == rows.groupby("outcome").records.sum().idxmax()].iat[0]
+        why = "shared out to other phases" if pd.isna(commonest) else f"left out by: {commonest}"
         yield Doubt(name, f"None of its {rows.records.sum():,} accidents is counted; most are {why}.", "dropped_class")
 
 

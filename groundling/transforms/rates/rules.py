@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from groundling.files.columns import chosen
-from groundling.files.database import literal, quoted, scratch_database
+from groundling.files.database import Database, literal, quoted
 from groundling.schemas.config import Condition, Rule
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.tables import ACCIDENTS
@@ -15,7 +15,7 @@ from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.gazetteer.countries import country_code
 from groundling.transforms.intake.identifiers import mended_rule
 from groundling.transforms.linkage.aircraft import ENGINE_TYPES
-from groundling.transforms.rates.labels import plain_sql
+from groundling.transforms.rates.labels import is_one_of
 
 _TEXT = "VARCHAR"
 _NUMBERS = ("DOUBLE", "BIGINT", "INTEGER", "BOOLEAN")
@@ -44,8 +44,7 @@ def _among(column: str, listed: list[str | bool], airports: Airports) -> str:
     """Values are compared as labels, and a listed one may be written as it would be in a file."""
     texts = [str(item) for item in listed]
     texts += [_as_stored(column, text, airports) for text in texts]
-    wanted = ", ".join(plain_sql(literal(text)) for text in dict.fromkeys(texts))
-    return f"{plain_sql(f'{quoted(column)}::varchar')} in ({wanted})" if texts else "false"
+    return is_one_of(f"{quoted(column)}::varchar", texts)
 
 
 def _test(condition: Condition, column: str, types: Mapping[str, str], rule: Rule, airports: Airports) -> Test:
@@ -77,13 +76,9 @@ def rule_test(rule: Rule, types: Mapping[str, str], airports: Airports) -> Test:
     return Test(f"({passes})", f"({judged})")
 
 
-def passing(rows: pd.DataFrame, rules: list[Rule], airports: Airports) -> pd.Series:
+def passing(database: Database, rows: pd.DataFrame, rules: list[Rule], airports: Airports) -> pd.Series:
     """Whether each row of a small table passes all of the rules."""
-    if not rules:
-        return pd.Series(True, index=rows.index)
-    with scratch_database() as database:
-        stored = database.store(rows.assign(row_id=range(len(rows))))
-        types = database.column_types(stored)
-        every = " and ".join(rule_test(rule, types, airports).passes for rule in rules)
-        found = database.records(f"select row_id, {every} as passes from {stored}")
-    return found.passes.astype(bool).set_axis(rows.index)
+    stored = database.store(rows.assign(row_id=range(len(rows))))
+    types = database.column_types(stored)
+    every = " and ".join(["true", *(rule_test(rule, types, airports).passes for rule in rules)])
+    return database.records(f"select row_id, {every} as passes from {stored}").passes.astype(bool).set_axis(rows.index)

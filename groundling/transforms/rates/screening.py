@@ -1,6 +1,7 @@
 """Screening rules, and the funnel that accounts for every record."""
 
 from collections.abc import Sequence
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,17 @@ IS_REAL = "excluded is null and not duplicate and event_type is distinct from 'i
 _READ = "Records read"
 
 
+class Cause(StrEnum):
+    """Why a step leaves a row out, for the code that must know. A rule's name is for people."""
+
+    OTHER = ""
+    OUTSIDE_YEARS = "outside_years"
+    NO_CLASS = "no_class"
+    NO_PHASE = "no_phase"
+    NO_EXPOSURE = "no_exposure"
+    PART_PERIOD = "part_period"
+
+
 def left_out_by(rule: str) -> str:
     """The outcome of a record that a rule removed."""
     return f"Left out by: {rule}"
@@ -26,20 +38,12 @@ class Funnel:
 
     def __init__(self, records: pd.DataFrame, steps: Sequence[dict[str, Any]] = ()) -> None:
         self.kept = records
-        self._outcomes = np.full(len(records), COUNTED, dtype=object)
-        self._index = records.index
         self._steps = list(steps) or [_row(_READ, 0, len(records))]
 
     def keep(self, passes: pd.Series | np.ndarray, rule: str, note: str = "") -> None:
         passes = np.asarray(passes, dtype=bool)
-        if not passes.all():
-            self._outcomes[self._index.get_indexer(self.kept.index[~passes])] = left_out_by(rule)
-            self.kept = self.kept[passes]
+        self.kept = self.kept[passes]
         self._steps.append(_row(rule, int((~passes).sum()), len(self.kept), note))
-
-    @property
-    def outcomes(self) -> pd.Series:
-        return pd.Series(self._outcomes, index=self._index, dtype="str")
 
     def table(self) -> pd.DataFrame:
         steps = pd.DataFrame(self._steps).rename_axis("step").reset_index()
@@ -53,8 +57,9 @@ def _row(rule: str, removed: int, remaining: int, note: str = "") -> dict[str, A
 class Step(NamedTuple):
     rule: str
     passes: str
-    note: str = ""
-    for_want: str = "false"  # whether a record that fails does so for want of a value, or of one that matches
+    note: str
+    for_want: str  # whether a record that fails does so for want of a value, or of one that matches
+    cause: Cause
 
 
 class Screening:
@@ -65,8 +70,8 @@ class Screening:
         self.rows = rows
         self.steps: list[Step] = []
 
-    def keep(self, passes: str, rule: str, note: str = "", for_want: str = "false") -> None:
-        self.steps.append(Step(rule, f"coalesce({passes}, false)", note, for_want))
+    def keep(self, passes: str, rule: str, note: str = "", for_want: str = "false", cause: Cause = Cause.OTHER) -> None:
+        self.steps.append(Step(rule, f"coalesce({passes}, false)", note, for_want, cause))
 
     def join(self, table: str) -> None:
         """Add columns for later steps to read."""
@@ -77,21 +82,23 @@ class Screening:
         return f"(from {self.rows} where {' and '.join(step.passes for step in self.steps)})"
 
     def judged(self, columns: str) -> str:
-        """A table of every row, with the number of the first `step` that it fails, its `outcome` and `for_want`.
+        """A query for every row, with the first `step` that it fails, its `outcome`, `cause` and `for_want`.
 
         A row that passes all has the number after the last.
         """
         numbered = list(enumerate(self.steps))
         failures = " ".join(f"when not {step.passes} then {number}" for number, step in numbered)
         outcomes = " ".join(f"when {number} then {literal(left_out_by(step.rule))}" for number, step in numbered)
+        causes = " ".join(f"when {number} then {literal(step.cause)}" for number, step in numbered)
         wants = " ".join(f"when {number} then {step.for_want}" for number, step in numbered)
-        return self.database.table(f"""
+        return f"""(
             select
                 row_id, {columns}, step,
                 case step {outcomes} else {literal(COUNTED)} end as outcome,
+                case step {causes} else '' end as cause,
                 coalesce(case step {wants} end, false) as for_want
             from (select *, case {failures} else {len(self.steps)} end as step from {self.rows})
-        """)
+        )"""
 
     def funnel(self, judged: str, kept: pd.DataFrame) -> Funnel:
         """The steps with their counts, for any others to be added to."""
@@ -145,7 +152,7 @@ def geocoded(accidents: pd.DataFrame, selection: Located) -> pd.Series:
 
 
 def select_airports(
-    known: Airports, selection: AirportSelection | None, movements: pd.DataFrame
+    database: Database, known: Airports, selection: AirportSelection | None, movements: str
 ) -> tuple[set[str] | None, list[str]]:
     """The airports that meet every rule or are listed (NLR section 2), and the rules that could not be applied."""
     if selection is None:
@@ -154,10 +161,11 @@ def select_airports(
     exclude = set(known.resolve(pd.Series(selection.exclude, dtype="str")))
     if include and not selection.rules:
         return include - exclude, []
-    yearly = movements.groupby(["airport", "source", movements.period_end.dt.year]).movements.sum()
-    peaks = yearly.groupby("airport").max()
+    yearly = f"select airport, sum(movements order by row_id) as n from {movements} group by airport, source, year"
+    peaks = database.fetch(f"select airport, max(n) as n from ({yearly}) where airport is not null group by airport")
+    peaks = peaks.set_index("airport").n
     table = known.table.reindex(peaks.index).assign(peak_annual_movements=peaks)
     table = table.assign(longest_runway_m=known.longest_runway_m().reindex(peaks.index)).reset_index()
     applied = [rule for rule in selection.rules if rule.column or rule.any_of]
     unapplied = [rule.name for rule in selection.rules if rule not in applied]
-    return (set(table.airport[passing(table, applied, known)]) | include) - exclude, unapplied
+    return (set(table.airport[passing(database, table, applied, known)]) | include) - exclude, unapplied

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from groundling.files.database import Database
 from groundling.schemas.config import Rule, Selection, source_kinds
 from groundling.schemas.vocabulary import ANYWHERE, EXTENTS, NATIVE, SUBSTANTIAL
 from groundling.transforms.gazetteer.airports import Airports
@@ -36,10 +37,10 @@ def _columns(rule: Rule) -> set[str]:
     return {condition.column for condition in (rule, *rule.any_of) if condition.column}
 
 
-def _severity_by_rules(rules: list[Rule]) -> str | None:
+def _severity_by_rules(database: Database, rules: list[Rule]) -> str | None:
     """Found by trying made-up accidents on the rules that judge nothing but damage and deaths."""
     judging = [rule for rule in rules if _columns(rule) and _columns(rule) <= set(_PROBES.columns)]
-    passes = passing(_PROBES, judging, Airports())
+    passes = passing(database, _PROBES, judging, Airports())
     if passes["minor"] or not passes["destroyed"]:
         return None
     if passes["substantial"]:
@@ -55,8 +56,8 @@ def _of_sources(records: pd.DataFrame, selection: Selection, key: str) -> str | 
     return found.pop() if len(found) == 1 else None
 
 
-def _severity(selection: Selection, records: pd.DataFrame) -> str | None:
-    by_rules = _severity_by_rules(selection.all_rules)
+def _severity(database: Database, selection: Selection, records: pd.DataFrame) -> str | None:
+    by_rules = _severity_by_rules(database, selection.all_rules)
     severe = is_severe(records)
     lesser = records.damage.str.lower().isin(_LESSER_DAMAGE) & ~severe
     # A rule is passed over for a source that lacks its field, so the records must bear it out.
@@ -70,9 +71,9 @@ def _severity(selection: Selection, records: pd.DataFrame) -> str | None:
     return _of_sources(records, selection, "severity")
 
 
-def kind_of(selection: Selection, records: pd.DataFrame) -> AccidentKind:
+def kind_of(database: Database, selection: Selection, records: pd.DataFrame) -> AccidentKind:
     """`records` are those that the selection kept."""
-    severity = selection.severity or _severity(selection, records)
+    severity = selection.severity or _severity(database, selection, records)
     if selection.extent:
         return AccidentKind(severity, selection.extent)
     of_sources = _of_sources(records, selection, "extent")

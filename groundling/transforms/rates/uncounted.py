@@ -7,9 +7,9 @@ import pandas as pd
 from groundling.files.database import Database, literal
 from groundling.schemas.config import RateSet
 from groundling.schemas.vocabulary import COUNTED, DEFAULT, NATIVE, UNKNOWN
-from groundling.transforms.rates.crashes import PHASE_IS_KNOWN, TALLIED, UNMATCHED_RULES, Crashes
+from groundling.transforms.rates.crashes import TALLIED, Crashes
 from groundling.transforms.rates.measures import Measure, subject_of
-from groundling.transforms.rates.screening import IS_REAL, left_out_by
+from groundling.transforms.rates.screening import IS_REAL, Cause
 
 FEWEST_LOST = 5  # so few may all go by chance
 MOST_NAMED = 20  # accidents of one source that get a finding each
@@ -24,19 +24,15 @@ def _in_scope(tally: pd.DataFrame, exposure: pd.DataFrame) -> pd.Series:
     return tally.phase.isin([*exposure.phase.unique(), UNKNOWN]) & tally.year.isin(years)
 
 
-def _rule(outcome: str) -> str:
-    return outcome.removeprefix(left_out_by(""))
-
-
 def _share_kept(tally: pd.DataFrame, wanting: pd.Series) -> tuple[float, str] | None:
     """The product of the shares that each step does not lose for want of a value, and what was lost where."""
     kept = 1.0
     steps = []
-    losses = tally[wanting].groupby(["step", "outcome"]).records.sum()
-    for (step, outcome), lost in losses.items():
+    losses = tally[wanting].groupby(["step", "rule"]).records.sum()
+    for (step, rule), lost in losses.items():
         reached = tally.records[tally.step >= step].sum()
         kept *= 1 - lost / reached
-        steps.append(f'{lost:,} of {reached:,} at the step "{_rule(outcome)}"')
+        steps.append(f'{lost:,} of {reached:,} at the step "{rule}"')
     return (kept, "; ".join(steps)) if losses.sum() >= FEWEST_LOST else None
 
 
@@ -56,7 +52,7 @@ def _examples(database: Database, crashes: Crashes, tallied: pd.DataFrame) -> st
 def _unmatched(database: Database, spec: RateSet, crashes: Crashes, exposure: pd.DataFrame) -> Iterator[Measure]:
     """In `default`, every accident that no movements match. In another set, those that it seems meant to count."""
     tally = crashes.tally
-    unmatched = tally.outcome.isin([left_out_by(rule) for rule in UNMATCHED_RULES])
+    unmatched = tally.cause.isin([Cause.NO_EXPOSURE, Cause.NO_CLASS])
     if spec.name != DEFAULT:
         unmatched &= _in_scope(tally, exposure)
         unmatched &= tally.aircraft_class.isin([*spec.classes, UNKNOWN]) if spec.classes else True
@@ -83,7 +79,7 @@ def loss_measures(database: Database, spec: RateSet, crashes: Crashes, exposure:
     found = {subject_of(spec): _share_kept(tally, tally.for_want)}
     if exposure.aircraft_class.nunique() > 1:  # one class's source may be the only one without phases
         for name, rows in tally.groupby("aircraft_class"):
-            unphased = rows.for_want & (rows.outcome == left_out_by(PHASE_IS_KNOWN))
+            unphased = rows.for_want & (rows.cause == Cause.NO_PHASE)
             found[f"{subject_of(spec)}:{name}"] = _share_kept(rows, unphased)
     for subject, result in found.items():
         if result:
@@ -113,7 +109,7 @@ def uncounted_measures(database: Database, accidents: str, rate_records: str) ->
             detail = f"{count:,} accidents are in no rate, since no rate set has {source} among its sources"
             yield Measure("uncounted", source, count, detail)
         elif count > MOST_NAMED or source != NATIVE:
-            reasons = "; ".join(f"{row.records:,} in {_reason(row.rate_set, row.outcome)}" for row in rows.itertuples())
+            reasons = "; ".join(f"{row.records:,} in {row.rate_set} ({row.outcome})" for row in rows.itertuples())
             detail = f"{count:,} accidents are in no rate: {reasons}. `explain --record ID` gives any one's reasons"
             yield Measure("uncounted", source, count, detail)
         else:
@@ -130,21 +126,17 @@ def _each_uncounted(database: Database, accidents: str, why: str) -> Iterator[Me
         order by all
     """)
     for record_id, own in rows.groupby("record_id"):
-        reasons = "; ".join(f"in {_reason(row.rate_set, row.outcome)}" for row in own.itertuples())
+        reasons = "; ".join(f"in {row.rate_set} ({row.outcome})" for row in own.itertuples())
         detail = f"no rate set counts it ({_facts(own.iloc[0])}): {reasons}"
         yield Measure("uncounted", f"{NATIVE}:{record_id}", 1, detail)
 
 
-def unused_movements(sources: Collection[str], rate_exposure: pd.DataFrame) -> Iterator[Measure]:
+def unused_movements(sources: Collection[str], used: Collection[str]) -> Iterator[Measure]:
     """Sources of movements that no rate set reads."""
-    for source in sorted(set(sources) - set(rate_exposure.source)):
+    for source in sorted(set(sources) - set(used)):
         detail = f"its movements are in no rate, since no rate set has {source} among its movement_sources"
         yield Measure("unused_movements", source, 1, detail)
 
 
 def _facts(record: pd.Series) -> str:
     return ", ".join(f"{name} {'blank' if pd.isna(record[name]) else record[name]}" for name in _TO_MATCH)
-
-
-def _reason(rate_set: str, outcome: str) -> str:
-    return f'{rate_set}, left out by "{_rule(outcome)}"'

@@ -52,7 +52,7 @@ def _accidents(source: str, rows: pd.DataFrame) -> Iterator[Measure]:
 
 
 def movement_volumes(movements: pd.DataFrame) -> Iterator[Measure]:
-    for source, rows in movements[movements.excluded.isna()].groupby("source"):
+    for source, rows in movements.groupby("source"):
         yield from _movements(source, rows)
 
 

@@ -10,7 +10,7 @@ from groundling import GroundlingError, assess, open_release
 from groundling.files.database import scratch_database
 from groundling.maths.geometry import geodesic
 from groundling.pipeline.derive import fitting as fits
-from groundling.pipeline.model_tables import model_tables
+from groundling.pipeline.derive.model_tables import model_tables
 from groundling.studies.run_study import models_of
 from groundling.transforms.fits.locations import with_sizes
 from groundling.warehouse.workspace import Workspace

@@ -8,7 +8,7 @@ from harness import ACCIDENTS, MOVEMENTS
 
 from groundling import open_release
 from groundling.files.database import scratch_database
-from groundling.pipeline.model_tables import model_tables
+from groundling.pipeline.derive.model_tables import model_tables
 from groundling.schemas import tables
 from groundling.transforms.linkage.aircraft import described, type_table
 from groundling.warehouse.workspace import Workspace

@@ -44,6 +44,7 @@ class RasterBackdrop:
     path: Path
     crs: str
     outline: shapely.Polygon  # in the study's plane
+    files: list[Path]  # all that GDAL reads for it
 
 
 def _driver(path: Path) -> str | None:
@@ -73,11 +74,12 @@ def _picture(path: Path, spec: Backdrop, around: Vicinity) -> RasterBackdrop:
         crs = system_of(stated, spec.crs, path.name, "backdrops", around.notes)
         pixels = shapely.segmentize(shapely.box(0, 0, raster.width, raster.height), raster.width / 8)
         a, b, c, d, e, f = raster.transform[:6]
+        files = [Path(name) for name in raster.files]
         own = shapely.transform(pixels, lambda corners: corners @ np.array([[a, d], [b, e]]) + [c, f])
     (outline,) = moved(np.array([own]), around.projection.transformer(crs, "backdrops.crs"))
     if not outline.envelope.intersects(around.disc(AIRPORT_RADIUS_M)):
         raise _elsewhere(path)
-    return RasterBackdrop(spec.name or path.stem, spec.credit, path, crs, outline)
+    return RasterBackdrop(spec.name or path.stem, spec.credit, path, crs, outline, files)
 
 
 def _elsewhere(path: Path) -> GroundlingError:
