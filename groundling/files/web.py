@@ -1,15 +1,17 @@
-"""Asking a web server politely: retries that honour Retry-After, through any proxy that the environment names.
+"""A GET with retries that honour Retry-After, through any proxy that the environment names.
 
 No message holds the address, which may hold a secret.
 """
 
 import datetime as dt
+import ssl
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from typing import TYPE_CHECKING, TypeVar
 
+from groundling.files.atomic import fingerprint
 from groundling.schemas.errors import GroundlingError
 
 if TYPE_CHECKING:
@@ -42,6 +44,22 @@ def _seconds_asked(headers: Mapping[str, str]) -> float:
     return (until - now).total_seconds() if until else 0.0
 
 
+def untrusted_certificate(error: BaseException | None) -> str | None:
+    """What to tell a user, if that is what caused the error."""
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        return None
+    return (
+        f"the server's certificate is not trusted ({error.verify_message}); if a proxy or your own authority signed "
+        "it, set SSL_CERT_FILE to a file with that authority's certificate"
+    )
+
+
+def address_hash(url: "httpx.URL") -> str:
+    return fingerprint(str(url))
+
+
 @dataclass(frozen=True)
 class RetryingGet:
     url: str
@@ -50,6 +68,14 @@ class RetryingGet:
     retries: int = 2
     max_wait_s: float = 120
     follows_redirects: bool = True
+    conditions: Mapping[str, bytes] = field(default_factory=dict)  # headers that ask whether a file has changed
+    conditions_for: str = ""  # the `address_hash` of that file
+
+    def _add_conditions(self, request: "httpx.Request") -> None:
+        """They mean nothing at any other address, such as one that a redirect now leads to (RFC 9110, 8.8)."""
+        others = [(name, value) for name, value in request.headers.raw if name.decode() not in self.conditions]
+        own = self.conditions.items() if address_hash(request.url) == self.conditions_for else ()
+        request.headers = type(request.headers)([*others, *((name.encode(), value) for name, value in own)])
 
     def get(self, take: Callable[["httpx.Response"], T]) -> T:
         """`take` reads the first reply that is not a passing failure."""
@@ -60,13 +86,13 @@ class RetryingGet:
             time.sleep(max(min(30, 2**attempt - 1) / 2, asked_s))
             asked_s = 0.0
             try:
-                with httpx.stream(
-                    "GET",
-                    self.url,
+                client = httpx.Client(
                     headers=[(name.encode(), value) for name, value in self.headers.items()],
                     timeout=self.timeout_s,
                     follow_redirects=self.follows_redirects,
-                ) as response:
+                    event_hooks={"request": [self._add_conditions]},
+                )
+                with client, client.stream("GET", self.url) as response:
                     if response.status_code not in _TRY_AGAIN:
                         return take(response)
                     problem, asked_s = f"the server answered {response.status_code}", _seconds_asked(response.headers)
@@ -84,5 +110,7 @@ class RetryingGet:
             except (CutOff, httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
                 problem = "the download was cut off, or the reply is damaged"
             except httpx.HTTPError as error:
+                if untrusted := untrusted_certificate(error):
+                    raise GroundlingError(untrusted) from None
                 problem = f"the download failed ({type(error).__name__})"
         raise GroundlingError(f"{problem}, at each of {self.retries + 1} tries" if self.retries else problem)

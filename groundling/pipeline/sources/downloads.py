@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from groundling.files import limits
 from groundling.files.atomic import fingerprint, read_json, replacing, sha256_file, write_json
 from groundling.files.unpack import ZIP_MARK, first_bytes
-from groundling.files.web import CutOff, RetryingGet
+from groundling.files.web import CutOff, RetryingGet, address_hash
 from groundling.pipeline.sources.paging import sign_of_more_pages
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
@@ -97,9 +97,9 @@ def _save(response: "httpx.Response", source: Source, target: Path) -> None:
             raise GroundlingError(_PAGED.format(sign))
 
 
-def _take(response: "httpx.Response", source: Source, target: Path, conditional: bool) -> dict[str, str] | None:
-    """Returns the headers that ask whether it has changed since, or None if it has not changed now."""
-    if response.status_code == 304 and conditional:
+def _take(response: "httpx.Response", source: Source, target: Path) -> dict[str, Any] | None:
+    """Returns how to ask whether it has changed since, or None if it has not changed now."""
+    if response.status_code == 304 and any(name in response.request.headers for name in _VALIDATORS.values()):
         return None
     if response.status_code != 200:
         redirect = ", and a source with headers follows no redirect" if response.is_redirect and source.headers else ""
@@ -107,30 +107,31 @@ def _take(response: "httpx.Response", source: Source, target: Path, conditional:
     _save(response, source, target)
     sent = {name.lower(): value for name, value in response.headers.raw}
     usable = {name: sent[name] for name in _VALIDATORS if re.fullmatch(rb"[ -~\x80-\xff]{1,1000}", sent.get(name, b""))}
-    return {_VALIDATORS[name]: value.decode("latin-1") for name, value in usable.items()}
+    conditions = {_VALIDATORS[name]: value.decode("latin-1") for name, value in usable.items()}
+    return {"address": address_hash(response.url), "conditions": conditions}
 
 
 def download(source: Source, cache: Path) -> Path:
     """The source's file, which is fetched again only if the server says that it has changed."""
     assert source.url
     target, state_path = downloaded(source, cache), folder_of(source, cache) / "state.json"
-    url = from_environment(source.url)
-    request = fingerprint(source.url, source.headers)
-    conditions = {}
+    headers = {name: from_environment(value).strip().encode() for name, value in source.headers.items()}
+    address, conditions = "", {}
     with suppress(OSError, ValueError, KeyError):
         state = read_json(state_path)
-        if (state["request"], state["sha256"]) == (request, sha256_file(target)):
+        if (state["headers"], state["sha256"]) == (fingerprint(headers), sha256_file(target)):
+            address = state["address"]
             conditions = {name: value.encode("latin-1") for name, value in state["conditions"].items()}
-    headers = {name: from_environment(value).strip().encode() for name, value in source.headers.items()}
-    retrying_get = RetryingGet(
-        url,
-        {"Accept-Encoding": b"identity"} | headers | conditions,
+    request = RetryingGet(
+        from_environment(source.url),
+        {"Accept-Encoding": b"identity"} | headers,
         source.timeout_s,
         source.retries,
         source.max_wait_s,
         follows_redirects=not source.headers,  # they would follow it to another host
+        conditions=conditions,
+        conditions_for=address,
     )
-    later = retrying_get.get(partial(_take, source=source, target=target, conditional=bool(conditions)))
-    if later is not None:
-        write_json(state_path, {"request": request, "sha256": sha256_file(target), "conditions": later})
+    if later := request.get(partial(_take, source=source, target=target)):
+        write_json(state_path, {"headers": fingerprint(headers), "sha256": sha256_file(target), **later})
     return target

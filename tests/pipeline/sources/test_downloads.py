@@ -3,17 +3,19 @@
 import gzip
 import io
 import json
+import ssl
 import time
 import zipfile
 import zlib
 from contextlib import contextmanager
-from email.utils import formatdate
+from email.utils import formatdate, parsedate_to_datetime
 from http.server import BaseHTTPRequestHandler
 from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
+import trustme
 from harness import ACCIDENTS, ONE_MORE, Steward, write
 
 from groundling import GroundlingError
@@ -214,3 +216,67 @@ def test_where_psutil_has_no_mode_an_open_file_waits(tmp_path, monkeypatch):
     opened, closed = write(tmp_path / "open.csv", "a"), write(tmp_path / "closed.csv", "a")
     monkeypatch.setattr(psutil.Process, "open_files", lambda self: [SimpleNamespace(path=str(opened), fd=3)])
     assert stable_files([opened, closed], 0, []) == [closed]
+
+
+@contextmanager
+def dated_files(files, latest):
+    """As a plain web server does, it answers 304 if a file is no newer than the date asked about."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if self.path == "/latest":
+                self.send_response_only(302)
+                self.send_header("Location", latest[0])
+                return self.end_headers()
+            date, body = files[self.path]
+            since = self.headers["If-Modified-Since"]
+            unchanged = since and parsedate_to_datetime(date) <= parsedate_to_datetime(since)
+            statuses.append(304 if unchanged else 200)
+            self.send_response_only(statuses[-1])
+            self.send_header("Last-Modified", date)
+            self.end_headers()
+            return self.wfile.write(b"" if unchanged else body)
+
+    statuses = []
+    with serving(Handler) as url:
+        yield url, statuses
+
+
+@pytest.mark.parametrize("path", ["/${YEAR}.csv", "/latest"])
+def test_a_source_that_moves_to_an_older_file_is_fetched(tmp_path, monkeypatch, path):
+    files = {
+        "/2020.csv": ("Tue, 01 Jun 2021 00:00:00 GMT", b"a,b\n2020,revised\n"),
+        "/2021.csv": ("Mon, 01 Feb 2021 00:00:00 GMT", b"a,b\n2021,first\n"),
+    }
+    with dated_files(files, latest := [""]) as (url, statuses):
+        for year in ("2020", "2020", "2021", "2021"):
+            monkeypatch.setenv("YEAR", year)
+            latest[0] = f"/{year}.csv"
+            assert download(Source(name="a", url=url + path), tmp_path).read_bytes() == files[latest[0]][1]
+    assert statuses == [200, 304, 200, 304]
+
+
+def test_an_untrusted_certificate_is_named_at_the_first_try(tmp_path, monkeypatch):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    connections = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def setup(self):
+            connections.append(self.client_address)
+            self.request = context.wrap_socket(self.request, server_side=True)
+            super().setup()
+
+        def do_GET(self):
+            self.send_response_only(200)
+            self.send_header("Content-Length", str(len(BODY)))
+            self.end_headers()
+            self.wfile.write(BODY)
+
+    with serving(Handler) as url:
+        source = Source(name="a", url=url.replace("http:", "https:"))
+        with pytest.raises(GroundlingError, match="certificate is not trusted .*issuer.* SSL_CERT_FILE"):
+            download(source, tmp_path)
+        assert len(connections) == 1
+        monkeypatch.setenv("SSL_CERT_FILE", str(write(tmp_path / "authority.pem", authority.cert_pem.bytes())))
+        assert download(source, tmp_path).read_bytes() == BODY
