@@ -1,13 +1,14 @@
 """What the webhook hears of: a failure and, if asked, a new release and a recovery.
 
-A message that cannot be delivered waits in the outbox, and goes with the next run.
+A message that cannot be delivered waits in the outbox, and goes with the next run. None arrives out of order.
 """
 
 import os
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from groundling.files.atomic import read_json, write_json
+from groundling.files.web import untrusted_certificate
 from groundling.runs.log import WEBHOOK_VARIABLE
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import from_environment
@@ -18,6 +19,7 @@ Message = dict[str, Any]
 _STATE = "webhook.json"
 _MOST_WAITING = 50
 _MOST_RATES = 20
+_OF_THE_MESSAGE = (400, 413, 422)  # statuses that refuse one message, and say nothing of the next
 _RATE_LABELS = ("rate_set", "aircraft_class", "phase", "accident_type", "region", "operation", "change")
 
 
@@ -70,17 +72,36 @@ def _news(workspace: Workspace, record: Message, was_failing: bool, announced: s
     return [{"workspace": name, **facts, **message} for message in messages]
 
 
-def _post(url: str, message: Message) -> str | None:
-    """Returns why it failed. An error's own text is left out, since it may hold the address."""
+class _Failure(NamedTuple):
+    why: str
+    status: int | None = None  # of the reply, if there was one
+
+
+def _post(url: str, message: Message) -> _Failure | None:
+    """An error's own text is left out, since it may hold the address."""
     import httpx
 
     try:
         response = httpx.post(from_environment(url), json=message, timeout=10)
     except GroundlingError as error:
-        return str(error)
+        return _Failure(str(error))
     except (httpx.HTTPError, httpx.InvalidURL, ValueError, ImportError) as error:
-        return type(error).__name__
-    return None if response.is_success else f"it answered {response.status_code}"
+        return _Failure(untrusted_certificate(error) or type(error).__name__)
+    return None if response.is_success else _Failure(f"it answered {response.status_code}", response.status_code)
+
+
+def _deliver(url: str, queue: list[Message]) -> tuple[list[Message], str | None]:
+    """Those that still wait, and any trouble. One that is refused for itself is given up once a later one is taken."""
+    done, failure = 0, None
+    for number, message in enumerate(queue, 1):
+        failed = _post(url, message)
+        failure = failed or failure
+        if not failed:
+            done = number
+        elif failed.status not in _OF_THE_MESSAGE:
+            break
+    remedy = "the next run tries again" if queue[done:] else "that message is given up, since later ones were taken"
+    return queue[done:], failure and f"the webhook was not delivered ({failure.why}); {remedy}"
 
 
 def notify(workspace: Workspace, record: Message, was_failing: bool) -> str | None:
@@ -97,12 +118,7 @@ def notify(workspace: Workspace, record: Message, was_failing: bool) -> str | No
     news = _news(workspace, record, was_failing, state["announced"])
     versions = [each["release"] for each in news if each["event"] == "release"]
     announced = max([state["announced"] or record["release"] or "", *versions]) or None
-    waiting, trouble = [], None
-    for message in (*state["outbox"], *(each for each in news if each["event"] in events)):
-        failed = _post(url, message) if trouble is None or trouble.startswith("it answered 4") else trouble
-        if failed:  # one that is refused for itself does not hold back the rest
-            waiting.append(message)
-            trouble = failed
+    waiting, trouble = _deliver(url, [*state["outbox"], *(each for each in news if each["event"] in events)])
     with suppress(OSError):
         write_json(path, {"announced": announced, "outbox": waiting[-_MOST_WAITING:]})
-    return trouble and f"the webhook was not delivered ({trouble}); the next run tries again"
+    return trouble
