@@ -26,6 +26,7 @@ from groundling.schemas.config import Config
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import from_environment
 from groundling.warehouse import publishing
+from groundling.warehouse.backends import backend
 from groundling.warehouse.diff import compare
 from groundling.warehouse.pushing import push
 from groundling.warehouse.releases import Release, Store
@@ -142,8 +143,7 @@ def push_all(workspace: Workspace) -> Outcome:
     outcome = Outcome()
     for address in workspace.config.publish_to:
         try:
-            address = from_environment(address)
-            target = Store(address if "://" in address else workspace.root / address)
+            target = Store(backend(from_environment(address), workspace.root))
             pushed = push(Store(workspace.releases), target, every_release=False)
             outcome.notes += [*pushed.notes, *(f"{target.backend}: restored {name}" for name in pushed.restored)]
             outcome.problems += [f"publish_to: {problem}" for problem in pushed.problems]

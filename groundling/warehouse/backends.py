@@ -1,6 +1,7 @@
 """A folder of a store: on disk, at a web address, in S3, or anywhere else that fsspec knows."""
 
 import logging
+import os
 import random
 import re
 import time
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import unquote
 
 from groundling.files.atomic import replacing
 from groundling.files.web import RetryingGet
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
     import httpx
 
 Change = Callable[[bytes | None], bytes | None]  # from a file's bytes to new ones, or to None to leave it
+INDEX = "index.json"
+LATEST = "latest"
+_CHANGING = (INDEX, LATEST)  # the only files of a store that do, so that a proxy or a CDN must not keep them
 _LOCK_WAIT_S = 120
 _TRIES = 12
 _DENIED = ("AccessDenied", "403")  # also what S3 says of an absent key, to a caller who may not list
@@ -98,7 +103,8 @@ class WebBackend(FolderBackend):
             return response.read()
 
         try:
-            return RetryingGet((self / name).address).get(body)
+            headers = {"Cache-Control": b"no-cache"} if name in _CHANGING else {}
+            return RetryingGet((self / name).address, headers).get(body)
         except GroundlingError as error:
             raise GroundlingError(f"{self} cannot be reached: {error}") from None
 
@@ -131,10 +137,15 @@ class FsspecBackend(FolderBackend):
         import fsspec
 
         logging.getLogger("fsspec").setLevel(logging.ERROR)
+        scheme = self.address.partition("://")[0].lower()
+        if scheme not in fsspec.available_protocols():
+            raise GroundlingError(f"{self} is no kind of store; give a folder, or an s3, http or https address")
         try:
             yield fsspec.core.url_to_fs(self.address, use_listings_cache=False)[0]
-        except ImportError:
-            raise GroundlingError(f"{self} needs the s3 extra: install groundling with [s3]") from None
+        except ImportError as error:
+            module = getattr(error.__cause__, "name", None) or error.name
+            needs = "the s3 extra: install groundling with [s3]" if module == "s3fs" else f"the package {module}"
+            raise GroundlingError(f"{self} needs {needs}") from None
         except GroundlingError:
             raise
         except Exception as error:  # each back end has errors of its own, and their text may hold a secret
@@ -191,6 +202,9 @@ class S3Backend(FsspecBackend):
         bucket, _, key = f"{self.address}/{name}".partition("://")[2].partition("/")
         return {"Bucket": bucket, "Key": key}
 
+    def _upload(self, name: str, data: bytes) -> dict[str, Any]:
+        return self._object(name) | {"Body": data} | ({"CacheControl": "no-cache"} if name in _CHANGING else {})
+
     def _read(self, name: str) -> tuple[bytes | None, str | None]:
         from fsspec.asyn import sync
 
@@ -205,13 +219,13 @@ class S3Backend(FsspecBackend):
 
     def write(self, name: str, data: bytes) -> None:
         with self._filesystem() as filesystem:
-            filesystem.call_s3("put_object", **self._object(name), Body=data)
+            filesystem.call_s3("put_object", **self._upload(name, data))
 
     def _replace(self, name: str, data: bytes, tag: str | None) -> bool:
         condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
         with self._filesystem() as filesystem:
             try:
-                filesystem.call_s3("put_object", **self._object(name), Body=data, **condition)
+                filesystem.call_s3("put_object", **self._upload(name, data), **condition)
                 return True
             except OSError as error:
                 if _code(error) in _OVERTAKEN:
@@ -221,10 +235,13 @@ class S3Backend(FsspecBackend):
         return super()._replace(name, data, tag)
 
 
-def backend(location: Path | str) -> FolderBackend:
-    address = str(location).removeprefix("file://")
+def backend(location: Path | str, base: Path = Path()) -> FolderBackend:
+    """A relative path starts from `base`."""
+    address = str(location)
+    if url := re.match(r"(?i)file://(?:localhost(?=/))?(?:/(?=[a-z]:))?(.*)", address):
+        address = unquote(url[1])
     scheme, mark, _ = address.lower().partition("://")
     if not mark:
-        return FolderBackend(Path(address).resolve().as_posix())
+        return FolderBackend((base / os.path.expanduser(address)).resolve().as_posix())  # noqa: PTH111 - it never raises
     kinds: dict[str, type[FolderBackend]] = {"http": WebBackend, "https": WebBackend, "s3": S3Backend, "s3a": S3Backend}
     return kinds.get(scheme, FsspecBackend)(address)

@@ -15,7 +15,7 @@ from groundling.files.ignored_files import is_ignored
 from groundling.schemas.errors import GroundlingError, WithdrawnReleaseWarning, suggest
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import FORMAT_VERSION
-from groundling.warehouse.backends import FolderBackend, backend
+from groundling.warehouse.backends import INDEX, LATEST, FolderBackend, backend
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from groundling.lookup.type_rates import TypeRates
 
 MANIFEST = "datapackage.json"
-INDEX = "index.json"
-LATEST = "latest"
 PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler
@@ -11,8 +12,10 @@ import pytest
 from harness import COMMAND, ONE_MORE, Steward, contents, free_port, run, write
 
 from groundling import GroundlingError, open_release
+from groundling.pipeline.publish import push_all
 from groundling.warehouse.index import merge_into
 from groundling.warehouse.releases import Store
+from groundling.warehouse.workspace import Workspace
 from validation.reliability.loopback import Bucket, serving
 
 
@@ -176,3 +179,29 @@ def test_reading_through_a_proxy(published, tmp_path):
     with serving(partial(Guarded, directory=published.root)) as proxy:
         pull = [*COMMAND, "pull", nobody, "--out", tmp_path / "copy"]
         assert subprocess.run(pull, env={"HTTP_PROXY": proxy}, capture_output=True).returncode == 0
+
+
+def test_a_stores_address_means_what_it_does_elsewhere(published, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    for address, folder in (("~/store", "home/store"), ((tmp_path / "My Store").as_uri(), "My Store")):
+        assert published("push", address).status == 0 and (tmp_path / folder / "latest").exists()
+        assert open_release(address).version == open_release(published.root).version
+    published.configure('publish_to = ["~/copy", "near"]')
+    assert push_all(Workspace(published.root)).problems == []
+    assert (tmp_path / "home" / "copy" / "latest").exists() and (published.root / "near" / "latest").exists()
+
+
+def test_a_store_that_needs_another_package_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gcsfs", None)  # so that nothing is asked, even where it is installed
+    with pytest.raises(GroundlingError, match="needs the package gcsfs"):
+        open_release("gs://tables")
+    with pytest.raises(GroundlingError, match="is no kind of store"):
+        open_release("s4://tables")
+
+
+def test_only_the_files_that_change_are_kept_from_a_cdn(published, bucket):
+    assert published("push", "s3://tables/cdn").status == 0
+    keys = [each["Key"] for each in bucket.client.list_objects_v2(Bucket="tables", Prefix="cdn/")["Contents"]]
+    heads = {key: bucket.client.head_object(Bucket="tables", Key=key) for key in keys}
+    controlled = {key: head["CacheControl"] for key, head in heads.items() if "CacheControl" in head}
+    assert controlled == {"cdn/index.json": "no-cache", "cdn/latest": "no-cache"}
