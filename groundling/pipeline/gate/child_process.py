@@ -7,7 +7,6 @@ it, or if it fails, the library is imported here.
 import atexit
 import os
 import pickle
-import queue
 import subprocess
 import sys
 import threading
@@ -70,26 +69,17 @@ def unexpected_rows(frame: pd.DataFrame, name: str, /, **arguments: Any) -> list
 
 
 def _serve() -> None:
-    questions: queue.SimpleQueue[tuple[pd.DataFrame, str, dict[str, Any]]] = queue.SimpleQueue()
+    """Its input is read only once the library has loaded: on Windows, a waiting read can hang SciPy's import."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing which the library prints is taken for a reply
-
-    def listen() -> None:
-        try:
-            while True:
-                questions.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
     try:
         with without_garbage_collection():
             expectations.load()
         while True:
-            pickle.dump(expectations.run_expectation_here(*questions.get()), replies)
+            pickle.dump(expectations.run_expectation_here(*pickle.load(sys.stdin.buffer)), replies)
             replies.flush()
     finally:
-        os._exit(1)
+        os._exit(0)
 
 
 if __name__ == "__main__":
