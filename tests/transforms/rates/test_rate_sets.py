@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from harness import ACCIDENTS, MOVEMENTS
 
-from groundling import open_release
+from groundling import GroundlingError, open_release
 from groundling.files.database import scratch_database
 from groundling.pipeline.derive.model_tables import model_tables
 from groundling.schemas import tables
@@ -183,3 +183,27 @@ def test_a_set_is_split_by_what_its_types_say(steward, dimension, label, other):
     )
     row = rate(found, "split", "all", **{dimension: label})
     assert (row.crashes, row.exposure) == (1, 4000)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_regions_that_overlap_are_refused_in_either_order(steward, order):
+    regions = "\n".join(['regions.europe = ["GB", "FR"]', 'regions.britain = ["United Kingdom"]'][::order])
+    with pytest.raises(GroundlingError, match="GB is in both (europe and britain|britain and europe)"):
+        tables_of(
+            steward, ACCIDENTS, MOVEMENTS, config=f'[[rate_sets]]\nname = "both"\ndimensions = ["region"]\n{regions}'
+        )
+
+
+def test_only_the_main_years_of_a_background_rate_follow_the_movements(steward):
+    config = """[[rate_sets]]
+name = "own"
+[[rate_sets]]
+name = "own"
+years = [2018, 2019]
+also_years = [[2018, 2018]]
+classes = ["jet"]
+land_area_km2 = { England = 1000 }
+follows_movements = true
+"""
+    rates = tables_of(steward, ACCIDENTS, MOVEMENTS, config=config)["crash_rates"].query("exposure_unit == 'km2_year'")
+    assert dict(zip(rates.rate_set, rates.exposure, strict=True)) == {"own": 3000, "own-2018-2018": 1000}
