@@ -32,13 +32,13 @@ def among(expression: str, texts: Iterable[object]) -> str:
     return f"coalesce({expression} in ({listed}), false)" if listed else "false"
 
 
-def _without_wildcards(path: Path) -> str:
+def without_wildcards(path: Path) -> str:
     return "".join(f"[{char}]" if char in "*?[" else char for char in path.as_posix())
 
 
 def parquet(paths: Iterable[Path]) -> str:
     """A scan of exactly these files. A folder may have a wildcard or an equals sign in its name."""
-    names = ", ".join(literal(_without_wildcards(path)) for path in paths)
+    names = ", ".join(literal(without_wildcards(path)) for path in paths)
     return f"read_parquet([{names}], union_by_name = true, hive_partitioning = false, filename = '_file')"
 
 

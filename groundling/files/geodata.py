@@ -23,6 +23,7 @@ from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
 from groundling.files import limits
+from groundling.files.atomic import link_or_copy
 from groundling.files.unpack import ZIP_MARK, check_size, first_bytes, members
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import decoded_text
@@ -205,6 +206,17 @@ def _unzipped(path: Path, scratch: Path) -> Path:
     return scratch / f"layer{mains[0].suffix}"
 
 
+def _under_plain_name(path: Path, scratch: Path) -> Path:
+    """pyogrio takes a path with such marks as ! or # for an address, and would open another file."""
+    if not re.search("[!#?;]", str(path)):
+        return path
+    suffix = re.sub(r"[^\w.]", "", path.suffix)
+    for other in companions(path):
+        link_or_copy(other, scratch / f"layer{other.name.removeprefix(path.stem)}")
+    link_or_copy(path, scratch / f"layer{suffix}")
+    return scratch / f"layer{suffix}"
+
+
 def _layer(path: Path, name: str, layer: str | None, layer_key: str, points: bool) -> Layer:
     if first_bytes(path).startswith((_GEOPACKAGE, _SHAPEFILE)):
         return BinaryLayer(path, name, layer, layer_key, points)
@@ -227,8 +239,14 @@ def opened_layer(path: Path, layer: str | None, layer_key: str, points: bool = T
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pyogrio")
         try:
-            inner = _unzipped(path, Path(scratch)) if first_bytes(path).startswith(ZIP_MARK) else path
-            yield _layer(inner, path.name, layer, layer_key, points)
+            is_zipped = first_bytes(path).startswith(ZIP_MARK)
+            yield _layer(
+                (_unzipped if is_zipped else _under_plain_name)(path, Path(scratch)),
+                path.name,
+                layer,
+                layer_key,
+                points,
+            )
         except (*_MALFORMED, DataLayerError, DataSourceError) as error:
             raise GroundlingError(f"{path.name} cannot be read: {error}") from None
 

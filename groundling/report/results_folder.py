@@ -1,5 +1,6 @@
 """A study's results as a folder of files."""
 
+import shutil
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +16,9 @@ def write_results(assessment: Assessment, out: Path, formats: Iterable[str] = ()
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out, prefix=".", suffix=".partial") as name:
         folder = Path(name)
-        write_data(assessment, folder, {*formats, *assessment.plan.study.output.formats})
+        with tempfile.TemporaryDirectory() as plain:  # pyogrio misreads a path with such marks as ! or #
+            write_data(assessment, Path(plain), {*formats, *assessment.plan.study.output.formats})
+            shutil.copytree(plain, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
         (folder / "report.html").write_text(study_report(assessment), "utf-8")
         (folder / "map.svg").write_text(map_svg(assessment), "utf-8")
         inputs = {path.resolve() for path in assessment.plan.inputs}

@@ -1,5 +1,7 @@
 """Read-only SQL over the records and the latest release."""
 
+from pathlib import Path
+
 import duckdb
 import pandas as pd
 
@@ -12,7 +14,8 @@ from groundling.warehouse.workspace import Workspace
 def query(workspace: Workspace, sql: str) -> pd.DataFrame:
     """One SELECT, which can see the records and releases and no other file."""
     with warehouse(workspace) as connection:
-        folders = ", ".join(database.literal(folder.as_posix()) for folder in (workspace.batches, workspace.releases))
+        own = (workspace.batches, workspace.releases)
+        folders = ", ".join(map(database.literal, [*map(Path.as_posix, own), *map(database.without_wildcards, own)]))
         connection.execute(f"""
             set allowed_directories = [{folders}];
             set enable_external_access = false;

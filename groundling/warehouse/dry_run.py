@@ -6,14 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from groundling.files.atomic import link_or_copy
 from groundling.warehouse.workspace import Workspace
-
-
-def _link(source: str, target: str) -> None:
-    try:
-        Path(target).symlink_to(source)
-    except OSError:  # Windows may not allow links
-        shutil.copyfile(source, target)
 
 
 class DryRunWorkspace(Workspace):
@@ -29,7 +23,7 @@ class DryRunWorkspace(Workspace):
         self.catalogue = scratch / real.catalogue.name
         for folder in (real.batches, real.cache):
             if folder.exists():
-                shutil.copytree(folder, scratch / folder.relative_to(real.root), copy_function=_link)
+                shutil.copytree(folder, scratch / folder.relative_to(real.root), copy_function=link_or_copy)
 
     def staging(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self._scratch))

@@ -1,9 +1,12 @@
 import csv
 import json
+import shutil
 import zipfile
 
 import pytest
-from harness import ACCIDENTS, MOVEMENTS, contents, run, write
+from harness import ACCIDENTS, MOVEMENTS, Steward, contents, run, write
+
+from groundling import open_release
 
 BAD = "record_id,date,mtow_kg,latitude,longitude\nG,2020-01-31,73000,95,1\nB,2020-01-31,73 t,,\n"
 CORRECTIONS = "action,record_id,column,old,new,reason\n"
@@ -109,3 +112,11 @@ def test_templates_can_be_filled_in(steward, tmp_path):
 def test_mistakes_get_a_message_and_a_status(steward, arguments, status, message):
     outcome = steward(*arguments)
     assert outcome.status == status and message in outcome.err and not outcome.out
+
+
+def test_sql_in_a_workspace_with_wildcards_in_its_name(small, tmp_path):
+    steward = Steward(shutil.copytree(small, tmp_path / "ws [2024] *?"))
+    found = steward(
+        "sql", "select count(*) as n from accidents union all select count(*) from formulas", "--format", "json"
+    )
+    assert [row["n"] for row in found.json] == [3, len(open_release(steward.root).table("formulas"))]

@@ -224,3 +224,15 @@ def test_an_address_inside_the_fence_has_no_risk_and_a_missing_column_is_named(b
     write_results(found, tmp_path / "out")
     with pytest.raises(GroundlingError, match=r"lacks the columns latitude; it has a, b.*addresses.columns"):
         assess(at_a_point(addresses={"path": str(write(tmp_path / "a.csv", "a,b\n1,2\n"))}), britain)
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
+def test_marks_in_a_path_are_only_text(britain, tmp_path, suffix):
+    (tmp_path / "plain").mkdir()
+    gis_file(tmp_path / "plain" / f"people{suffix}", [BLOCK], people=[400.0])
+    folder = (tmp_path / "plain").rename(tmp_path / "a!b #1;c")
+    study = at_a_point(population={"path": str(folder / f"people{suffix}")}, grid={"levels": [1e-4]})
+    assessment = assess(study, britain)
+    assert assessment.summary["scenarios"][0]["societal"]["people"] == pytest.approx(400)
+    write_results(assessment, folder / "results", ["gpkg"])
+    assert features_in((folder / "results" / "results.gpkg").read_bytes(), layer="contours")[2]["level"] == [1e-4]
