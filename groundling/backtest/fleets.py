@@ -1,12 +1,12 @@
 """Past movements as aircraft types, and what a preset says of one movement by each."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from groundling.maths.location import Mixture
+from groundling.risk.inputs.class_rates import Uncovered
 from groundling.risk.inputs.models import Models
 from groundling.risk.planning import plan
 from groundling.schemas.errors import GroundlingError, suggest
@@ -72,9 +72,11 @@ def hazards_of(preset: str, models: Models, aircraft_type: str, operation: str) 
     }
     try:
         (case,) = plan(study, models, other_models=False).cases
-    except GroundlingError as error:  # its advice is for the writer of a study
-        cause = str(error).removeprefix("the study: ").removeprefix("traffic[1]: ")
-        raise GroundlingError(re.split(r";|, so name", cause)[0]) from None
+    except GroundlingError as error:  # where in the study it lies, and how to mend that, are of no use here
+        cause = error
+        while isinstance(cause.__cause__, GroundlingError):
+            cause = cause.__cause__
+        raise GroundlingError(cause.what if isinstance(cause, Uncovered) else str(cause)) from None
     hazards = []
     for stream in case.streams:
         if stream.excluded is not None:

@@ -8,7 +8,7 @@ from groundling.maths.geometry import Direction
 from groundling.risk.field import caveats
 from groundling.risk.field.cases import Case
 from groundling.risk.field.fences import Fences
-from groundling.risk.field.hazards import OMITTED, Streams, resolve_model
+from groundling.risk.field.hazards import Streams, resolve_model
 from groundling.risk.field.mismatches import mismatches, undeclared
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.site import SiteBuilder
@@ -21,10 +21,6 @@ _CHOICES = {
     "location": ("location_models", "model"),
     "consequence": ("consequence_models", "model"),
 }
-
-
-def _omissions(case: Case) -> set[str]:
-    return {warning for warning in case.warnings if warning.startswith(OMITTED)}
 
 
 def _same_crashes(one: Case, other: Case) -> bool:
@@ -68,6 +64,7 @@ class CaseBuilder:
             warnings,
             mismatches(streams, models),
             fences.airport,
+            len(source.omitted),
         )
 
     def _with_other(self, base: Case, rows: Labelled, key: str, name: str) -> Case | None:
@@ -80,7 +77,7 @@ class CaseBuilder:
         except GroundlingError:
             return None
         movements, wanted = (sum(stream.movements for stream in each.streams) for each in (case, base))
-        if movements < wanted or len(_omissions(case)) > len(_omissions(base)):
+        if movements < wanted or case.omissions > base.omissions:
             return None
         if key == "consequence" and any(row["function"] == "given" for row in self.models.rows(*_CHOICES[key], name)):
             return None  # it has a lethality and no area

@@ -56,7 +56,7 @@ def plan(source: Path | str | Mapping[str, Any], models: Models, other_models: b
     try:
         planned = _plan(study, folder, models)
     except GroundlingError as error:
-        raise GroundlingError(f"{where}: {error}") from None
+        raise GroundlingError(f"{where}: {error}") from error
     if not isinstance(source, Mapping):
         planned.notes += encoding_notes(Path(source))
         planned.text = decoded_text(Path(source))

@@ -8,6 +8,7 @@ import pandas as pd
 from groundling.files import database
 from groundling.files.spreadsheet import plain_rows
 from groundling.pipeline.records import release_inputs, warehouse
+from groundling.schemas.config import RateSet
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, UNKNOWN
 from groundling.warehouse.releases import Release
@@ -53,11 +54,22 @@ def _of_rate_set(rows: pd.DataFrame, rate: dict[str, Any]) -> pd.DataFrame:
     return rows[(rows.rate_set == rate["rate_set"]) & (rows.exposure_unit == rate["exposure_unit"])]
 
 
-def _pooled_classes(rate: dict[str, Any]) -> list[str]:
-    """The classes that share a pooled rate. Its basis starts `rate_set|exposure_unit|class+class`."""
-    if rate["origin"] == "derived" and "are pooled" in (rate["note"] or ""):
-        return rate["basis"].split("|")[2].split("+")
-    return []
+def _pooled_classes(release: Release, rate: dict[str, Any]) -> list[str]:
+    """The classes that share a pooled rate."""
+    pairs = _of_rate_set(release.table("rate_comparisons"), rate)
+    pairs = pairs[pairs.pooled & (pairs.phase == rate["phase"]) & (pairs.accident_type == rate["accident_type"])]
+    own = pairs[(pairs.aircraft_class == rate["aircraft_class"]) | (pairs.other_class == rate["aircraft_class"])]
+    is_split = any(rate[name] != ALL for name in DIMENSIONS if name != "accident_type")
+    return [] if is_split else [*own.aircraft_class, *own.other_class]
+
+
+def _is_a_share(release: Release, rate: dict[str, Any]) -> bool:
+    """Whether its set divides one rate between the phases by stated shares."""
+    return any(
+        spec.phase_shares and (spec.name, spec.exposure_unit) == (rate["rate_set"], rate["exposure_unit"])
+        for stated in release.manifest["configuration"]["rate_sets"]
+        for spec in RateSet.model_validate(stated).with_other_years
+    )
 
 
 def _within(
@@ -68,25 +80,26 @@ def _within(
     With `shared`, also those of unknown place or operation and so on, of which the rate has a share.
     """
     rows = _of_rate_set(rows, rate)
-    pooled = _pooled_classes(rate) if len(rows) else []
+
     labels = ["aircraft_class", *DIMENSIONS]
     if phases:
         labels.append("phase")
     for column in labels:
         if rate[column] != ALL:
             unknown = [UNKNOWN] if shared and column in DIMENSIONS else []
-            rows = rows[rows[column].isin([rate[column], *also, *pooled, *unknown])]
+            rows = rows[rows[column].isin([rate[column], *also, *unknown])]
     return rows
 
 
 def explain_rate(workspace: Workspace, release: Release, labels: Mapping[str, str | None]) -> dict[str, Any]:
     rate = _one_rate(release, labels)
-    own_phase = "share" not in rate["method"]  # a rate that is a share of another rests on all its crashes
+    own_phase = not _is_a_share(release, rate)  # such a rate rests on the crashes of both phases
+    pooled = _pooled_classes(release, rate if own_phase else rate | {"phase": ALL})
     records = release.table("rate_records")
     counted = records[records.outcome == COUNTED]
     unlabelled = dict.fromkeys((name for name in DIMENSIONS if name != "accident_type"), UNKNOWN)
-    counted = _within(counted.fillna(unlabelled), rate, [], own_phase, shared=True)
-    left_out = _within(records[records.outcome != COUNTED], rate, [UNKNOWN], phases=False)
+    counted = _within(counted.fillna(unlabelled), rate, pooled, own_phase, shared=True)
+    left_out = _within(records[records.outcome != COUNTED], rate, [UNKNOWN, *pooled], phases=False)
     inputs = release_inputs(workspace, release)
     with warehouse(workspace, release) as connection:
         lineage = database.fetch(connection, _LINEAGE)
@@ -94,7 +107,7 @@ def explain_rate(workspace: Workspace, release: Release, labels: Mapping[str, st
     def traced(rows: pd.DataFrame) -> list[dict[str, Any]]:
         return plain_rows(rows[_TRACED_COLUMNS].merge(lineage, how="left"))
 
-    exposure = _within(release.table("rate_exposure"), rate | {"accident_type": ALL}, [])
+    exposure = _within(release.table("rate_exposure"), rate | {"accident_type": ALL}, pooled)
     if rate["exposure_unit"] == "km2_year":  # every class has the same land
         exposure = exposure[exposure.aircraft_class == exposure.aircraft_class.min()]
     by_year = exposure.groupby(["outcome", "source", "year"], dropna=False).exposure.sum().reset_index()

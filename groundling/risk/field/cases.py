@@ -28,6 +28,7 @@ class Case:
     warnings: list[str] = field(default_factory=list)
     mismatches: list[str] = field(default_factory=list)
     fence: BaseGeometry | None = None  # the study's boundary, or the stand-in that a rate needed
+    omissions: int = 0  # the kinds of traffic or accident that its models do not cover
     other_models: dict[tuple[str, str], "Case"] = field(default_factory=dict)  # by the key of [model] and its value
     points: list[complex] = field(default_factory=list)
     buildings: list[complex] = field(default_factory=list)

@@ -19,7 +19,6 @@ from groundling.schemas.study import Model, Traffic
 from groundling.schemas.vocabulary import LIGHT_KG, phase_of
 
 OWN_RATES = "the study itself"
-OMITTED = "Omitted"
 _LEAST_BEYOND = 1e-4  # of a type's crashes must fall beyond a fence, for a density there to mean anything
 _DEFAULTED_KEYS = ("rates", "location", "consequence")  # what a study with no preset takes from NATS's
 _PRESET_KEYS = (*_DEFAULTED_KEYS, "shape")
@@ -78,10 +77,8 @@ def resolve_model(model: Model, changes: Model, models: Models, notes: list[str]
     light = {"light_location": preset["light_location"]} if preset["light_location"] else {}
     resolved = Model(**(light | {key: preset[key] for key in keys} | given))
     if resolved.location is None:
-        raise GroundlingError(
-            f"model.location is missing: preset {resolved.preset} has no published one, so name a fitted or supplied "
-            "model"
-        )
+        what = f"model.location is missing: preset {resolved.preset} has no published one"
+        raise Uncovered(what, "name a fitted or supplied model")
     models.named("crash_rates", "rate_set", resolved.rates or "", "model.rates")
     models.named("location_models", "model", resolved.location, "model.location")
     models.named("consequence_models", "model", resolved.consequence or "", "model.consequence")
@@ -106,6 +103,7 @@ class Streams:
         self.site = fences.site
         self.notes = notes
         self.warnings = warnings
+        self.omitted: set[str] = set()
         self.rate_sets: dict[str, RateSet] = {}
         self.track = cache(site_builder.track)
         self.outcomes = cache(models.outcomes)
@@ -120,9 +118,9 @@ class Streams:
                     if movements:
                         streams += self._stream(row, place, phase, movements)
             except Uncovered as error:
-                raise GroundlingError(f'{where}: {error}; or set model.uncovered = "omit"') from None
+                raise GroundlingError(f'{where}: {error}; or set model.uncovered = "omit"') from error
             except GroundlingError as error:
-                raise GroundlingError(f"{where}: {error}") from None
+                raise GroundlingError(f"{where}: {error}") from error
         if not streams:
             raise GroundlingError("traffic: there are no landings or takeoffs that the models cover")
         return streams
@@ -135,7 +133,8 @@ class Streams:
     def _omit(self, problem: Uncovered) -> None:
         if self.model.uncovered == "error":
             raise problem
-        self.warnings.append(f"{OMITTED}, so the risk is understated: {str(problem).partition(';')[0]}.")
+        self.omitted.add(problem.what)
+        self.warnings.append(f"Omitted, so the risk is understated: {problem.what}.")
 
     def _type(self, row: Traffic) -> Row | None:
         if not row.aircraft_type or row.describes_itself:
@@ -210,16 +209,16 @@ class Streams:
         for_helicopters = bool(model.scope.get("helicopters"))
         if at_pad != for_helicopters or (helicopter and not at_pad and not row.location):
             raise Uncovered(
-                f"location model {model.name} does not cover {label} at {place.name}; helicopters need a helipad and "
-                "a helicopter model"
+                f"location model {model.name} does not cover {label} at {place.name}",
+                "helicopters need a helipad and a helicopter model",
             )
         if at_pad and (self._type(row) or facts).get("category") == "airplane":
             raise GroundlingError(f"{label} is an aeroplane, and {place.name} is a helipad")
         if limit := model.scope.get("max_mtow_kg"):
             if lightest and (lightest > limit or (not mass and lightest == limit)):
                 raise Uncovered(
-                    f"location model {model.name} is for aircraft up to {limit:,.0f} kg, and does not cover {label}; "
-                    "give another location"
+                    f"location model {model.name} is for aircraft up to {limit:,.0f} kg, and does not cover {label}",
+                    "give another location",
                 )
             if not heaviest:
                 self.notes.append(

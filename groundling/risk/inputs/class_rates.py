@@ -19,6 +19,10 @@ _FILTERS = [name for name in DIMENSIONS if name != "accident_type"]
 class Uncovered(GroundlingError):
     """The chosen model says nothing of this class or type of accident. A study may omit it, and says so."""
 
+    def __init__(self, what: str, remedy: str = "") -> None:
+        super().__init__(f"{what}; {remedy}" if remedy else what)
+        self.what = what
+
 
 class ClassRates(NamedTuple):
     by_type: dict[str, Rate]  # what the set does not split by accident type is under the phase's own name
@@ -64,15 +68,15 @@ class RateSet:
                     )
                 return found
             raise Uncovered(
-                f"aircraft_type {aircraft_type['aircraft_type']} has no class that {self.name} covers; give "
-                "aircraft_class or rates"
+                f"aircraft_type {aircraft_type['aircraft_type']} has no class that {self.name} covers",
+                "give aircraft_class or rates",
             )
         if list(self.classes) == [ALL]:
             return ALL
         if stated:
             raise Uncovered(
-                f"aircraft_class is {stated!r}, which {self.name} does not cover; "
-                f"{suggest(stated, self.classes.values())}"
+                f"aircraft_class is {stated!r}, which {self.name} does not cover",
+                suggest(stated, self.classes.values()),
             )
         raise GroundlingError(f"give aircraft_class or rates; for {self.name}, {suggest('', self.classes.values())}")
 
@@ -82,8 +86,8 @@ class RateSet:
         chosen = operation_among(offered, stated, executive)
         if chosen is None:
             raise Uncovered(
-                f"operation is {stated!r}, which {self.name} does not cover for {aircraft_class}; "
-                f"{suggest(stated, offered)}"
+                f"operation is {stated!r}, which {self.name} does not cover for {aircraft_class}",
+                suggest(stated, offered),
             )
         if chosen.lower() != (stated or ALL) and offered != {ALL}:
             self.notes.append(
