@@ -106,7 +106,9 @@ def check_staged(workspace: Workspace, folder: Path) -> Outcome:
     latest = latest_release(workspace)
     inputs = release_inputs(workspace, release)
     results = [
-        *built_in_expectations(read_measures(candidate_folder(workspace, candidate)), release, latest),
+        *built_in_expectations(
+            read_measures(candidate_folder(workspace, candidate)), release, latest, workspace.cache / "gate"
+        ),
         *_stewards_results(workspace, release, inputs.config),
     ]
     verdict = verdict_on(results, inputs.acceptances)

@@ -1,7 +1,11 @@
 """What the gate checks, and what it can find."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from groundling.schemas.config import Acceptance
 
 
 class Check(NamedTuple):
@@ -56,10 +60,35 @@ _CHECKS = (
 CHECKS = {check.name: check for check in _CHECKS}
 
 
+class Failure(NamedTuple):
+    detail: str
+    value: float | None = None  # that was judged, or the number of rows that failed
+
+
 @dataclass(frozen=True)
 class CheckResult:
     """One expectation's result: how many things it judged, and what is wrong with each subject that failed."""
 
     check: Check
     count: int
-    failures: dict[str, str] = field(default_factory=dict)
+    failures: dict[str, Failure] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Stewards accept it by its id, which is its check and its subject, and holds no part of a sentence."""
+
+    id: str
+    severity: str
+    detail: str
+    accepted: str | None  # the steward's reason
+    check: str
+    subject: str
+    value: float | None
+
+
+def finding(check: Check, subject: str, failure: Failure, accepted: Sequence[Acceptance]) -> Finding:
+    name = f"{check.name}:{subject}"
+    reason = {each.finding: each.reason for each in accepted if check.acceptable}.get(name)
+    value = float(failure.value) if failure.value is not None and math.isfinite(failure.value) else None
+    return Finding(name, check.severity, failure.detail, reason, check.name, subject, value)

@@ -4,12 +4,14 @@ Each finding names that release, so that accepting it does not excuse a later ch
 """
 
 import math
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from groundling.pipeline.gate.checks import CHECKS, CheckResult
+from groundling.pipeline.gate.checks import CHECKS, CheckResult, Failure
 from groundling.pipeline.gate.child_process import run_expectation
 from groundling.pipeline.gate.plausibility import NAMED_MODELS, main_rates, out_of_order, out_of_range
 from groundling.schemas.tables import RELEASE_TABLES
@@ -20,8 +22,24 @@ from groundling.warehouse.releases import Release
 _FEW_ROWS = 20  # a table this short can halve by chance
 
 
-def vanished(new: Release, old: Release) -> Iterator[CheckResult]:
-    for table, column in NAMED_MODELS.values():
+def since(old: Release, new: Release) -> Iterator[CheckResult]:
+    """Only the tables that have changed are looked at."""
+    changed = [name for name in new.tables if old.hashes.get(f"{name}.csv") != new.hashes[f"{name}.csv"]]
+    results = [*_vanished(new, old, changed), *_shrunk(new, old, changed)]
+    if "records" in changed or "rate_exposure" in changed:
+        results += _changed_volumes(new, old)
+    if "crash_rates" in changed:
+        results += _moved_rates(new, old)
+    for result in results:
+        yield replace(result, failures={f"{key} since {old.version}": each for key, each in result.failures.items()})
+
+
+def is_drift(finding_id: str) -> bool:
+    return bool(re.search(r" since \d{8}T\d{6}Z-\w+$", finding_id))
+
+
+def _vanished(new: Release, old: Release, changed: Sequence[str]) -> Iterator[CheckResult]:
+    for table, column in (each for each in NAMED_MODELS.values() if each[0] in changed):
         now = new.table(table)[[column]]
         before = old.table(table)[column].unique().tolist()
         failures = {}
@@ -29,13 +47,13 @@ def vanished(new: Release, old: Release) -> Iterator[CheckResult]:
             now, "expect_column_distinct_values_to_contain_set", column=column, value_set=before
         ).passed:
             failures = {
-                f"{table} {name} since {old.version}": f"{name} is in {table} of the last release, and not in this one"
+                f"{table} {name}": Failure(f"{name} is in {table} of the last release, and not in this one")
                 for name in sorted(set(before) - set(now[column]))
             }
         yield CheckResult(CHECKS["vanished"], len(before), failures)
 
 
-def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[CheckResult]:
+def _shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[CheckResult]:
     check = CHECKS["shrunk"]
     assert check.minimum
     for name in names:
@@ -47,7 +65,7 @@ def shrunk(new: Release, old: Release, names: Sequence[str]) -> Iterator[CheckRe
         if not run_expectation(
             now, "expect_table_row_count_to_be_between", min_value=math.ceil(check.minimum * before)
         ).passed:
-            failures[f"{name} since {old.version}"] = f"{name} falls from {before:,} rows to {len(now):,}"
+            failures[name] = Failure(f"{name} falls from {before:,} rows to {len(now):,}", len(now) / before)
         yield CheckResult(check, 1, failures)
 
 
@@ -60,19 +78,19 @@ def _volumes(release: Release) -> pd.Series:
     return pd.Series(volumes | {f"{source}:movements {year:.0f}": count for (source, year), count in movements.items()})
 
 
-def changed_volumes(new: Release, old: Release) -> Iterator[CheckResult]:
+def _changed_volumes(new: Release, old: Release) -> Iterator[CheckResult]:
     both = pd.DataFrame({"before": _volumes(old), "after": _volumes(new)}).dropna()
     both = both[both.max(axis=1) >= ENOUGH]
     factors = [factor_between(row.before, row.after) / YEARLY for row in both.itertuples()]
     both = both.assign(factor=pd.Series(factors, index=both.index, dtype=float)).reset_index(names="subject")
     failures = {
-        f"{row.subject} since {old.version}": f"the count moves from {row.before:,.0f} to {row.after:,.0f}"
+        row.subject: Failure(f"the count moves from {row.before:,.0f} to {row.after:,.0f}", row.factor)
         for row in out_of_range(both, "factor", None, CHECKS["volume"].maximum).itertuples()
     }
     yield CheckResult(CHECKS["volume"], len(both), failures)
 
 
-def moved_rates(new: Release, old: Release) -> Iterator[CheckResult]:
+def _moved_rates(new: Release, old: Release) -> Iterator[CheckResult]:
     before = main_rates(old.table("crash_rates"))
     after = main_rates(new.table("crash_rates"))
     rates = after.merge(before, on=[*RELEASE_TABLES["crash_rates"].keys, "label"], suffixes=("", "_old"))
@@ -85,7 +103,7 @@ def moved_rates(new: Release, old: Release) -> Iterator[CheckResult]:
     }
     for name, rows in failed.items():
         failures = {
-            f"{row.label} since {old.version}": f"the rate moves from {row.rate_old:.3g} to {row.rate:.3g}"
+            row.label: Failure(f"the rate moves from {row.rate_old:.3g} to {row.rate:.3g}", row.rate)
             for row in rows.itertuples()
         }
         yield CheckResult(CHECKS[name], len(rates), failures)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from groundling.pipeline.gate.checks import CHECKS, CheckResult
+from groundling.pipeline.gate.checks import CHECKS, CheckResult, Failure
 from groundling.pipeline.gate.child_process import unexpected_rows
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.validation import row_label
@@ -14,14 +14,14 @@ from groundling.warehouse.releases import Release
 
 _LARGEST = 1e300
 # Columns whose values must not fall from left to right.
-_ORDERED = (
-    ("crash_rates", ("period_start", "period_end")),
-    ("rate_trends", ("annual_change_lower", "annual_change", "annual_change_upper")),
-    ("rate_projections", ("rate_lower", "rate", "rate_upper")),
-    ("location_models", ("value_lower", "value", "value_upper")),
-    ("consequence_models", ("lethality_lower", "lethality", "lethality_upper")),
-    ("groundling_risk", ("annual_risk_lower", "annual_risk", "annual_risk_upper")),
-)
+_ORDERED = {
+    "crash_rates": ("period_start", "period_end"),
+    "rate_trends": ("annual_change_lower", "annual_change", "annual_change_upper"),
+    "rate_projections": ("rate_lower", "rate", "rate_upper"),
+    "location_models": ("value_lower", "value", "value_upper"),
+    "consequence_models": ("lethality_lower", "lethality", "lethality_upper"),
+    "groundling_risk": ("annual_risk_lower", "annual_risk", "annual_risk_upper"),
+}
 # A preset's column, and the table and column that it names a value of.
 NAMED_MODELS = {
     "rates": ("crash_rates", "rate_set"),
@@ -63,49 +63,56 @@ def measured(measures: Sequence[Measure]) -> Iterator[CheckResult]:
     for name, rows in table.groupby("check"):
         check = CHECKS[name]
         failed = out_of_range(rows, "value", check.minimum, check.maximum)
-        yield CheckResult(check, len(rows), dict(zip(failed.subject, failed.detail, strict=True)))
+        yield CheckResult(
+            check, len(rows), {row.subject: Failure(row.detail, row.value) for row in failed.itertuples()}
+        )
 
 
-def unique_keys(release: Release, names: Sequence[str]) -> Iterator[CheckResult]:
-    for name in names:
-        table = RELEASE_TABLES[name]
-        keys = release.table(name)[table.keys]
-        if len(table.keys) == 1:
-            repeated = unexpected_rows(keys, "expect_column_values_to_be_unique", column=table.keys[0])
-        else:
-            repeated = unexpected_rows(keys, "expect_compound_columns_to_be_unique", column_list=table.keys)
-        failures = {}
-        if repeated:
-            label = row_label(table, keys.loc[repeated[0]])
-            failures[name] = f"{name} has two rows for {label}; rename one of them"
-        yield CheckResult(CHECKS["unique_keys"], 1, failures)
+def of_table(name: str, rows: pd.DataFrame) -> Iterator[CheckResult]:
+    """The checks that need no other table."""
+    yield _unique_keys(name, rows)
+    if name in _ORDERED:
+        yield _ordered_columns(name, rows)
+    if name == "crash_rates":
+        yield from _plausible_rates(rows)
 
 
-def plausible_rates(release: Release) -> Iterator[CheckResult]:
-    rates = release.table("crash_rates")
+def _unique_keys(name: str, rows: pd.DataFrame) -> CheckResult:
+    """Each key is given a number, which the library compares far sooner than several columns of text."""
+    table = RELEASE_TABLES[name]
+    keys = rows.groupby(table.keys, dropna=False, sort=False).ngroup().to_frame("key")
+    failures = {}
+    if repeated := unexpected_rows(keys, "expect_column_values_to_be_unique", column="key"):
+        label = row_label(table, rows.loc[repeated[0]])
+        failures[name] = Failure(f"{name} has two rows for {label}; rename one of them", len(repeated))
+    return CheckResult(CHECKS["unique_keys"], 1, failures)
+
+
+def _plausible_rates(rates: pd.DataFrame) -> Iterator[CheckResult]:
     disordered = out_of_order(rates, ("rate_lower", "rate", "rate_upper"))
     infinite = out_of_range(rates, "rate", -_LARGEST, _LARGEST)
     outside = rates.loc[disordered.index.union(infinite.index)].groupby("rate_set").size()
-    failures = {str(name): f"{count} rates lie outside their bounds" for name, count in outside.items()}
+    failures = {str(name): Failure(f"{count} rates lie outside their bounds", count) for name, count in outside.items()}
     yield CheckResult(CHECKS["bounds"], rates.rate_set.nunique(), failures)
 
     per_movement = main_rates(rates).query("exposure_unit == 'movement'")
     for check in (CHECKS["impossible_rate"], CHECKS["high_rate"]):
         failures = {
-            row.label: f"the rate is {row.rate:.3g} a movement; are the movements complete, and not in thousands?"
+            row.label: Failure(
+                f"the rate is {row.rate:.3g} a movement; are the movements complete, and not in thousands?", row.rate
+            )
             for row in out_of_range(per_movement, "rate", check.minimum, check.maximum).itertuples()
         }
         yield CheckResult(check, len(per_movement), failures)
 
 
-def ordered_columns(release: Release) -> Iterator[CheckResult]:
-    for name, columns in _ORDERED:
-        rows = out_of_order(release.table(name), columns)
-        failures = {}
-        if len(rows):
-            first = row_label(RELEASE_TABLES[name], rows.iloc[0])
-            failures[name] = f"{', '.join(columns)} are not in that order in {len(rows):,} rows, such as {first}"
-        yield CheckResult(CHECKS["ordered"], 1, failures)
+def _ordered_columns(name: str, table: pd.DataFrame) -> CheckResult:
+    failures = {}
+    if len(rows := out_of_order(table, _ORDERED[name])):
+        first = row_label(RELEASE_TABLES[name], rows.iloc[0])
+        detail = f"{', '.join(_ORDERED[name])} are not in that order in {len(rows):,} rows, such as {first}"
+        failures[name] = Failure(detail, len(rows))
+    return CheckResult(CHECKS["ordered"], 1, failures)
 
 
 def references(release: Release) -> Iterator[CheckResult]:
@@ -114,8 +121,9 @@ def references(release: Release) -> Iterator[CheckResult]:
         known = release.table(table)[key].unique().tolist()
         rows = unexpected_rows(presets[[column]], "expect_column_values_to_be_in_set", column=column, value_set=known)
         failures = {
-            f"{presets.preset[row]} {column}": f"preset {presets.preset[row]} names {presets[column][row]}, "
-            f"which is not in {table}"
+            f"{presets.preset[row]} {column}": Failure(
+                f"preset {presets.preset[row]} names {presets[column][row]}, which is not in {table}"
+            )
             for row in rows
         }
         yield CheckResult(CHECKS["references"], len(presets), failures)

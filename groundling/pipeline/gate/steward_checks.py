@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from groundling.pipeline.gate.checks import Check, CheckResult
+from groundling.pipeline.gate.checks import Check, CheckResult, Failure
 from groundling.pipeline.gate.child_process import run_expectation
 from groundling.pipeline.gate.expectations import ExpectationResult
 from groundling.schemas.errors import GroundlingError
@@ -133,8 +133,8 @@ def own_expectations(entries: Sequence[Expect], read: Callable[[str], pd.DataFra
     for entry in entries:
         rows = _chosen_rows(read(entry.table), entry)
         if why := _why_idle(rows, entry):
-            yield CheckResult(_IDLE, 1, {entry.subject: f"it judged nothing: {why}"})
+            yield CheckResult(_IDLE, 1, {entry.subject: Failure(f"it judged nothing: {why}")})
             continue
         complaint = _complaint(rows, entry)
         check = Check(EXPECT, entry.severity, f"{entry.subject}, from {CONFIG}")
-        yield CheckResult(check, len(rows), {entry.subject: complaint} if complaint else {})
+        yield CheckResult(check, len(rows), {entry.subject: Failure(complaint)} if complaint else {})

@@ -6,9 +6,12 @@ A batch names its files after their source: a download by the source's name alon
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from groundling.files.atomic import remove, sha256_file
+from groundling.pipeline.gate.checks import Check, Failure, finding
 from groundling.pipeline.ingest import InputFile, ingest_files
 from groundling.pipeline.sources.downloads import download, downloaded, folder_of
 from groundling.pipeline.sources.joined_sources import partners_of, roles_of
@@ -147,7 +150,7 @@ def _load_download(workspace: Workspace, source: Source) -> Outcome:
     hashes = [sha256_file(files[each.name]) for each in group]
     if any(set(hashes) <= _hashes(batch) for batch in batches):
         pairs = zip(group, hashes, strict=True)
-        found = [finding for each, sha256 in pairs for finding in _gone_back(workspace, each.name, sha256, batches)]
+        found = [one for each, sha256 in pairs for one in _gone_back(workspace, each.name, sha256, batches)]
         return Outcome(findings=found)
     outcome = _ingested(workspace, source, [InputFile(files[each.name], each.name, Path(), True) for each in group])
     if outcome.problems:  # the next run fetches them whole, whatever the server says of their change
@@ -156,9 +159,8 @@ def _load_download(workspace: Workspace, source: Source) -> Outcome:
     return outcome
 
 
-def _finding(workspace: Workspace, name: str, detail: str) -> dict[str, str | None]:
-    reasons = {each.finding: each.reason for each in workspace.config.accept}
-    return {"id": name, "severity": "warning", "detail": detail, "accepted": reasons.get(name)}
+def _finding(workspace: Workspace, check: str, name: str, detail: str) -> dict[str, Any]:
+    return asdict(finding(Check(check, "warning", ""), name, Failure(detail), workspace.config.accept))
 
 
 def _gone_back(workspace: Workspace, name: str, sha256: str, batches: list[Batch]) -> list[dict]:
@@ -170,7 +172,7 @@ def _gone_back(workspace: Workspace, name: str, sha256: str, batches: list[Batch
         f"it has gone back to an earlier file, and the records of batch {in_use[-1][0].name} still stand; if that "
         "batch was wrong, withdraw it"
     )
-    return [_finding(workspace, f"reverted_source:{name}", detail)]
+    return [_finding(workspace, "reverted_source", name, detail)]
 
 
 def _still_withdrawn(workspace: Workspace, source: Source) -> list[dict]:
@@ -183,7 +185,7 @@ def _still_withdrawn(workspace: Workspace, source: Source) -> list[dict]:
         f"the file that it serves was withdrawn with batch {batch.name}, and is not in use; if that file is good, "
         "download it and give it to `groundling ingest`, with any that it joins"
     )
-    return [_finding(workspace, f"withdrawn_source:{source.name}", detail)]
+    return [_finding(workspace, "withdrawn_source", source.name, detail)]
 
 
 def _gone_quiet(workspace: Workspace, source: Source) -> list[dict]:
@@ -203,8 +205,8 @@ def _gone_quiet(workspace: Workspace, source: Source) -> list[dict]:
                 first_loaded.setdefault(sha256, batch.loaded)
     expected = f"it should change every {duration_text(source.expect_every)}"
     if not first_loaded:
-        return [_finding(workspace, f"quiet_source:{source.name}", f"nothing has been loaded from it, and {expected}")]
+        return [_finding(workspace, "quiet_source", source.name, f"nothing has been loaded from it, and {expected}")]
     last = max(first_loaded.values())
     if dt.datetime.now(dt.UTC).replace(microsecond=0) - dt.datetime.fromisoformat(last) <= source.expect_every:
         return []
-    return [_finding(workspace, f"quiet_source:{source.name}", f"it has had nothing new since {last}, and {expected}")]
+    return [_finding(workspace, "quiet_source", source.name, f"it has had nothing new since {last}, and {expected}")]
