@@ -14,7 +14,7 @@ from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import ACCIDENTS, ANSWERS, CORRECTIONS, MOVEMENTS
 from groundling.transforms.linkage.answers import Answers
 from groundling.transforms.linkage.corrections import apply_corrections
-from groundling.warehouse import catalogue, quarantine
+from groundling.warehouse import catalogue, flags, quarantine
 from groundling.warehouse.batches import Batch, active_batches, all_batches
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import ANSWERS as ANSWERS_FILE
@@ -86,7 +86,7 @@ def create_corrected_views(connection: database.Connection, inputs: Inputs) -> l
     path = inputs.settings.get(CORRECTIONS_FILE)
     stale = _correct(connection, path) if path else []
     if len(positions := inputs.answers.positions):
-        catalogue.store_positions(connection, positions)
+        flags.store_positions(connection, positions)
     return stale
 
 

@@ -13,6 +13,9 @@ DEFAULT = "default"
 COUNTED = "counted"
 REVIEW_SHEET = "About this review"  # the sheet by which a review workbook is known
 
+CODED_CHARACTERS = 57  # of a value, in the code of its flag
+ROW_TOTAL = "row_total"  # the code of a flag that the gate counts
+
 AIRFIELD_PHASES = ("takeoff", "landing")
 PHASES = (*AIRFIELD_PHASES, "en_route", "ground", UNKNOWN)
 ACCIDENT_TYPES = tuple(f"{phase}_{kind}" for phase in AIRFIELD_PHASES for kind in ("flight", "overrun", "veer_off"))

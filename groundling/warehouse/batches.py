@@ -19,7 +19,10 @@ TOTALS = ("rows_read", "accepted", "unchanged", "quarantined", "skipped")
 QUARANTINE = pa.schema(
     [
         ("line", pa.int64()),
-        *((name, pa.string()) for name in ("file", "record_id", "column", "value", "reason", "cells", "record")),
+        *(
+            (name, pa.string())
+            for name in ("file", "record_id", "column", "value", "reason", "cells", "record", "code")
+        ),
     ]
 )
 
@@ -83,7 +86,8 @@ def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
 
 def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None:
     """Stream records to Parquet. Columns that the file did not have are left out."""
-    declared = table.arrow_schema().append(pa.field("line", pa.int64())).append(pa.field("flags", pa.string()))
+    declared = table.arrow_schema().append(pa.field("line", pa.int64()))
+    declared = declared.append(pa.field("flags", pa.string())).append(pa.field("flag_codes", pa.string()))
     writer = None
     try:
         for frame in frames:

@@ -10,11 +10,11 @@ from groundling.files.atomic import replacing
 from groundling.files.database import ROW_GROUP, Connection, bound_memory, connect, fetch, literal, parquet
 from groundling.schemas.tables import ACCIDENTS, MOVEMENTS, RECORD_TABLES, Table, stored_kind
 from groundling.warehouse.batches import Batch
+from groundling.warehouse.flags import with_codes
 
 _TYPES = {"text": "varchar", "number": "double", "integer": "bigint", "boolean": "boolean", "date": "date"}
 _MOVEMENT_LABELS = ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys)
 MOVEMENT_ID = f"rtrim(concat_ws('|', {_MOVEMENT_LABELS}), '|')"  # such as 2013|EGLL|GB
-FLAGS_DIGEST = "'x' || left(md5(flags), 12)"  # the letter keeps a spreadsheet from taking it for a number
 _EXACT_SUM = "sum(movements::decimal(18, 6))"  # a sum of doubles would depend on the number of threads
 FOLDER_OF_ROW = "parse_filename(parse_dirpath(stored._file))"  # `batches._file` holds the same name
 
@@ -37,7 +37,11 @@ def typed_columns(table: Table, rows: str | None) -> str:
 def typed_rows(table: Table, paths: Sequence[Path]) -> str:
     """A query with all of a table's columns, whichever of them the files have."""
     types = {name: _TYPES[stored_kind(field)] for name, field in table.fields.items()}
-    empty = no_rows(types | {"flags": "varchar", "line": "bigint", "row_count": "bigint", "_file": "varchar"})
+    empty = no_rows(
+        types
+        | dict.fromkeys(("flags", "flag_codes", "_file"), "varchar")
+        | dict.fromkeys(("line", "row_count"), "bigint")
+    )
     return f"({empty} union all by name select * from {parquet(paths)})" if paths else f"({empty})"
 
 
@@ -50,6 +54,8 @@ def add_up_movements(connection: Connection, rows: Path, records: Path) -> None:
     columns = keys + [
         f'max("{name}") as "{name}"' for name in ("days_reported", "reference", "revised", "flags") if name in present
     ]
+    if "flags" in present:
+        columns.append("arg_max(flag_codes, flags) as flag_codes")
     if "reported_crashes" in present:
         columns.append("sum(reported_crashes)::bigint as reported_crashes")
     connection.execute(f"""
@@ -117,7 +123,7 @@ def _versions(table: Table, batches: Sequence[Batch]) -> str:
             stored.* exclude (_file),
             batches.source, batches.batch, batches.file, batches.sha256, batches.sequence, batches.edition,
             coalesce(stored.revised, batches.as_of) as as_of
-        from {typed_rows(table, paths)} as stored
+        from {with_codes(typed_rows(table, paths))} as stored
         join batches on batches._file = {FOLDER_OF_ROW}
     """
     if table is not MOVEMENTS:
@@ -179,9 +185,10 @@ def create_records(connection: Connection, table: Table, batches: Sequence[Batch
     connection.execute(f"""
         create or replace view {table.name}_as_loaded as
         select
-            * exclude (sequence, edition, as_of, digest),
+            * exclude (sequence, edition, as_of, digest, flags_digest),
             null::varchar as corrected,
-            null::varchar as excluded
+            null::varchar as excluded,
+            null::varchar as corrected_columns
         from ({_standing(table, batches)})
     """)
     connection.execute(f"create or replace table {table.name}_corrected as from {table.name}_as_loaded limit 0")
@@ -204,30 +211,6 @@ def store_corrected(connection: Connection, table: Table, records: pd.DataFrame)
         connection.register("incoming", records)
         connection.execute(f"insert into {table.name}_corrected by name from incoming")
         connection.unregister("incoming")
-
-
-def store_positions(connection: Connection, positions: pd.DataFrame) -> None:
-    """A steward's answers, for the accidents that still have the flags that were seen. A correction comes first."""
-    connection.register("answered", positions)
-    connection.execute(f"""
-        insert into accidents_corrected by name
-        select accidents.*
-        from accidents
-        semi join answered on subject = source || '/' || record_id and context = {FLAGS_DIGEST}
-        where (source, record_id) not in (select (source, record_id) from accidents_corrected)
-    """)
-    connection.execute(f"""
-        update accidents_corrected
-        set
-            latitude = answered.latitude,
-            longitude = answered.longitude,
-            corrected = concat_ws('; ', corrected, 'position: ' || answered.reason)
-        from answered
-        where subject = source || '/' || record_id
-            and context = {FLAGS_DIGEST}
-            and not regexp_matches(coalesce(corrected, ''), '(latitude|longitude): ')
-    """)
-    connection.unregister("answered")
 
 
 def create_release_views(connection: Connection, folder: Path) -> None:

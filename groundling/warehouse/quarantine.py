@@ -16,9 +16,9 @@ def create_quarantine(connection: Connection, batches: Sequence[Batch], dropped:
     When a later file has the same row, that is closed too. Movements must be mended again, since each file's count.
     """
     paths = [path for batch in batches if (path := batch.folder / "quarantine.parquet").exists()]
-    texts = ("file", "record_id", "column", "value", "reason", "cells", "record", "_file")
+    texts = ("file", "record_id", "column", "value", "reason", "cells", "record", "code", "_file")
     empty = no_rows({"line": "bigint"} | dict.fromkeys(texts, "varchar"))
-    stored = parquet(paths) if paths else f"({empty})"
+    stored = f"({empty} union all by name from {parquet(paths)})" if paths else f"({empty})"
     mended = [quarantine_id for batch in batches for quarantine_id in batch.closes]
     connection.execute("create table mended as select unnest(?::varchar[]) as quarantine_id", [mended])
     connection.execute(
@@ -36,7 +36,7 @@ def create_quarantine(connection: Connection, batches: Sequence[Batch], dropped:
             select
                 batches.batch || if(stored.cells is null, ':joined:', ':') || stored.line as quarantine_id,
                 stored.file, stored.line, stored."column", stored.value, stored.reason, stored.record_id,
-                batches."table", batches.source, batches.batch, batches.sha256,
+                batches."table", batches.source, batches.batch, batches.sha256, stored.code,
                 stored.cells, stored.record,
                 'x' || left(md5(batches.source || coalesce(stored.cells, stored.file || quarantine_id)), 12) as digest,
                 batches.sequence, batches.edition, batches.file as batch_file

@@ -13,15 +13,15 @@ from groundling.files.spreadsheet import plain_rows
 from groundling.pipeline.derive.linking import Linking, linked_records
 from groundling.pipeline.derive.parts import read_table
 from groundling.pipeline.gate.checks import CHECKS
+from groundling.pipeline.gate.drift import is_drift
 from groundling.pipeline.publish import latest_release
 from groundling.pipeline.records import current_inputs
 from groundling.steward.dry_run import gated
-from groundling.transforms.intake.position_checks import POSITION_DOUBTED
 from groundling.transforms.linkage.aircraft import unmapped_types
 from groundling.transforms.linkage.answers import pair_name, record_names
 from groundling.transforms.linkage.linked import LinkedRecords
-from groundling.warehouse import catalogue
 from groundling.warehouse.dry_run import DryRunWorkspace, dry_run_workspace
+from groundling.warehouse.flags import flagged_positions
 from groundling.warehouse.workspace import Workspace
 
 _HELD = """
@@ -36,11 +36,10 @@ _HELD = """
 _FLAGGED = f"""
     select
         source, record_id, date, place, airport, country, flags as problem,
-        latitude as latitude_now, longitude as longitude_now, {catalogue.FLAGS_DIGEST} as digest
+        latitude as latitude_now, longitude as longitude_now, subject, context, contexts
     from accidents
-    where regexp_matches(flags, ?)
-        and excluded is null
-        and not regexp_matches(coalesce(corrected, ''), '(latitude|longitude): ')
+    join {flagged_positions()} using (source, record_id)
+    where excluded is null
     order by date desc, source, record_id
 """
 _OF_A_TWIN = ["date", "registration", "aircraft_type", "model", "place", "airport", "phase", "fatalities"]
@@ -77,8 +76,11 @@ class Questions:
         answered = {Key(row.topic, row.subject, row.context) for row in standing.itertuples()}
         connection = self.linked.database.connection
         held = connection.sql(_HELD).to_arrow_table().to_pylist()
-        flagged = plain_rows(fetch(connection, _FLAGGED, [POSITION_DOUBTED]))
-        others = [*self._twins(), *self._aircraft(), *self._airports(), *map(_position, flagged)]
+        others = [*self._twins(), *self._aircraft(), *self._airports()]
+        for row in plain_rows(fetch(connection, _FLAGGED)):
+            subject, context, contexts = map(row.pop, ("subject", "context", "contexts"))
+            if answered.isdisjoint(Key("position", subject, each) for each in contexts):
+                others.append(Question(Key("position", subject, context), row))
         return [*map(_quarantined, held), *(question for question in others if question.key not in answered)]
 
     def _twins(self) -> Iterator[Question]:
@@ -132,7 +134,7 @@ class Questions:
         staged, outcome = gated(self.dry_run)
         findings = outcome.findings
         if not staged and (latest := latest_release(self.dry_run)):
-            findings += [each for each in latest.manifest["gate"]["findings"] if " since " not in each["id"]]
+            findings += [each for each in latest.manifest["gate"]["findings"] if not is_drift(each["id"])]
         accepted = {acceptance.finding for acceptance in self.inputs.acceptances}
         questions = {}
         for finding in sorted(findings, key=lambda each: each["severity"]):
@@ -157,8 +159,3 @@ def _quarantined(row: dict[str, Any]) -> Question:
     facts = {name: row[name] for name in ("file", "line", "problem")}
     key = Key("quarantine", row["quarantine_id"], row["digest"])
     return Question(key, facts, row["batch"], json.loads(row["cells"] or "{}"), row["faulty"] or [])
-
-
-def _position(row: dict[str, Any]) -> Question:
-    digest = row.pop("digest")
-    return Question(Key("position", f"{row['source']}/{row['record_id']}", digest), row)

@@ -1,5 +1,6 @@
 """What is wrong with each row, and what that costs it."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -8,16 +9,27 @@ import numpy as np
 import pandas as pd
 
 from groundling.schemas.tables import Table
+from groundling.schemas.vocabulary import CODED_CHARACTERS
 
 TOTAL_COLUMN = "movements_total"  # holds a wide table's own total while it is read
 
 
-class Refusal(NamedTuple):
-    """Why a row is held back. `column` is blank when the fault is the whole row's."""
+class Fault(NamedTuple):
+    """Code reads the `code`, the `column` and the `value`, and people the `reason`. A whole row's has no column."""
 
+    code: str
     column: str
     value: str
     reason: str
+
+    @property
+    def coded(self) -> str:
+        """As the column `flag_codes` holds it."""
+        return ":".join([self.code, self.column, re.sub(r"[\s;]+", " ", self.value)[:CODED_CHARACTERS]])
+
+
+def columns_in(flag_codes: str) -> list[str]:
+    return [each.split(":")[1] for each in flag_codes.split("; ")]
 
 
 class Faults:
@@ -29,54 +41,61 @@ class Faults:
         if table.name != "movements":  # a count with a lost label would join the wrong total
             doubtful = {name for name, field in table.fields.items() if lenient or field.doubtful}
             self._forgiven |= doubtful - set(table.required)
-        self.refused: dict[int, list[Refusal]] = defaultdict(list)
-        self._flagged: dict[int, dict[str, str]] = defaultdict(dict)
+        self.refused: dict[int, list[Fault]] = defaultdict(list)
+        self._flagged: dict[int, dict[str, Fault]] = defaultdict(dict)
         # Millions of rows may have the same flag and no other. Each has its number in `_shared`, and the rest have -1.
-        self._shared: list[tuple[str, str]] = []
+        self._shared: list[Fault] = []
         self._shared_number = np.full(rows, -1, dtype=np.int32)
 
-    def add(self, row: int, column: str, value: str, reason: str) -> None:
-        if column in self._forgiven:
-            self.flag(row, column, reason)
+    def add(self, row: int, fault: Fault) -> None:
+        if fault.column in self._forgiven:
+            self.flag(row, fault)
         else:
-            self.refuse(row, column, value, reason)
+            self.refuse(row, fault)
 
-    def flag(self, row: int, column: str, reason: str) -> None:
+    def flag(self, row: int, fault: Fault) -> None:
         if (number := self._shared_number[row]) >= 0:
-            self._flagged[int(row)] = dict([self._shared[number]])
+            self._flagged[int(row)] = {self._shared[number].column: self._shared[number]}
             self._shared_number[row] = -1
-        self._flagged[int(row)].setdefault(column, reason)
+        self._flagged[int(row)].setdefault(fault.column, fault)
 
-    def flag_many(self, column: str, reasons: Sequence[str], numbers: np.ndarray) -> None:
-        """`numbers` has each row's place in `reasons`, or -1 for no flag."""
+    def flag_many(self, faults: Sequence[Fault], numbers: np.ndarray) -> None:
+        """`numbers` has each row's place in `faults`, or -1 for no flag."""
         has_others = self._shared_number >= 0
         has_others[list(self._flagged)] = True
         for row in np.flatnonzero(has_others & (numbers >= 0)).tolist():
-            self.flag(row, column, reasons[numbers[row]])
+            self.flag(row, faults[numbers[row]])
         alone = ~has_others & (numbers >= 0)
         self._shared_number[alone] = numbers[alone] + len(self._shared)
-        self._shared += [(column, reason) for reason in reasons]
+        self._shared += faults
 
-    def flags(self) -> pd.Categorical:
-        """Each row's flags as one text."""
-        texts = [reason for _, reason in self._shared] + ["; ".join(own.values()) for own in self._flagged.values()]
+    def flags(self) -> dict[str, pd.Categorical]:
+        """The columns `flags` and `flag_codes`, each with all of a row's flags in one text."""
+        groups = [[fault] for fault in self._shared] + [list(own.values()) for own in self._flagged.values()]
         numbers = self._shared_number.copy()
-        numbers[list(self._flagged)] = np.arange(len(self._shared), len(texts))
-        codes, categories = pd.factorize(pd.Series(texts, dtype="str"))
-        return pd.Categorical.from_codes(np.append(codes, -1)[numbers], categories)
+        numbers[list(self._flagged)] = np.arange(len(self._shared), len(groups))
+
+        def column(texts: list[str]) -> pd.Categorical:
+            codes, categories = pd.factorize(pd.Series(texts, dtype="str"))
+            return pd.Categorical.from_codes(np.append(codes, -1)[numbers], categories, validate=False)
+
+        return {
+            "flags": column(["; ".join(fault.reason for fault in group) for group in groups]),
+            "flag_codes": column(["; ".join(fault.coded for fault in group) for group in groups]),
+        }
 
     def flagged_columns(self, counted: np.ndarray) -> Counter[str]:
         """How many of the rows that are `counted` have a flag on each column."""
         found = Counter(column for row, own in self._flagged.items() if counted[row] for column in own)
         counts = np.bincount(self._shared_number[counted] + 1, minlength=len(self._shared) + 1)[1:]
-        for (column, _), count in zip(self._shared, counts.tolist(), strict=True):
-            found[column] += count
+        for fault, count in zip(self._shared, counts.tolist(), strict=True):
+            found[fault.column] += count
         return +found
 
-    def refuse(self, row: int, column: str, value: str, reason: str) -> None:
+    def refuse(self, row: int, fault: Fault) -> None:
         refusals = self.refused[int(row)]
-        if not any(earlier.column in (column, "") for earlier in refusals):
-            refusals.append(Refusal(column, value, reason))
+        if not any(earlier.column in (fault.column, "") for earlier in refusals):
+            refusals.append(fault)
 
 
 def rows_by_value(column: pd.Series, wanted: Callable[[str], object]) -> Iterator[tuple[str, np.ndarray]]:

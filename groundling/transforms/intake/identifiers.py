@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from groundling.transforms.gazetteer.airports import Airports
-from groundling.transforms.intake.faults import Faults, respell, rows_by_value
+from groundling.transforms.intake.faults import Fault, Faults, respell, rows_by_value
 
 ROUNDED = r"\d(?:[.,]\d+)?[Ee]\+\d\d\d?"  # such as 2.02301E+13
 _LIKE_A_NUMBER = re.compile(r"\d+E\d+")  # an FAA code such as 1E2
@@ -33,12 +33,9 @@ def mend_identifiers(frame: pd.DataFrame, faults: Faults, airports: Airports, ty
     for name in frame.columns.intersection(_IDS):
         rounded = set(frame[name].cat.categories[frame[name].cat.categories.str.contains(rf"^{ROUNDED}(?:$|/)")])
         for text, rows in rows_by_value(frame[name], rounded.__contains__) if rounded else ():
-            dispensable = name != "record_id" and faults.table.name == "accidents"
+            mark = faults.flag if name != "record_id" and faults.table.name == "accidents" else faults.refuse
             for row in rows:
-                if dispensable:
-                    faults.flag(row, name, lost_digits(name, text))
-                else:
-                    faults.refuse(row, name, text, lost_digits(name, text))
+                mark(row, Fault("rounded_id", name, text, lost_digits(name, text)))
             frame.loc[rows, name] = None
     for name in frame.columns.intersection(_RUNWAYS):
         _runway(frame, faults, name)
@@ -52,11 +49,9 @@ def _runway(frame: pd.DataFrame, faults: Faults, name: str) -> None:
     """27-Sep was 9/27 or 27/9, and names neither direction."""
     for text, rows in rows_by_value(frame[name], _DATE.fullmatch):
         reason = f'{name} is "{text}", which a spreadsheet has made a date; give one direction, such as 09'
+        mark = faults.flag if name == "runway" else faults.refuse
         for row in rows:
-            if name == "runway":
-                faults.flag(row, name, reason)
-            else:
-                faults.refuse(row, name, text, reason)
+            mark(row, Fault("made_a_date", name, text, reason))
     frame[name] = respell(frame[name], lambda text: None if _DATE.fullmatch(text) else text.removesuffix(".0"))
 
 
@@ -75,6 +70,6 @@ def _airport(frame: pd.DataFrame, faults: Faults, airports: Airports, typed_cell
         elif codes:
             reason += f"; it may be any of {', '.join(codes)}"
         for row in rows if codes else ():
-            faults.flag(row, "airport", reason)
+            faults.flag(row, Fault("made_a_number", "airport", text, reason))
     if mended:
         frame["airport"] = respell(frame.airport, lambda text: mended.get(text, text))

@@ -6,9 +6,8 @@ import pandas as pd
 from groundling.maths.geometry import in_space, offsets
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.gazetteer.countries import country_code, state_of
-from groundling.transforms.intake.faults import Faults, respell, rows_by_value
+from groundling.transforms.intake.faults import Fault, Faults, respell, rows_by_value
 
-POSITION_DOUBTED = r"\b(?:position|latitude|longitude)\b"  # finds every flag that concerns a position
 _ABROAD_KM = 1000  # from every airport of the country
 _ASTRAY_KM = 150  # the same, when a slip of sign would put it within _AT_HOME_KM of one
 _AT_HOME_KM = 30
@@ -30,14 +29,14 @@ def _in_space(positions: np.ndarray) -> np.ndarray:
     return in_space(positions) / 1000
 
 
-def _reason(readings: np.ndarray, apart_km: np.ndarray, near_km: float, place: str) -> str:
+def _wrong_position(readings: np.ndarray, apart_km: np.ndarray, place: str) -> Fault:
     """For one record, from its readings and how far each is from the place."""
-    reason = f"the position {readings[0, 0]:.10g}, {readings[0, 1]:.10g} is far from {place}"
-    best = readings[apart_km.argmin()]
-    return reason + (f"; {best[0]:.10g}, {best[1]:.10g} would fit" if apart_km.min() < near_km else "")
+    given, best = (f"{north:.10g}, {east:.10g}" for north, east in (readings[0], readings[apart_km.argmin()]))
+    remedy = f"; {best} would fit" if apart_km.min() < _ASTRAY_KM else ""
+    return Fault("wrong_position", "latitude", given, f"the position {given} is far from {place}{remedy}")
 
 
-def _against_country(frame: pd.DataFrame, airports: Airports, abroad_km: float = _ABROAD_KM) -> dict[int, str]:
+def _against_country(frame: pd.DataFrame, airports: Airports, abroad_km: float = _ABROAD_KM) -> dict[int, Fault]:
     from scipy.spatial import KDTree
 
     found = {}
@@ -52,18 +51,18 @@ def _against_country(frame: pd.DataFrame, airports: Airports, abroad_km: float =
         apart = tree.query(_in_space(readings))[0]
         for index in np.flatnonzero((apart[0] > abroad_km) | (apart.min(axis=0) < _AT_HOME_KM)):
             place = f"every airport in {country}"
-            found[rows.index[index]] = _reason(readings[:, index], apart[:, index], _ASTRAY_KM, place)
+            found[rows.index[index]] = _wrong_position(readings[:, index], apart[:, index], place)
     return found
 
 
-def _against_airport(latitude: pd.Series, longitude: pd.Series, homes: pd.DataFrame) -> dict[int, str]:
+def _against_airport(latitude: pd.Series, longitude: pd.Series, homes: pd.DataFrame) -> dict[int, Fault]:
     """`homes` has each record's airport, with its position."""
     readings = _slips(latitude.to_numpy(float), longitude.to_numpy(float))
     apart = np.linalg.norm(_in_space(readings) - _in_space(homes[["latitude", "longitude"]].to_numpy(float)), axis=-1)
     slipped = (apart[0] > _OFF_AIRPORT_KM) & (apart.min(axis=0) < _AT_AIRPORT_KM)
     slipped |= (apart[0] > _ABROAD_KM) & (apart.min(axis=0) < _ASTRAY_KM)
     return {
-        row: _reason(readings[:, row], apart[:, row], _ASTRAY_KM, f"its airport, {homes.index[row]}")
+        row: _wrong_position(readings[:, row], apart[:, row], f"its airport, {homes.index[row]}")
         for row in np.flatnonzero(slipped).tolist()
     }
 
@@ -73,13 +72,14 @@ def _unknown_airports(frame: pd.DataFrame, faults: Faults, airports: Airports) -
     names = [*countries.cat.categories, None]
     pairs = frame.airport.cat.codes.to_numpy(np.int64) * len(names) + countries.cat.codes.to_numpy() % len(names)
     codes = frame.airport.cat.categories.tolist()
-    reasons = {}
+    found = {}
     for pair in pd.unique(pairs[pairs >= 0]).tolist():
         code, country = codes[pair // len(names)], names[pair % len(names)]
         if not airports.knows(airports.identifier(code, country)):
             where = f" in {country}" if country and airports.knows(airports.identifier(code)) else ""
-            reasons[pair] = f'airport is "{code}", which is no known airport{where}'
-    faults.flag_many("airport", list(reasons.values()), pd.Index(list(reasons), dtype="int64").get_indexer(pairs))
+            reason = f'airport is "{code}", which is no known airport{where}'
+            found[pair] = Fault("unknown_airport", "airport", code, reason)
+    faults.flag_many(list(found.values()), pd.Index(list(found), dtype="int64").get_indexer(pairs))
 
 
 def _accident_positions(frame: pd.DataFrame, faults: Faults, airports: Airports) -> None:
@@ -91,10 +91,11 @@ def _accident_positions(frame: pd.DataFrame, faults: Faults, airports: Airports)
         at_airfield = frame.phase.isin(["takeoff", "landing"]).to_numpy() if "phase" in frame else False
         for row in np.flatnonzero(at_airfield & (apart_km > _FAR_KM)).tolist():
             if row not in wrong:  # either may be the wrong one, so both stand
-                reason = f"the position is {apart_km[row]:,.0f} km from its airport, {homes.index[row]}"
-                faults.flag(row, "latitude", reason)
-    for row, reason in wrong.items():
-        faults.flag(row, "latitude", reason)
+                km, airport = f"{apart_km[row]:,.0f}", homes.index[row]
+                reason = f"the position is {km} km from its airport, {airport}"
+                faults.flag(row, Fault("distant_airport", "latitude", f"{km} {airport}", reason))
+    for row, fault in wrong.items():
+        faults.flag(row, fault)
     frame.loc[list(wrong), ["latitude", "longitude"]] = np.nan
 
 
@@ -104,17 +105,18 @@ def check_places(frame: pd.DataFrame, faults: Faults, airports: Airports) -> Non
     if "country" in frame:
         frame["country"] = respell(frame.country, lambda name: country_code(name) or name)
         for name, rows in rows_by_value(frame.country, lambda name: not country_code(name)):
+            fault = Fault("unknown_country", "country", name, f'country is "{name}", which is no known country')
             for row in rows:
-                faults.flag(row, "country", f'country is "{name}", which is no known country')
+                faults.flag(row, fault)
     if table in ("accidents", "movements") and "airport" in frame:
         _unknown_airports(frame, faults, airports)
     if table == "accidents" and "latitude" in frame and frame.latitude.notna().any():
         _accident_positions(frame, faults, airports)
-    wrong: dict[int, str] = {}
+    wrong: dict[int, Fault] = {}
     if table == "airports" and "country" in frame:
         wrong = _against_country(frame, airports, abroad_km=np.inf)  # a new airport may be far from all the others
     elif table == "runways" and "first_latitude" in frame and "first_longitude" in frame:
         homes = airports.table.reindex(airports.resolve(frame.airport, frame.get("country")))
         wrong = _against_airport(frame.first_latitude, frame.first_longitude, homes)
-    for row, reason in wrong.items():
-        faults.refuse(row, "", "", reason)
+    for row, fault in wrong.items():
+        faults.refuse(row, fault._replace(column="", value=""))

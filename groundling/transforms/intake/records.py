@@ -24,11 +24,11 @@ from groundling.schemas.validation import failures
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.intake import wide_tables
 from groundling.transforms.intake.extraction import Extract, Extractor
-from groundling.transforms.intake.faults import Faults, Refusal
+from groundling.transforms.intake.faults import Fault, Faults, columns_in
 from groundling.transforms.intake.identifiers import mend_identifiers
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, is_bundled
 from groundling.transforms.intake.position_checks import check_places
-from groundling.transforms.intake.record_checks import TOTAL_DISAGREES, cross_check
+from groundling.transforms.intake.record_checks import cross_check
 from groundling.transforms.intake.repeated_records import Repeats
 from groundling.transforms.intake.rows import POSITION, RowReader
 from groundling.transforms.intake.text_rows import Rows
@@ -36,7 +36,7 @@ from groundling.transforms.intake.totals import repeated_lines, stub_period, tot
 
 MOST_TOTALLED = 2_000_000  # records of movements that are searched for totals at one time
 _PLACES = {"number": 6}  # to which a converted value is rounded
-_SHARES_A_LINE = Refusal("", "", "another aircraft of this row has a fault")
+_SHARES_A_LINE = Fault("shares_a_line", "", "", "another aircraft of this row has a fault")
 
 
 class RecordReader:
@@ -75,7 +75,7 @@ class RecordReader:
     def __iter__(self) -> Iterator[pd.DataFrame]:
         yield from self._movements() if self.table.name == "movements" else self._without_repeats()
         for file, line, reason in self.rows.orphans:
-            self.quarantine.append({"file": file, "line": line, "reason": reason})
+            self.quarantine.append({"file": file, "line": line, "code": "unjoined_row", "reason": reason})
         if self.rows.rows_read == self.rows.skipped.total():
             why = f" (skipped: {', '.join(self.rows.skipped)})" if self.rows.skipped else ""
             raise GroundlingError(f"{self.layout.sheet.name} has a header and no rows{why}")
@@ -114,11 +114,8 @@ class RecordReader:
 
     def _skipping(self, frame: pd.DataFrame, skipped: np.ndarray, reason: str) -> pd.DataFrame:
         kept = frame[~skipped]
-        flags = frame[skipped].drop_duplicates("line")["flags"].dropna()
-        for column in self.flagged:  # each of a row's flags starts with its column
-            start = TOTAL_DISAGREES if column == "total" else f"{column} "
-            self.flagged[column] -= sum(text.startswith(start) or f"; {start}" in text for text in flags)
-        self.flagged = +self.flagged
+        flags = frame[skipped].drop_duplicates("line").flag_codes.dropna()
+        self.flagged -= Counter(column for codes in flags for column in columns_in(codes))
         self.rows.skipped += Counter({reason: frame.line.nunique() - kept.line.nunique()})
         return kept
 
@@ -183,9 +180,9 @@ class RecordReader:
             marks = rows.cells[mark]
             for row in np.flatnonzero(~marks.blank).tolist():
                 if mark == ROW_DOUBT and typed_by_hand:
-                    faults.flag(row, "short rows", marks.at(row))
+                    faults.flag(row, Fault("short_row", "short rows", "", marks.at(row)))
                 else:
-                    faults.refuse(row, "", "", marks.at(row))
+                    faults.refuse(row, Fault("broken_row", "", "", marks.at(row)))
         if MERGED in rows.cells:
             merged = rows.cells[MERGED]
             titles = [
@@ -194,7 +191,7 @@ class RecordReader:
             for title in titles:
                 repeats = merged.where(merged.values.str.contains(f"|{header_key(title)}|", regex=False))
                 for row in np.flatnonzero(repeats & ~rows.column(title).blank).tolist():
-                    faults.refuse(row, "", "", merged_count(title))
+                    faults.refuse(row, Fault("merged_count", "", "", merged_count(title)))
 
     def _values(self, name: str, parts: list[Extract], rows: Rows, faults: Faults) -> Any:
         """A field's typed values. A sum is blank only where all its parts are."""
@@ -208,7 +205,8 @@ class RecordReader:
             columns.append((values * part.factor).round(_PLACES.get(field.kind, 9)) if scaled else values)
             for row in np.flatnonzero(part.unlisted).tolist():
                 code = part.given.at(row)
-                faults.add(row, name, code, f'{name} is "{code}", a code that the profile does not list')
+                reason = f'{name} is "{code}", a code that the profile does not list'
+                faults.add(row, Fault("unlisted_code", name, code, reason))
             for row in np.flatnonzero(unreadable).tolist():
                 self._complain(faults, row, name, part.given.at(row))
         if len(columns) == 1:
@@ -221,7 +219,7 @@ class RecordReader:
             field = replace(field, remedy=self.periods.questions[text])
         elif name not in self.table.fields:  # one of a wide table's counts
             field = replace(field, name=self.columns[name].sources[0])
-        faults.add(row, name, text, complaint(field, text))
+        faults.add(row, Fault("bad_value", name, text, complaint(field, text)))
 
     def _declared(self, frame: pd.DataFrame) -> Table:
         """The table with just the frame's columns."""
@@ -250,7 +248,7 @@ class RecordReader:
             refused = np.isin(rows.lines, rows.lines[list(faults.refused)])
         self._hold(frame, rows, np.flatnonzero(refused), faults.refused)
         self.flagged.update(faults.flagged_columns(~refused))
-        frame["flags"] = faults.flags()
+        frame = frame.assign(**faults.flags())
         if refused.any():
             frame = frame[~refused]
         if self.profile.counts:
@@ -259,7 +257,7 @@ class RecordReader:
             self.rows.skipped += Counter({"blank": lines - frame.line.nunique()})
         return frame, rows.only(~refused)
 
-    def _hold(self, frame: pd.DataFrame, rows: Rows, held: np.ndarray, reasons: dict[int, list[Refusal]]) -> None:
+    def _hold(self, frame: pd.DataFrame, rows: Rows, held: np.ndarray, reasons: dict[int, list[Fault]]) -> None:
         if not len(held):
             return
         keys = [key for key in rows.cells if key in self.rows.titles and key != QUARANTINE_ID]
@@ -272,8 +270,8 @@ class RecordReader:
                 "cells": json.dumps({self.rows.titles[key]: text for key, text in zip(keys, cells, strict=True)}),
                 "record": json.dumps(record),
             }
-            for column, value, reason in reasons.get(row, [_SHARES_A_LINE]):
-                self.quarantine.append(whole | {"column": column or None, "value": value, "reason": reason})
+            for fault in reasons.get(row, [_SHARES_A_LINE]):
+                self.quarantine.append(whole | fault._asdict() | {"column": fault.column or None})
 
     def _without_repeats(self) -> Iterator[pd.DataFrame]:
         """A record given twice loads once. Where the two differ, the later line is held back."""
@@ -287,7 +285,7 @@ class RecordReader:
             repeats.compare(parts)
             for part, rows in zip(parts, texts, strict=True):
                 reasons = repeats.refusals(part)
-                self._hold(part.drop(columns="flags"), rows, np.array(list(reasons), int), reasons)
+                self._hold(part.drop(columns=["flags", "flag_codes"]), rows, np.array(list(reasons), int), reasons)
                 kept = repeats.kept(part)
                 held_lines = part.line.iloc[list(reasons)].nunique()
                 self.repeated_lines += part.line.nunique() - held_lines - kept.line.nunique()

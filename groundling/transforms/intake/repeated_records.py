@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
-from groundling.transforms.intake.faults import Refusal
+from groundling.transforms.intake.faults import Fault
 
 
 class Repeats:
@@ -46,7 +46,7 @@ class Repeats:
         self._first_lines = frame[~again].set_index("record_id").line
         self._differing = frame.line[again & ~frame.drop(columns="line").duplicated()]
 
-    def refusals(self, part: pd.DataFrame) -> dict[int, list[Refusal]]:
+    def refusals(self, part: pd.DataFrame) -> dict[int, list[Fault]]:
         """By position, the rows of the lines on which a record differs from its first."""
         found = {}
         for row in part.line.isin(self._differing).to_numpy().nonzero()[0].tolist():
@@ -55,7 +55,7 @@ class Repeats:
                 f'record_id "{record_id}" is also on line {self._first_lines.get(record_id, line)}, with other '
                 "values; give each aircraft its own id"
             )
-            found[row] = [Refusal("record_id", record_id, reason)]
+            found[row] = [Fault("repeated_id", "record_id", record_id, reason)]
         return found
 
     def kept(self, part: pd.DataFrame) -> pd.DataFrame:

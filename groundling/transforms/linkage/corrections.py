@@ -120,5 +120,6 @@ def _apply(
         return "new " + complaint(column, correction["new"] or "")
     record[name] = value
     record["corrected"] = "; ".join(filter(None, [record.get("corrected"), f"{name}: {correction['reason']}"]))
+    record["corrected_columns"] = " ".join(filter(None, [record.get("corrected_columns"), name]))
     faults.pop(name, None)
     return None

@@ -7,8 +7,7 @@ import pandas as pd
 
 from groundling.files.database import Database, literal
 from groundling.schemas.config import RateSet
-from groundling.schemas.vocabulary import ALL, DEFAULT, UNKNOWN
-from groundling.transforms.intake.record_checks import TOTAL_DISAGREES
+from groundling.schemas.vocabulary import ALL, DEFAULT, ROW_TOTAL, UNKNOWN
 from groundling.transforms.rates.crashes import Crashes
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, Exposure
 from groundling.transforms.rates.row_notes import Doubt
@@ -47,7 +46,7 @@ def accident_measures(tally: pd.DataFrame) -> Iterator[Measure]:
 
 
 def movement_measures(database: Database, movements: str) -> Iterator[Measure]:
-    wrong_total = f"contains(flags, {literal(TOTAL_DISAGREES)})"
+    wrong_total = f"contains('; ' || flag_codes, {literal(f'; {ROW_TOTAL}:')})"
     unknown = "unknown_airport is not null and excluded is null"
     sources = database.fetch(f"""
         select
