@@ -76,7 +76,7 @@ def ingest(
     """Load accidents, movements, runways, aircraft types or population, or a review's answers."""
     from groundling.files.formats.workbooks import has_sheet
     from groundling.flows.connection import has_server, prefect_api
-    from groundling.pipeline.ingest import load_files
+    from groundling.pipeline.rereading import load_files
     from groundling.schemas.profile import ReadOptions
     from groundling.schemas.settings import parse
 

@@ -10,7 +10,7 @@ from pydantic import SecretStr
 
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
-from groundling.pipeline import ingest
+from groundling.pipeline import rereading
 from groundling.pipeline.staging import IngestReport
 from groundling.schemas.profile import ReadOptions
 from groundling.studies.run_study import run_study
@@ -20,7 +20,7 @@ from groundling.warehouse.workspace import Workspace
 
 @materialize(assets.PLACEHOLDER, name="Load files", **UNCACHED)
 def load_files(workspace: Path, files: list[Path], options: ReadOptions, strict: bool) -> IngestReport:
-    intake = ingest.load_files(Workspace(workspace), files, options, strict=strict)
+    intake = rereading.load_files(Workspace(workspace), files, options, strict=strict)
     for note in intake.notes + intake.faults:
         get_run_logger().info("%s", note)
     assets.loaded_files(workspace).add_metadata(intake.totals())

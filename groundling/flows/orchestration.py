@@ -33,7 +33,7 @@ def refresh_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]
 
 @flow(name="groundling-ingest", persist_result=False)
 def ingest_flow(workspace: str) -> dict[str, Any]:
-    """Load what is new in the inbox and in each source."""
+    """Load what is new in the inbox and in each source, and read again what was read under other settings."""
     with writing_run(workspace, "ingest") as run:
         root = run.workspace.root
         for name in download_names(run.workspace):
@@ -42,6 +42,8 @@ def ingest_flow(workspace: str) -> dict[str, Any]:
         for name in source_names(run.workspace):
             with run.despite_failure():
                 run.add(tasks.load_source.with_options(assets=[assets.source(root, name)])(root, name))
+        with run.despite_failure():
+            run.add(tasks.read_again(root))
         if any(run.outcome.ingested.values()):
             tasks.rebuild_catalogue(root)
     return run.outcome.plain()

@@ -14,7 +14,7 @@ from prefect.assets import materialize
 from groundling.files.spreadsheet import plain_rows
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
-from groundling.pipeline import candidate, publish, records, redraw
+from groundling.pipeline import candidate, publish, records, redraw, rereading
 from groundling.pipeline.drawing import draw_studies
 from groundling.pipeline.gate.steward_checks import refuse_unusable
 from groundling.pipeline.release_reports import highlights
@@ -51,6 +51,11 @@ def _show(workspace: Path, key: str, title: str, table: pd.DataFrame) -> None:
 @task(name="Check the steward's expectations", **UNCACHED)
 def check_expectations(workspace: Path) -> None:
     refuse_unusable(Workspace(workspace).config.expect)
+
+
+@task(name="Read changed batches again", **UNCACHED)
+def read_again(workspace: Path) -> Outcome:
+    return _reported(rereading.read_again(Workspace(workspace)))
 
 
 @task(name="Fetch a source", task_run_name="Fetch {name}", **UNCACHED)

@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,13 +13,11 @@ from groundling.files.ignored_files import is_ignored
 from groundling.files.reading import open_sheets, sheets_to_read
 from groundling.files.sheet import Sheet
 from groundling.files.unpack import check_size
-from groundling.pipeline.records import rebuild_catalogue
 from groundling.pipeline.staging import IngestReport, RawFile, Stager
-from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.profile import ReadOptions
+from groundling.schemas.profile import Profile, ReadOptions
 from groundling.schemas.vocabulary import REVIEW_SHEET
-from groundling.transforms.intake.layouts import detect, profiles
+from groundling.transforms.intake.layouts import Layout, detect, profiles
 from groundling.warehouse.workspace import Workspace
 
 _UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".tmp", ".filepart")
@@ -76,21 +73,10 @@ def ingest_files(
     """
     with tempfile.TemporaryDirectory(dir=None if dry_run else workspace.staging()) as scratch:
         stager = Stager(workspace, Path(scratch), unattended, all(file.downloaded for file in inputs))
-        _Loader(stager, options).load(inputs)
+        Loader(stager, options, profiles(workspace.profiles, options.profile)).load(inputs)
         if not dry_run and not (strict and stager.intake.totals()["quarantined"]):
             stager.commit()
     return stager.intake
-
-
-def load_files(
-    workspace: Workspace, paths: Sequence[Path], options: ReadOptions, dry_run: bool = False, strict: bool = False
-) -> IngestReport:
-    """A steward's own ingest, which takes the lock and brings the catalogue up to date."""
-    with nullcontext() if dry_run else workspace.writing(say):
-        intake = ingest(workspace, paths, options, dry_run, strict)
-        if intake.committed:
-            rebuild_catalogue(workspace)
-    return intake
 
 
 def raw_file(path: Path, scratch: Path, name: str | None = None) -> RawFile:
@@ -102,12 +88,12 @@ def raw_file(path: Path, scratch: Path, name: str | None = None) -> RawFile:
     return RawFile(name or path.name, copy, sha256_file(copy))
 
 
-class _Loader:
-    def __init__(self, stager: Stager, options: ReadOptions) -> None:
+class Loader:
+    def __init__(self, stager: Stager, options: ReadOptions, candidates: Sequence[Profile]) -> None:
         self.stager = stager
         self.intake = stager.intake
         self.options = options
-        self.profiles = profiles(stager.workspace.profiles, options.profile)
+        self.profiles = candidates
         self.raws: dict[Sheet, RawFile] = {}
 
     def _refuse(self, message: str) -> None:
@@ -129,7 +115,7 @@ class _Loader:
         self.raws |= dict.fromkeys(sheets, raw)
         return sheets
 
-    def load(self, inputs: Sequence[InputFile]) -> None:
+    def layouts(self, inputs: Sequence[InputFile]) -> list[Layout]:
         folders: dict[Path, list[Sheet]] = defaultdict(list)
         for file in inputs:
             try:
@@ -148,7 +134,10 @@ class _Loader:
                 useful.add(self.raws[sheet])
             else:
                 self.intake.notes.append(f"Not read: {reason}")
-        for layout in sorted(layouts, key=lambda each: each.profile.table != "airports"):  # the others refer to them
+        return sorted(layouts, key=lambda each: each.profile.table != "airports")  # the others refer to them
+
+    def load(self, inputs: Sequence[InputFile]) -> None:
+        for layout in self.layouts(inputs):
             try:
                 self.stager.stage(layout, [self.raws[sheet] for sheet in layout.origins], self.options)
             except GroundlingError as error:

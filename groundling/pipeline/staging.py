@@ -1,7 +1,7 @@
 """A layout to a batch: keep the raw bytes, validate, and account for every row."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from groundling.files import database
 from groundling.files.atomic import fingerprint
 from groundling.files.formats.delimited import DelimitedSheet, is_cut_from
+from groundling.pipeline.readings import Readings, layout_of
 from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
@@ -78,20 +79,27 @@ class Stager:
             self._airports = Airports(own)
         return self._airports
 
+    def _named(self, first_names: Collection[str]) -> list[Batch]:
+        """The latest reading of each."""
+        return list({batch.first_name: batch for batch in self.known if batch.first_name in first_names}.values())
+
+    def _before(self, batch: Batch) -> list[Batch]:
+        return [other for other in self.active if other.sequence < batch.sequence]
+
     def _as_first_read(self, layout: Layout, given: ReadOptions) -> ReadOptions:
         """A few rows from the quarantine cannot show what a date stood for in their file."""
         if QUARANTINE_ID not in layout.header.keys:
             return given
         cells = {text.partition(":")[0] for _, rows in layout.sheet.heads() for _, row in rows for text in row}
-        roots = [batch.settled for batch in self.known if batch.name in cells]
+        roots = [batch.settled for batch in self._named(cells)]
         kept = {key: value for root in roots for key, value in root.items() if key in ("periods", "year_starts_month")}
         return ReadOptions(**kept | given.model_dump(exclude_none=True))
 
-    def _mark_if_cut(self, layout: Layout, raw: RawFile) -> None:
+    def _mark_if_cut(self, batch: Batch, layout: Layout, raw: RawFile) -> None:
         """A file may be the start of one that was loaded before."""
         if isinstance(layout.sheet, DelimitedSheet):
-            earlier = [batch for batch in self.active if batch.profile == layout.profile.name][-_RECENT:]
-            copies = [self.workspace.raw(batch.files[0]["sha256"]) for batch in earlier]
+            earlier = [other for other in self._before(batch) if other.profile == batch.profile][-_RECENT:]
+            copies = [self.workspace.raw(other.files[0]["sha256"]) for other in earlier]
             layout.sheet.cut_off = any(is_cut_from(raw.copy, copy) for copy in copies if copy.exists())
 
     def _refuse_rival_sheets(self, batch: Batch, layout: Layout) -> None:
@@ -103,14 +111,24 @@ class Stager:
                     "choose one with --sheet"
                 )
 
-    def stage(self, layout: Layout, raws: list[RawFile], given: ReadOptions) -> None:
+    def stage(
+        self,
+        layout: Layout,
+        raws: list[RawFile],
+        given: ReadOptions,
+        replaces: Batch | None = None,
+        settled: Collection[int] = (),
+    ) -> None:
+        """A batch that `replaces` another takes its place in the order of loading, and holds back `settled` lines."""
         profile = layout.profile
         options = given.model_dump(include=set(ReadOptions.model_fields) - {"profile"}, exclude_none=True)
         parts = [
             (raw.sha256, sheet.name.removeprefix(raw.name)) for raw, sheet in zip(raws, layout.origins, strict=True)
         ]
-        identity = fingerprint(parts, profile.model_dump(exclude_defaults=True), options)[:12]
-        for batch in self.known:
+        identity = fingerprint(
+            parts, profile.model_dump(exclude_defaults=True), options, *([replaces.name] if replaces else [])
+        )[:12]
+        for batch in () if replaces else self.known:
             if self.unattended and self._same_sheets(batch, parts):
                 return None
             if batch.id == identity and not batch.withdrawn:
@@ -120,7 +138,7 @@ class Stager:
 
         if sum(raw.copy.stat().st_size for raw in raws) > _SLOW_BYTES:
             say(f"Reading {layout.sheet.name} as {profile.name}")
-        sequence = max((batch.sequence for batch in self.known), default=0) + 1
+        sequence = replaces.sequence if replaces else max((batch.sequence for batch in self.known), default=0) + 1
         folder = Path(tempfile.mkdtemp(dir=self.scratch)) / f"{sequence:06d}-{identity}"
         folder.mkdir()
         source = given.source or profile.source
@@ -137,17 +155,20 @@ class Stager:
             options=options,
             edition=sequence,
             downloaded=self.downloaded,
-            layout=profile.model_dump(by_alias=True, exclude_defaults=True),
+            layout=layout_of(profile),
         )
+        if replaces:
+            batch.replaces, batch.loaded = [*replaces.replaces, replaces.name], replaces.loaded
+            batch.downloaded, replaces.withdrawn = replaces.downloaded, "Being read again"
         given = self._as_first_read(layout, given)
-        self._mark_if_cut(layout, raws[0])
-        reader = RecordReader(layout, given, self.airports)
+        self._mark_if_cut(batch, layout, raws[0])
+        reader = RecordReader(layout, given, self.airports, settled)
         self._write(batch, reader, raws)
         batch.settled = given.model_dump(include={"year_starts_month"}, exclude_none=True) | reader.conventions.settled
         self._refuse_rival_sheets(batch, layout)
         if batch.table == AIRPORTS.name:
             self._airports = None
-        self.known.append(batch)
+        self.known = sorted([*self.known, batch], key=lambda each: each.sequence)
         self.staged.append((batch, raws))
         self.intake.notes += reader.notes
         self.intake.faults += [
@@ -163,7 +184,7 @@ class Stager:
         )
 
     def _write(self, batch: Batch, reader: RecordReader, raws: list[RawFile]) -> None:
-        active = self.active
+        active = self._before(batch)
         records = batch.folder / "records.parquet"
         rows = batch.folder.with_name("rows.parquet") if batch.table == "movements" else records
         write_rows(rows, reader.table, self._not_yet_mended(reader, active))
@@ -192,14 +213,14 @@ class Stager:
         counts = (reader.rows.rows_read, change.changed_lines, valid - change.changed_lines, held, skipped)
         batch.totals = dict(zip(TOTALS, counts, strict=True))
         name = reader.layout.sheet.name
-        if change.revised:
+        if change.revised and not batch.replaces:
             self.intake.notes.append(f"{name}: {change.revised:,} records replace an earlier version, which is kept")
             if batch.table == "movements":
                 self.intake.notes.append(
                     f"{name}: the movements of two files are not added up; if these are parts of one list, withdraw "
                     "them and load them as one file"
                 )
-        if change.outdated:
+        if change.outdated and not batch.replaces:
             self.intake.notes.append(
                 f"{name}: {change.outdated:,} records are older than the version that stands, and did not replace it; "
                 "to go back, withdraw the later batch or give a `revised` date"
@@ -227,7 +248,7 @@ class Stager:
     def _attach(self, batch: Batch, reader: RecordReader) -> None:
         """Mended rows belong to the export that they came from."""
         names = {name.partition(":")[0] for name in reader.mends.values()}
-        roots = [other for other in self.known if other.name in names]
+        roots = self._named(names)
         if len(names) > 1 or not roots:
             raise GroundlingError(f"{reader.layout.sheet.name}: quarantine_id must name one batch of this workspace")
         batch.source = roots[0].source
@@ -240,6 +261,9 @@ class Stager:
         self.intake.batches.append(facts | totals | {"files": batch.files})
 
     def commit(self) -> None:
+        new = [batch for batch, _ in self.staged if not batch.replaces]
+        readings = Readings(self.workspace, self.active)
+        readings.record({batch.name: readings.wanted(batch) for batch in new})
         for batch, raws in self.staged:
             for raw in raws:
                 self.workspace.keep_raw(raw.copy, raw.sha256)

@@ -227,6 +227,10 @@ class Source(ReadOptions):
     expect_every: Duration | None = None
     max_bytes: int = Field(default=2_000_000_000, gt=0)
 
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields)))
+
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         if (self.path is None) == (self.url is None):

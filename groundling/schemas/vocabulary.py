@@ -13,6 +13,7 @@ DEFAULT = "default"
 COUNTED = "counted"
 REVIEW_SHEET = "About this review"  # the sheet by which a review workbook is known
 
+CELL_PREFIX = "row: "  # in a review, before the title of a quarantined row's own column
 CODED_CHARACTERS = 57  # of a value, in the code of its flag
 ROW_TOTAL = "row_total"  # the code of a flag that the gate counts
 

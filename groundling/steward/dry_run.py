@@ -8,6 +8,7 @@ from groundling.pipeline import publish
 from groundling.pipeline.candidate import derive_candidate
 from groundling.pipeline.derive.fitting import fit_here
 from groundling.pipeline.drawing import draw_studies
+from groundling.pipeline.rereading import read_again
 from groundling.pipeline.sources import sources
 from groundling.risk.scenario import evaluate_here
 from groundling.runs.outcome import Outcome
@@ -61,6 +62,7 @@ def preview_refresh(workspace: Workspace) -> dict[str, Any]:
         for name in sources.source_names(dry_run):
             say(f"Loading {name}")
             outcome.add(sources.load_source(dry_run, name))
+        outcome.add(read_again(dry_run))
         staged, verdict = gated(dry_run)
         outcome.add(verdict)
         if staged:

@@ -89,3 +89,31 @@ def first_repeat(records: Path) -> int | None:
         return connection.execute(
             f"select min(line) from {database.parquet([records])} where row_count > 1"
         ).fetchall()[0][0]
+
+
+@dataclass(frozen=True)
+class Moved:
+    """Between two readings of the same files, in records."""
+
+    added: int
+    removed: int
+    changed: dict[str, int]  # for each column
+
+
+def moved(old: Batch, new: Batch) -> Moved:
+    with database.connect() as connection:
+        for name, batch in (("earlier", old), ("later", new)):
+            table = RECORD_TABLES[batch.table]
+            key = catalogue.MOVEMENT_ID if table is MOVEMENTS else "record_id"
+            rows = catalogue.typed_rows(table, list(batch.folder.glob("records.parquet")))
+            connection.execute(f"create view {name} as select {key} as key, * from {rows}")
+        columns = [name for name in RECORD_TABLES[new.table].fields if name in RECORD_TABLES[old.table].fields]
+        columns.append("flags")
+        both = "earlier.key = later.key"
+        counts = ", ".join(f'countif({both} and earlier."{name}" is distinct from later."{name}")' for name in columns)
+        added, removed, *changed = connection.execute(f"""
+            select countif(earlier.key is null), countif(later.key is null), {counts}
+            from earlier
+            full join later on {both}
+        """).fetchall()[0]
+    return Moved(added or 0, removed or 0, {name: n for name, n in zip(columns, changed, strict=True) if n})

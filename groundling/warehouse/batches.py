@@ -48,11 +48,24 @@ class Batch:
     hashes: dict[str, str] = field(default_factory=dict)  # of the Parquet files in the folder
     loaded: str = field(default_factory=now)
     downloaded: bool = False  # from a source's address, whose name its file has
+    replaces: list[str] = field(default_factory=list)  # earlier readings of its files, whose sequence it keeps
     withdrawn: str | None = None  # the reason
 
     @property
     def name(self) -> str:
         return f"{self.sequence:06d}-{self.id}"
+
+    @property
+    def first_name(self) -> str:
+        """That of its files' first reading, by which its quarantined rows and its findings are known."""
+        return self.replaces[0] if self.replaces else self.name
+
+    def is_from(self, source: str) -> bool:
+        """Whether a configured source of this name brought its main file."""
+        return is_named_after(self.files[0], source)
+
+    def withdraw(self, reason: str) -> None:
+        write_json(self.folder / "withdrawn.json", {"reason": reason, "time": now()})
 
     def commit(self, workspace: Workspace) -> None:
         self.hashes = {path.name: sha256_file(path) for path in sorted(self.folder.glob("*.parquet"))}
@@ -62,13 +75,21 @@ class Batch:
         self.folder = workspace.batches / self.name
 
 
+def is_named_after(file: dict[str, Any], name: str) -> bool:
+    """Whether one of a batch's files has this name, or is a sheet or a file within what has."""
+    return file["name"] == name or file["name"].startswith((f"{name}/", f"{name} ["))
+
+
 def all_batches(workspace: Workspace) -> list[Batch]:
     batches = []
     for path in sorted(workspace.batches.glob("[0-9]*/batch.json")):
         notice = path.with_name("withdrawn.json")
         withdrawn = read_json(notice)["reason"] if notice.exists() else None
         batches.append(Batch(path.parent, **read_json(path), withdrawn=withdrawn))
-    return batches
+    successors = {batch.replaces[-1]: batch.name for batch in batches if batch.replaces}
+    for batch in (batch for batch in batches if batch.name in successors):
+        batch.withdrawn = f"Read again as {successors[batch.name]}"
+    return sorted(batches, key=lambda batch: (batch.sequence, len(batch.replaces)))
 
 
 def active_batches(workspace: Workspace) -> list[Batch]:
@@ -78,8 +99,8 @@ def active_batches(workspace: Workspace) -> list[Batch]:
 def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
     batches = active_batches(workspace)
     for batch in batches:
-        if wanted in (batch.name, batch.id) or wanted.lstrip("0") == str(batch.sequence):
-            write_json(batch.folder / "withdrawn.json", {"reason": reason, "time": now()})
+        if wanted in (batch.name, batch.id, *batch.replaces) or wanted.lstrip("0") == str(batch.sequence):
+            batch.withdraw(reason)
             return batch
     raise GroundlingError(f"no batch {wanted} is in use; {suggest(wanted, [batch.name for batch in batches])}")
 

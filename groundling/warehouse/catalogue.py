@@ -91,7 +91,8 @@ def create_batches(connection: Connection, batches: Sequence[Batch]) -> None:
             sha256 varchar,
             as_of date,
             loaded varchar,
-            _file varchar
+            _file varchar,
+            first_name varchar
         )
     """)
     if batches:
@@ -111,6 +112,7 @@ def _batch_row(batch: Batch) -> str:
         batch.as_of,
         batch.loaded,
         batch.folder.name,
+        batch.first_name,
     )
     return "(" + ", ".join("null" if value is None else literal(value) for value in values) + ")"
 

@@ -57,7 +57,7 @@ def flagged_positions() -> str:
     return f"""(
         select
             source, record_id, source || '/' || record_id as subject,
-            any_value(flags_digest) filter (version.batch = accidents.batch) as context,
+            arg_min(flags_digest, sequence) as context,
             list(flags_digest) as contexts
         from accidents
         join accidents_history as version using (source, record_id)

@@ -34,7 +34,7 @@ def create_quarantine(connection: Connection, batches: Sequence[Batch], dropped:
         create view quarantine_rows as
         with held as (
             select
-                batches.batch || if(stored.cells is null, ':joined:', ':') || stored.line as quarantine_id,
+                batches.first_name || if(stored.cells is null, ':joined:', ':') || stored.line as quarantine_id,
                 stored.file, stored.line, stored."column", stored.value, stored.reason, stored.record_id,
                 batches."table", batches.source, batches.batch, batches.sha256, stored.code,
                 stored.cells, stored.record,
@@ -51,7 +51,7 @@ def create_quarantine(connection: Connection, batches: Sequence[Batch], dropped:
                 where dropped.digest = held.digest
                     and (
                         dropped.quarantine_id = held.quarantine_id
-                        or split_part(dropped.quarantine_id, ':', 1) < held.batch
+                        or split_part(dropped.quarantine_id, ':', 1) < split_part(held.quarantine_id, ':', 1)
                     )
             )
             and not exists (

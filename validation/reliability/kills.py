@@ -28,7 +28,8 @@ import psutil
 
 from groundling import open_release
 from groundling.files.atomic import read_json
-from groundling.pipeline.ingest import ingest, load_files
+from groundling.pipeline.ingest import ingest
+from groundling.pipeline.rereading import load_files
 from groundling.runs.history import recent_runs
 from groundling.runs.pruning import prune
 from groundling.schemas.profile import ReadOptions

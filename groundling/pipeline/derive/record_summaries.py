@@ -108,5 +108,5 @@ def _deliveries(batches: Sequence[Batch]) -> list[volumes.Delivery]:
     for batch in batches:
         if not batch.closes:
             feed = batch.source, batch.profile, batch.files[0]["name"] if batch.source == NATIVE else ""
-            found.append(volumes.Delivery(feed, batch.source, batch.name, batch.totals["rows_read"]))
+            found.append(volumes.Delivery(feed, batch.source, batch.first_name, batch.totals["rows_read"]))
     return found

@@ -20,9 +20,8 @@ from groundling.pipeline.staging import IngestReport
 from groundling.runs.outcome import Outcome
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.profile import ReadOptions
 from groundling.schemas.settings import duration_text
-from groundling.warehouse.batches import Batch, all_batches
+from groundling.warehouse.batches import Batch, all_batches, is_named_after
 from groundling.warehouse.workspace import Workspace
 
 INBOX = Source(name="inbox", path="inbox")
@@ -72,12 +71,7 @@ def _hashes(batch: Batch) -> set[str]:
 
 def _deliveries(name: str, batches: list[Batch]) -> list[tuple[Batch, str]]:
     """Each file of this source or name that was loaded, by its hash, the oldest first."""
-    return [
-        (batch, file["sha256"])
-        for batch in batches
-        for file in batch.files
-        if file["name"] == name or file["name"].startswith((f"{name}/", f"{name} ["))
-    ]
+    return [(batch, file["sha256"]) for batch in batches for file in batch.files if is_named_after(file, name)]
 
 
 def _in_use(name: str, batches: list[Batch]) -> list[tuple[Batch, str]]:
@@ -95,8 +89,7 @@ def _withdrawn_with(path: Path, batches: list[Batch]) -> Batch | None:
 
 
 def _ingested(workspace: Workspace, source: Source, inputs: list[InputFile]) -> Outcome:
-    options = ReadOptions(**source.model_dump(include=set(ReadOptions.model_fields)))
-    intake = ingest_files(workspace, inputs, options, unattended=True)
+    intake = ingest_files(workspace, inputs, source.read_options, unattended=True)
     return Outcome(
         ingested=intake.totals(),
         notes=intake.notes + intake.faults,

@@ -11,11 +11,10 @@ from groundling.files.atomic import replacing
 from groundling.files.formats.merged_cells import GridSheet
 from groundling.files.sheet import Sheet
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.vocabulary import ANSWERS_TO, REVIEW_SHEET
+from groundling.schemas.vocabulary import ANSWERS_TO, CELL_PREFIX, REVIEW_SHEET
 from groundling.steward.review.questions import Key, Question
 
 MOST_ROWS = 10_000  # on one sheet
-CELL_PREFIX = "row: "  # before the title of a quarantined row's own column
 _MADE = "Made"
 _TYPES_SHEET = "Aircraft types"
 _LINE_POINTS = 15

@@ -46,11 +46,13 @@ def is_bundled(profile: Profile) -> bool:
     return any(profile.columns == each.columns for each in _bundled_profiles())
 
 
+def own_profiles(folder: Path) -> dict[Path, Profile]:
+    return {path: load_profile(path) for path in sorted(folder.glob("*.toml")) if not is_ignored(path.name)}
+
+
 def profiles(folder: Path, wanted: str | None = None) -> list[Profile]:
     """A workspace's profiles and the bundled ones, or only the one that `wanted` names or is the path of."""
-    own = [load_profile(path) for path in sorted(folder.glob("*.toml")) if not is_ignored(path.name)]
-    available = [*_bundled_profiles(), *own]
-    known = {profile.name: profile for profile in available}
+    known = {profile.name: profile for profile in (*_bundled_profiles(), *own_profiles(folder).values())}
     if wanted is None:
         return list(known.values())
     if wanted in known:

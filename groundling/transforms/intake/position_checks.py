@@ -114,7 +114,8 @@ def check_places(frame: pd.DataFrame, faults: Faults, airports: Airports) -> Non
         _accident_positions(frame, faults, airports)
     wrong: dict[int, Fault] = {}
     if table == "airports" and "country" in frame:
-        wrong = _against_country(frame, airports, abroad_km=np.inf)  # a new airport may be far from all the others
+        # A new airport may be far from all the others. Those that were loaded before it do not decide.
+        wrong = _against_country(frame, Airports(), abroad_km=np.inf)
     elif table == "runways" and "first_latitude" in frame and "first_longitude" in frame:
         homes = airports.table.reindex(airports.resolve(frame.airport, frame.get("country")))
         wrong = _against_airport(frame.first_latitude, frame.first_longitude, homes)

@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -36,13 +36,16 @@ from groundling.transforms.intake.totals import repeated_lines, stub_period, tot
 
 MOST_TOTALLED = 2_000_000  # records of movements that are searched for totals at one time
 _PLACES = {"number": 6}  # to which a converted value is rounded
+_SETTLED = Fault("settled", "", "", "it was mended or dropped under an earlier reading; mend it to load it as it is")
 _SHARES_A_LINE = Fault("shares_a_line", "", "", "another aircraft of this row has a fault")
 
 
 class RecordReader:
     """Iterate for frames of records, each with its `line` and `flags`. The attributes then account for the rest."""
 
-    def __init__(self, layout: Layout, options: ReadOptions, airports: Airports) -> None:
+    def __init__(self, layout: Layout, options: ReadOptions, airports: Airports, settled: Collection[int] = ()) -> None:
+        """The `settled` lines are held back, since a steward has mended or dropped them."""
+        self.settled = list(settled)
         profile = layout.profile
         period = profile.columns.get("period", Column())
         self.periods = PeriodReader(
@@ -139,7 +142,7 @@ class RecordReader:
 
     def _absent_columns(self) -> list[str]:
         """In a steward's own profile, where one may be misspelt. Of several in `from`, any one will do."""
-        if self.mends or is_bundled(self.profile):
+        if is_bundled(self.profile):
             return []
         present = {*self.rows.titles, POSITION}
         absent = [title for rule in self.profile.keep for title in rule.where]
@@ -243,6 +246,8 @@ class RecordReader:
 
     def _sorted_out(self, frame: pd.DataFrame, rows: Rows, faults: Faults) -> tuple[pd.DataFrame, Rows]:
         """One bad value holds back every record of its line."""
+        for row in np.flatnonzero(np.isin(rows.lines, self.settled)).tolist():
+            faults.refused.setdefault(row, [_SETTLED])
         refused = np.zeros(len(frame), bool)
         if faults.refused:
             refused = np.isin(rows.lines, rows.lines[list(faults.refused)])
