@@ -1,5 +1,6 @@
 """Every stored format opens whole. Never make a fixture again: add one for a new format."""
 
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import pytest
 from harness import ONE_MORE, STUDY, Steward, contents, write
 
 from groundling import WithdrawnReleaseWarning, assess, open_release
+from groundling.warehouse.batches import all_batches
+from groundling.warehouse.workspace import Workspace
 
 pytestmark = pytest.mark.slow
 
@@ -45,3 +48,40 @@ def test_format_1(tmp_path):
     before = contents(folder)
     steward.ingest(ONE_MORE)
     assert steward.refresh().changed and contents(folder) == before
+
+
+def test_format_1_as_e24177f_writes_it_with_answers_and_acceptances(tmp_path):
+    with tarfile.open(Path(__file__).parent.parent / "fixtures" / "format-1-e24177f.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    steward, store = Steward(tmp_path / "workspace"), tmp_path / "store"
+    assert steward("verify").status == steward("verify", "--store", store).status == 0
+    assert open_release(store, "approved").tables == open_release(store).tables
+    assert steward("rebuild", "approved").status == steward("rebuild", "latest").status == 0
+
+    def positions_and_questions(name):
+        counts = steward("review", "--out", tmp_path / name, "--json").json["questions"]
+        found = steward.column("accidents", "record_id", "latitude")
+        return {key: north for key, north in found if north}, {topic: n for topic, n in counts.items() if n}
+
+    answered = {"A1": 51.47, "P3": 51.46}, {"position": 1}
+    batches = contents(steward.root / "batches")
+    outcome = steward.refresh()
+    assert (outcome.problems, outcome.changed, outcome.redrawn) == ([], False, ["test"])
+    assert batches.items() <= contents(steward.root / "batches").items() and len(steward("batches", "--json").json) == 7
+    assert positions_and_questions("first.xlsx") == answered
+
+    for batch in all_batches(Workspace(steward.root)):  # a later export repeats each record, and is flagged with codes
+        if batch.files[0]["name"] in ("records.csv", "positions.csv"):
+            steward("ingest", steward.root / "raw" / batch.files[0]["sha256"], "--revised", "2021-01-01")
+    assert positions_and_questions("second.xlsx") == answered
+    assert steward("ingest", tmp_path / "unsent.xlsx", "--json").json["answers"]["recorded"] == 1
+
+    profile = steward.root / "profiles" / "agency.toml"
+    profile.write_text(profile.read_text().replace('"lb"', '"kg"'))
+    outcome = steward.refresh()
+    assert outcome.changed and "mtow_kg changes in 2" in outcome.notes[0]
+    assert {each["id"]: each["accepted"] for each in outcome.findings} == {
+        "exposure_gaps:default": "=The report, page 2",
+        "unused_movements:other": "Kept for later",
+    }
+    assert steward("push", store).status == steward("verify", "--store", store).status == 0
