@@ -170,8 +170,11 @@ class Conventions:
     def parse(self, column: Field, cells: Cells, lines: np.ndarray) -> tuple[Any, np.ndarray]:
         """The typed column, and the rows whose text could not be read."""
         if column.kind == "text":
-            errors = cells.values.str.fullmatch(_SPREADSHEET_ERROR)
-            return _categories(chosen(cells.values.mask(errors, ""), column.choices), cells), cells.where(errors)
+            errors = cells.values.str.startswith("#") | cells.values.str.startswith("Err:")
+            if errors.any():
+                errors = cells.values.str.fullmatch(_SPREADSHEET_ERROR)
+            values = cells.values.mask(errors, "") if errors.any() else cells.values
+            return _categories(chosen(values, column.choices), cells), cells.where(errors)
         if column.kind == "date":
             cells = _without_times(cells)
             parsed = _days(cells.values, self._order(column, cells, lines))
@@ -247,7 +250,8 @@ def chosen(values: pd.Series, choices: tuple[str, ...]) -> pd.Series:
 
 def _categories(values: pd.Series, cells: Cells) -> pd.Categorical:
     codes, categories = pd.factorize(values.where(values != ""))
-    return pd.Categorical.from_codes(codes[cells.codes], dtype=pd.CategoricalDtype(categories), validate=False)
+    small = codes.astype(np.min_scalar_type(-len(categories) - 1))
+    return pd.Categorical.from_codes(small[cells.codes], dtype=pd.CategoricalDtype(categories), validate=False)
 
 
 def is_spreadsheet_error(text: str) -> bool:

@@ -11,26 +11,25 @@ TOTAL_WORDS = (
 _ROUNDING = 0.5
 
 
-def _adds_up(value: float, parts: float, count: int, fewest: int) -> bool:
-    return count >= fewest and value > 0 and abs(value - parts) <= _ROUNDING
-
-
 def _running(values: np.ndarray, suspects: np.ndarray, fewest: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Those that equal the rows since the last total, or all the rows before them."""
-    totals = []
-    block, whole = 0.0, 0.0
-    in_block, in_whole = 0, 0
-    rows = zip(values.tolist(), suspects.tolist(), fewest.tolist(), found.tolist(), strict=True)
-    for value, is_suspect, least, is_total in rows:
-        if is_suspect and not is_total:
-            is_total = _adds_up(value, block, in_block, least) or _adds_up(value, whole, in_whole, least)
-        totals.append(is_total)
-        if is_total:
-            block, in_block = 0.0, 0
-        elif value:
-            block, in_block = block + value, in_block + 1
-            whole, in_whole = whole + value, in_whole + 1
-    return np.array(totals, dtype=bool)
+    """Those that equal the rows since the last total, or all the rows before them.
+
+    Each pass finds the next such total, since one changes the sums after it.
+    """
+    found, start = found.copy(), 0
+    while start < len(values):
+        parts = np.where(found, 0, values)
+        whole, in_whole = (np.cumsum(each) - each for each in (parts, (parts != 0).astype(int)))
+        last = np.maximum.accumulate(np.where(found, np.arange(len(values)), 0))
+        is_sum = np.zeros(len(values), dtype=bool)
+        for total, count in ((whole, in_whole), (whole - whole[last], in_whole - in_whole[last])):
+            is_sum |= (count >= fewest) & (np.abs(values - total) <= _ROUNDING)
+        new = np.flatnonzero((is_sum & suspects & ~found & (values > 0))[start:])
+        if not len(new):
+            break
+        start += new[0]
+        found[start] = True
+    return found
 
 
 def sums_of_others(values: np.ndarray, suspects: np.ndarray, worded: np.ndarray, lone: bool = True) -> np.ndarray:

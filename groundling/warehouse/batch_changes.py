@@ -87,7 +87,7 @@ def first_repeat(records: Path) -> int | None:
     """The first line of movements that other rows were added to."""
     with database.connect() as connection:
         return connection.execute(
-            f"select min(line) from {database.parquet([records])} where row_count > 1"
+            f"select min(line) from {catalogue.typed_rows(MOVEMENTS, [records])} where row_count > 1"
         ).fetchall()[0][0]
 
 

@@ -1,6 +1,8 @@
 """A batch: the records and quarantined rows from one file, or from files that are joined. It never changes."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -106,23 +108,24 @@ def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
 
 
 def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None:
-    """Stream records to Parquet. Columns that the file did not have are left out."""
-    declared = table.arrow_schema().append(pa.field("line", pa.int64()))
-    declared = declared.append(pa.field("flags", pa.string())).append(pa.field("flag_codes", pa.string()))
-    writer = None
-    try:
+    """Stream records to Parquet, each frame while the next is read. Columns that the file did not have are left out."""
+    beside = {"line": pa.int64(), "flags": pa.string(), "flag_codes": pa.string()}
+    declared = [*table.arrow_schema(), *(pa.field(*each) for each in beside.items())]
+    with ExitStack() as stack:
+        writing: Future[None] | None = None
         for frame in frames:
-            if writer is None:
+            if writing is None:
                 schema = pa.schema([_stored(field, frame[field.name]) for field in declared if field.name in frame])
                 repetitive = [name for name in schema.names if name != "line"]
-                writer = pq.ParquetWriter(
-                    path, schema, store_schema=False, use_dictionary=repetitive, write_statistics=False
-                )
+                options = {"store_schema": False, "use_dictionary": repetitive, "write_statistics": False}
+                writer = stack.enter_context(pq.ParquetWriter(path, schema, **options))
+                thread = stack.enter_context(ThreadPoolExecutor(1))
+            else:
+                writing.result()
             rows = pa.table([pa.array(frame[field.name]).cast(field.type) for field in schema], schema)
-            writer.write_table(rows, None if table.name == "movements" else ROW_GROUP)
-    finally:
-        if writer is not None:
-            writer.close()
+            writing = thread.submit(writer.write_table, rows, None if table.name == "movements" else ROW_GROUP)
+        if writing:
+            writing.result()
 
 
 def _stored(field: pa.Field, column: pd.Series) -> pa.Field:

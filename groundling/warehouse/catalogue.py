@@ -1,10 +1,12 @@
 """DuckDB views over the batches: every version of every record, and the version that stands."""
 
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from groundling.files.atomic import replacing
 from groundling.files.database import ROW_GROUP, Connection, bound_memory, connect, fetch, literal, parquet
@@ -45,12 +47,27 @@ def typed_rows(table: Table, paths: Sequence[Path]) -> str:
     return f"({empty} union all by name select * from {parquet(paths)})" if paths else f"({empty})"
 
 
+def _are_records(connection: Connection, rows: Path, keys: list[str]) -> bool:
+    """Whether adding up would change nothing. In a list of flights, the first rows already show that it would."""
+    labels = ", ".join(keys)
+    for some in (f"(from {parquet([rows])} limit {ROW_GROUP})", parquet([rows])):
+        hashes = connection.sql(f"select hash({labels}) as key from {some}").fetchnumpy()["key"]
+        hashes.sort()
+        if not (hashes[1:] != hashes[:-1]).all():
+            return False
+    fractions = f"from {parquet([rows])} where movements <> floor(movements) limit 1"
+    return connection.execute(fractions).fetchone() is None
+
+
 def add_up_movements(connection: Connection, rows: Path, records: Path) -> None:
     """One record for each period and set of labels. Memory stays bounded, by spilling to disk."""
     bound_memory(connection)
     connection.execute("set preserve_insertion_order = false")
     present = set(fetch(connection, f"describe from {parquet([rows])}").column_name)
     keys = [name for name in MOVEMENTS.keys if name in present]
+    if _are_records(connection, rows, keys):
+        shutil.copyfile(rows, records)
+        return
     columns = keys + [
         f'max("{name}") as "{name}"' for name in ("days_reported", "reference", "revised", "flags") if name in present
     ]
@@ -120,17 +137,18 @@ def _batch_row(batch: Batch) -> str:
 def _versions(table: Table, batches: Sequence[Batch]) -> str:
     """A query for every version of every record, with the batch that it came in."""
     paths = [batch.folder / "records.parquet" for batch in batches]
+    are_old = any({"flags", "flag_codes"} & set(pq.read_schema(path).names) == {"flags"} for path in paths)
     versions = f"""
         select
             stored.* exclude (_file),
             batches.source, batches.batch, batches.file, batches.sha256, batches.sequence, batches.edition,
             coalesce(stored.revised, batches.as_of) as as_of
-        from {with_codes(typed_rows(table, paths))} as stored
+        from {with_codes(typed_rows(table, paths), are_old)} as stored
         join batches on batches._file = {FOLDER_OF_ROW}
     """
     if table is not MOVEMENTS:
         return versions
-    versions = f"select {MOVEMENT_ID} as record_id, * from ({versions})"
+    versions = f"select {MOVEMENT_ID} as record_id, * replace (coalesce(row_count, 1) as row_count) from ({versions})"
     if all(batch.edition == batch.sequence for batch in batches):
         return versions
     # Mended rows add to the file that they came from.

@@ -26,7 +26,7 @@ POSITION_CORRECTED = "list_has_any(string_split(coalesce(corrected_columns, ''),
 def _code_of(sentence: str, code: str) -> str:
     pattern = f"'(?:^|; ){sentence}'"
     value = f"regexp_extract(flags, {pattern}, 1) || regexp_extract(flags, {pattern}, 2)"
-    value = rf"left(regexp_replace({value}, '[\s;]+', ' ', 'g'), {CODED_CHARACTERS})"
+    value = rf"left(trim(regexp_replace({value}, '[\s;]+', ' ', 'g')), {CODED_CHARACTERS})"
     return f"if(regexp_matches(flags, {pattern}), '{code}:' || {value}, null)"
 
 
@@ -35,12 +35,12 @@ def _of_positions(codes: str) -> str:
     return f"array_to_string(list_sort([code for code in string_split({codes}, '; ') if {on_position}]), '; ')"
 
 
-def with_codes(rows: str) -> str:
+def with_codes(rows: str, some_are_old: bool) -> str:
     """A query that gives old rows their `flag_codes`, and adds the `flags_digest` by which an answer knows them.
 
     Its first letter keeps a spreadsheet from taking that for a number.
     """
-    old = ", ".join(_code_of(*each) for each in _OLD_SENTENCES.items())
+    old = ", ".join(_code_of(*each) for each in _OLD_SENTENCES.items()) if some_are_old else "null"
     return f"""(
         select
             * replace (if(flags is null, null, coalesce(flag_codes, concat_ws('; ', {old}))) as flag_codes),

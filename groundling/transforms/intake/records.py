@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from groundling.files.columns import Conventions, complaint
 from groundling.files.dates import parse_period
@@ -101,7 +102,9 @@ class RecordReader:
             yield self._own_counts(waiting)
 
     def _own_counts(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        frame = pd.concat(map(_as_text, parts), ignore_index=True).sort_values("line", kind="stable", ignore_index=True)
+        frame = _concatenated(parts)
+        if not frame.line.is_monotonic_increasing:
+            frame = frame.sort_values("line", kind="stable", ignore_index=True)
         totals, names = total_rows(frame, self.airports, incomplete=bool(self.quarantine))
         if names:
             self._notes.append(f"rows that add up others were skipped as totals: {', '.join(names[:10])}")
@@ -116,6 +119,8 @@ class RecordReader:
         return frame
 
     def _skipping(self, frame: pd.DataFrame, skipped: np.ndarray, reason: str) -> pd.DataFrame:
+        if not skipped.any():
+            return frame
         kept = frame[~skipped]
         flags = frame[skipped].drop_duplicates("line").flag_codes.dropna()
         self.flagged -= Counter(column for codes in flags for column in columns_in(codes))
@@ -246,7 +251,7 @@ class RecordReader:
 
     def _sorted_out(self, frame: pd.DataFrame, rows: Rows, faults: Faults) -> tuple[pd.DataFrame, Rows]:
         """One bad value holds back every record of its line."""
-        for row in np.flatnonzero(np.isin(rows.lines, self.settled)).tolist():
+        for row in np.flatnonzero(np.isin(rows.lines, self.settled)).tolist() if self.settled else ():
             faults.refused.setdefault(row, [_SETTLED])
         refused = np.zeros(len(frame), bool)
         if faults.refused:
@@ -295,6 +300,18 @@ class RecordReader:
                 held_lines = part.line.iloc[list(reasons)].nunique()
                 self.repeated_lines += part.line.nunique() - held_lines - kept.line.nunique()
                 yield kept
+
+
+def _concatenated(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Text stays or becomes categorical, which keeps millions of rows small and quick to compare."""
+
+    def joined(columns: list[pd.Series]) -> Any:
+        if not any(each.dtype in ("category", "str") for each in columns):
+            return pd.concat(columns, ignore_index=True)
+        coded = [each.astype("category").array for each in columns]
+        return union_categoricals([each.rename_categories(each.categories.astype("str")) for each in coded])
+
+    return pd.DataFrame({name: joined([part[name] for part in parts]) for name in parts[0]}, copy=False)
 
 
 def _as_text(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,10 @@
-"""Rows of movements that are no counts of their own: totals under any name, and the stub of a last period."""
+"""Rows of movements that are no counts of their own: totals under any name, and the stub of a last period.
+
+The labels of the rows are categorical.
+"""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -30,6 +33,40 @@ def _is_called_total(name: str) -> bool:
     return _is_worded(name) and not _CODE.fullmatch(name)
 
 
+def _combined(rows: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:
+    """A number that rows share exactly when they agree in these columns."""
+    numbers, size = np.zeros(len(rows), np.int64), 1
+    for column in (rows[name] for name in columns):
+        codes = (column.cat.codes.to_numpy() if column.dtype == "category" else pd.factorize(column)[0]) + np.int64(1)
+        count = int(codes.max(initial=0)) + 1
+        if size * count >= 2**63:
+            numbers, size = pd.factorize(numbers)[0], len(rows)
+        numbers, size = numbers * count + codes, size * count
+    return numbers
+
+
+def _largest(rows: pd.DataFrame, label: str, among: np.ndarray) -> np.ndarray:
+    """The positions of each name's `_TRIED` largest rows, the largest first."""
+    values, codes = rows.movements.to_numpy(float), rows[label].cat.codes.to_numpy()
+    positions = np.flatnonzero(among & (values > 0))
+    positions = positions[np.argsort(codes[positions], kind="stable")]
+    chosen = []
+    for own in np.split(positions, np.flatnonzero(np.diff(codes[positions])) + 1):
+        if len(own) > _TRIED:
+            own = own[values[own] >= np.partition(values[own], -_TRIED)[-_TRIED]]
+        chosen.append(own[np.argsort(-values[own], kind="stable")[:_TRIED]])
+    tried = np.sort(np.concatenate(chosen))
+    return tried[np.argsort(-values[tried], kind="stable")]
+
+
+def _names(column: pd.Series) -> list[str]:
+    return column.cat.categories[np.bincount(column.cat.codes + np.int64(1))[1:].nonzero()[0]].tolist()
+
+
+def _is_one_of(column: pd.Series, names: list[str]) -> np.ndarray:
+    return np.append(column.cat.categories.isin(names), False)[column.cat.codes]
+
+
 def _summing(rows: pd.DataFrame, label: str, suspects: np.ndarray, worded: np.ndarray, tried: np.ndarray) -> np.ndarray:
     """Which suspects add up other rows that have the same period, and the same labels as far as they state any.
 
@@ -40,31 +77,30 @@ def _summing(rows: pd.DataFrame, label: str, suspects: np.ndarray, worded: np.nd
         others = [name for name in others if name not in _PLACES[: _PLACES.index(label)]]
     found = np.zeros(len(rows), dtype=bool)
     values = rows.movements.to_numpy(float)
-    stated = rows.loc[suspects, others].notna().drop_duplicates()
-    groupings = {tuple(stated.columns[pattern]) for pattern in stated.to_numpy()}
+    stated = sum(rows[name].notna().to_numpy().astype(np.uint8) << bit for bit, name in enumerate(others))
+    patterns = np.bincount(np.asarray(stated)[suspects]).nonzero()[0]
+    groupings = {tuple(name for bit, name in enumerate(others) if pattern >> bit & 1) for pattern in patterns}
     if label in _PLACES:
         groupings |= {tuple(name for name in keys if name not in _PLACES) for keys in groupings}
     for keys in sorted(groupings):
         by_place = label in _PLACES and not set(keys).isdisjoint(_PLACES)
-        groups = rows.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+        groups = _combined(rows, keys)
         wanted = np.flatnonzero(np.isin(groups, groups[tried]))
-        for _, members in pd.Series(wanted).groupby(groups[wanted]):
-            if len(group := members.to_numpy()) > 1:
+        for members in pd.Series(wanted).groupby(groups[wanted]).indices.values():
+            if len(group := wanted[members]) > 1:
                 found[group] |= sums_of_others(values[group], suspects[group], worded[group], lone=not by_place)
     return found
 
 
 def _total_names(rows: pd.DataFrame, label: str, suspect: Callable[[str], bool], needs_proof: bool) -> list[str]:
     """The values of a label that stand for a total in most of the rows that are tried."""
-    names = [name for name in rows[label].dropna().unique() if suspect(name)]
+    names = list(filter(suspect, _names(rows[label])))
     if not names:
         return []
-    suspects = rows[label].isin(names).to_numpy()
-    worded = rows[label].isin([name for name in names if _is_worded(name)]).to_numpy()
-    largest = rows.loc[suspects & (rows.movements > 0), [label, "movements"]]
-    largest = largest.sort_values("movements", ascending=False, kind="stable")
-    tried = largest.groupby(label).head(_TRIED).index.to_numpy()
-    judged = rows.assign(sums=_summing(rows, label, suspects, worded, tried)).iloc[tried]
+    suspects = _is_one_of(rows[label], names)
+    worded = _is_one_of(rows[label], list(filter(_is_worded, names)))
+    tried = _largest(rows, label, suspects)
+    judged = rows.iloc[tried].assign(sums=_summing(rows, label, suspects, worded, tried)[tried])
     totals = []
     for name in judged[label][judged.sums].unique():
         own = judged[judged[label] == name]
@@ -90,16 +126,17 @@ def total_rows(rows: pd.DataFrame, airports: Airports, incomplete: bool) -> tupl
         "airport": unknown_airport,
         "country": lambda name: not country_code(name),
     }
-    if "airport" in rows and rows.airport.notna().any():
-        rows = rows.assign(airport=rows.airport.fillna(_BLANK))
+    if "airport" in rows and 0 < rows.airport.count() < len(rows):
+        with_blank = rows.airport.cat.set_categories(rows.airport.cat.categories.union([_BLANK]))
+        rows = rows.assign(airport=with_blank.fillna(_BLANK))
     totals = np.zeros(len(rows), dtype=bool)
-    called = []
+    called: list[str] = []
     for label in (name for name in (*_PLACES, *_KINDS) if name in rows):
         suspect = suspects.get(label, lambda name: name != ALL)
-        names = _total_names(rows[~totals].reset_index(drop=True), label, suspect, needs_proof=label not in suspects)
+        names = _total_names(rows[~totals] if called else rows, label, suspect, needs_proof=label not in suspects)
         if incomplete and label in suspects:
-            names += [name for name in rows[label].dropna().unique() if _is_called_total(name) and name not in names]
-        totals |= rows[label].isin(names).to_numpy()
+            names += [name for name in _names(rows[label]) if _is_called_total(name) and name not in names]
+        totals |= _is_one_of(rows[label], names)
         called += names
     return totals, called
 
@@ -107,9 +144,14 @@ def total_rows(rows: pd.DataFrame, airports: Airports, incomplete: bool) -> tupl
 def repeated_lines(rows: pd.DataFrame, airports: Airports) -> list[int]:
     """Those with the same period, labels and count as an earlier one, under any of an airport's codes."""
     if "airport" in rows:
-        rows = rows.assign(airport=airports.resolve(rows.airport, rows.get("country")))
-    same = [name for name in (*MOVEMENTS.keys, "movements") if name in rows]
-    return rows.line[rows.duplicated(same) & (rows.movements > 1)].tolist()
+        pairs = pd.factorize(_combined(rows, rows.columns.intersection(["airport", "country"])))[0]
+        first = rows.iloc[np.flatnonzero(np.diff(np.maximum.accumulate(pairs), prepend=-1))]
+        rows = rows.assign(airport=pd.Categorical(airports.resolve(first.airport, first.get("country"))).take(pairs))
+    keys = _combined(rows, rows.columns.intersection(MOVEMENTS.keys))
+    if np.diff(np.sort(keys)).all():  # as is usual, and quickly seen
+        return []
+    repeated = pd.DataFrame({"key": keys, "count": rows.movements.to_numpy()}).duplicated().to_numpy()
+    return rows.line[repeated & (rows.movements > 1)].tolist()
 
 
 def stub_period(rows: pd.DataFrame, share: float) -> str | None:
