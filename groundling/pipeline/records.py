@@ -18,7 +18,7 @@ from groundling.warehouse import catalogue, flags, quarantine
 from groundling.warehouse.batches import Batch, active_batches, all_batches
 from groundling.warehouse.releases import Release, Store
 from groundling.warehouse.workspace import ANSWERS as ANSWERS_FILE
-from groundling.warehouse.workspace import CONFIG, Workspace, load_config
+from groundling.warehouse.workspace import CONFIG, CORRECTIONS_HEADER, Workspace, load_config
 from groundling.warehouse.workspace import CORRECTIONS as CORRECTIONS_FILE
 
 
@@ -37,6 +37,14 @@ class Inputs:
     @cached_property
     def answers(self) -> Answers:
         return read_answers(self.settings.get(ANSWERS_FILE))
+
+    @property
+    def has_corrections(self) -> bool:
+        """Whether there is more than the header that a new workspace has."""
+        return (
+            CORRECTIONS_FILE in self.settings
+            and self.settings[CORRECTIONS_FILE].read_bytes() != CORRECTIONS_HEADER.encode()
+        )
 
     @property
     def acceptances(self) -> list[Acceptance]:
@@ -83,8 +91,7 @@ def create_corrected_views(connection: database.Connection, inputs: Inputs) -> l
     """Returns what is wrong with the corrections. Those that still match are applied, and then the answers."""
     catalogue.create_views(connection, inputs.batches)
     quarantine.create_quarantine(connection, inputs.batches, inputs.answers.given("quarantine", "drop"))
-    path = inputs.settings.get(CORRECTIONS_FILE)
-    stale = _correct(connection, path) if path else []
+    stale = _correct(connection, inputs.settings[CORRECTIONS_FILE]) if inputs.has_corrections else []
     if len(positions := inputs.answers.positions):
         flags.store_positions(connection, positions)
     return stale

@@ -50,6 +50,9 @@ class Records:
                 own = among("source", {batch.source for batch in self.batches})
                 changed = f"from {database.read(*self.corrected)} where {own}"
                 database.connection.execute(f"insert into {self.table}_corrected by name {changed}")
+            if len({batch.source for batch in self.batches}) < len(self.batches):  # versions are ranked only once
+                standing = database.table(f"from {self.table}")
+                database.connection.execute(f"create or replace view {self.table} as from {standing}")
             yield database
 
     def in_order(self) -> pd.DataFrame:
@@ -60,6 +63,10 @@ class Records:
 
 def corrections_part(out: Path, inputs: Inputs) -> None:
     """The records that were corrected, and the size of the quarantine. A correction that is stale is an error."""
+    write_rows(out, answers=inputs.answers.standing)
+    held_back = any(batch.totals["quarantined"] for batch in inputs.batches)
+    if not (held_back or inputs.has_corrections or len(inputs.answers.positions)):
+        return
     with _database_for(inputs.batches) as database:
         if stale := create_corrected_views(database.connection, inputs):
             raise GroundlingError(stale[0] + (f" (and {len(stale) - 1} more)" if len(stale) > 1 else ""))
@@ -67,7 +74,6 @@ def corrections_part(out: Path, inputs: Inputs) -> None:
             if database.has_rows(f"{table}_corrected"):
                 database.write(f"from {table}_corrected order by source, record_id", out / f"{table}.parquet")
         held = database.fetch("select source, count(distinct quarantine_id) n from quarantine group by 1 order by 1")
-    write_rows(out, answers=inputs.answers.standing)
     write_measures(out, quarantine_measures(held.set_index("source").n))
 
 

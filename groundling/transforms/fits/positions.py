@@ -84,9 +84,8 @@ def graded_positions(funnel: Funnel, repeated: list[int], spec: Fit, airports: A
         doubt(geocoded(funnel.kept, spec), "Not a geocoded place name")
         doubt(is_rounded(funnel.kept), "Not rounded to minutes or two decimals")
         doubt(funnel.kept.index.to_series().isin(repeated), "Not the same point as another accident")
-    codes = funnel.kept.airport.dropna().unique().tolist()
-    if codes:
-        reference = airports.table.reindex(codes).reindex(funnel.kept.airport)
+    if funnel.kept.airport.notna().any():
+        reference = airports.facts(funnel.kept.airport, "latitude", "longitude")
         apart = offsets(reference.latitude, reference.longitude, funnel.kept.latitude, funnel.kept.longitude)
         doubt(pd.Series(np.abs(apart) <= REFERENCE_POINT_M, funnel.kept.index), "Not the airport's reference point")
 

@@ -52,7 +52,7 @@ def _other_names() -> dict[str, str]:
 
 @cache
 def country_code(name: str) -> str | None:
-    if name.strip().upper() == "N/A":  # which is not Namibia
+    if name.strip().upper() in ("", "N/A"):  # the second is not Namibia
         return None
     return _usual_names().get(_plain(name)) or _other_names().get(_plain(name))
 

@@ -1,6 +1,5 @@
 """What is wrong with each row, and what that costs it."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -25,7 +24,8 @@ class Fault(NamedTuple):
     @property
     def coded(self) -> str:
         """As the column `flag_codes` holds it."""
-        return ":".join([self.code, self.column, re.sub(r"[\s;]+", " ", self.value)[:CODED_CHARACTERS]])
+        value = " ".join(self.value.replace(";", " ").split())
+        return f"{self.code}:{self.column}:{value[:CODED_CHARACTERS]}"
 
 
 def columns_in(flag_codes: str) -> list[str]:

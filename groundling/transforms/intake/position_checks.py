@@ -15,6 +15,7 @@ _OFF_AIRPORT_KM = 25  # from its own airport, when such a slip would put it with
 _AT_AIRPORT_KM = 8
 _FAR_KM = 200  # from its own airport, for a take-off or a landing
 _FEW_AIRPORTS = ("AQ",)
+_CELL_DEGREES = 0.9  # any two places in such a cell are within _ASTRAY_KM
 
 
 def _slips(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
@@ -36,33 +37,50 @@ def _wrong_position(readings: np.ndarray, apart_km: np.ndarray, place: str) -> F
     return Fault("wrong_position", "latitude", given, f"the position {given} is far from {place}{remedy}")
 
 
+def _cells(positions: np.ndarray) -> np.ndarray:
+    return (positions // _CELL_DEGREES @ [1000, 1]).astype(int)
+
+
 def _against_country(frame: pd.DataFrame, airports: Airports, abroad_km: float = _ABROAD_KM) -> dict[int, Fault]:
     from scipy.spatial import KDTree
 
     found = {}
     located = frame[["country", "latitude", "longitude"]].dropna()
-    for country, rows in located.groupby("country", observed=True):
+    positions = located[["latitude", "longitude"]].to_numpy(float)
+    for country, rows in located.groupby("country", observed=True).indices.items():
         home = airports.positions_by_state.get(state_of(country))
         if home is None or country in _FEW_AIRPORTS:
             continue
-        tree = KDTree(_in_space(home))
-        rows = rows[tree.query(_in_space(rows[["latitude", "longitude"]].to_numpy(float)))[0] > _ASTRAY_KM]
-        readings = _slips(rows.latitude.to_numpy(float), rows.longitude.to_numpy(float))
-        apart = tree.query(_in_space(readings))[0]
-        for index in np.flatnonzero((apart[0] > abroad_km) | (apart.min(axis=0) < _AT_HOME_KM)):
+        rows = rows[~np.isin(_cells(positions[rows]), _cells(home))]
+        if not len(rows):
+            continue
+        readings = _slips(*positions[rows].T)
+        tree = KDTree(_in_space(home), balanced_tree=False)
+        apart = tree.query(_in_space(readings), distance_upper_bound=_ABROAD_KM)[0]
+        wrong = (apart[0] > _ASTRAY_KM) & ((apart[0] > abroad_km) | (apart.min(axis=0) < _AT_HOME_KM))
+        for index in np.flatnonzero(wrong):
             place = f"every airport in {country}"
-            found[rows.index[index]] = _wrong_position(readings[:, index], apart[:, index], place)
+            found[located.index[rows[index]]] = _wrong_position(readings[:, index], apart[:, index], place)
     return found
 
 
-def _against_airport(latitude: pd.Series, longitude: pd.Series, homes: pd.DataFrame) -> dict[int, Fault]:
-    """`homes` has each record's airport, with its position."""
-    readings = _slips(latitude.to_numpy(float), longitude.to_numpy(float))
-    apart = np.linalg.norm(_in_space(readings) - _in_space(homes[["latitude", "longitude"]].to_numpy(float)), axis=-1)
-    slipped = (apart[0] > _OFF_AIRPORT_KM) & (apart.min(axis=0) < _AT_AIRPORT_KM)
-    slipped |= (apart[0] > _ABROAD_KM) & (apart.min(axis=0) < _ASTRAY_KM)
+def _off_airport(frame: pd.DataFrame, airports: Airports, position: list[str]) -> pd.DataFrame:
+    """The rows whose `position` is not near their known airport: `north` and `east`, the `airport` and its position."""
+    rows = frame.filter(["airport", "country", *position]).dropna(subset=["airport", *position])
+    codes = airports.resolve(rows.airport, rows.get("country"))
+    homes = airports.facts(codes, "latitude", "longitude")
+    apart = np.linalg.norm(_in_space(rows[position].to_numpy(float)) - _in_space(homes.to_numpy(float)), axis=-1)
+    return homes.assign(airport=codes, north=rows[position[0]], east=rows[position[1]])[apart > _OFF_AIRPORT_KM]
+
+
+def _against_airport(rows: pd.DataFrame) -> dict[int, Fault]:
+    """`rows` are those that are `_off_airport`."""
+    readings = _slips(rows.north.to_numpy(float), rows.east.to_numpy(float))
+    apart = np.linalg.norm(_in_space(readings) - _in_space(rows[["latitude", "longitude"]].to_numpy(float)), axis=-1)
+    nearest = apart.min(axis=0)
+    slipped = (nearest < _AT_AIRPORT_KM) | ((apart[0] > _ABROAD_KM) & (nearest < _ASTRAY_KM))
     return {
-        row: _wrong_position(readings[:, row], apart[:, row], f"its airport, {homes.index[row]}")
+        rows.index[row]: _wrong_position(readings[:, row], apart[:, row], f"its airport, {rows.airport.iat[row]}")
         for row in np.flatnonzero(slipped).tolist()
     }
 
@@ -85,13 +103,13 @@ def _unknown_airports(frame: pd.DataFrame, faults: Faults, airports: Airports) -
 def _accident_positions(frame: pd.DataFrame, faults: Faults, airports: Airports) -> None:
     wrong = _against_country(frame, airports) if "country" in frame else {}
     if "airport" in frame:
-        homes = airports.table.reindex(airports.resolve(frame.airport, frame.get("country")))
-        wrong |= _against_airport(frame.latitude, frame.longitude, homes)
-        apart_km = np.abs(offsets(homes.latitude, homes.longitude, frame.latitude, frame.longitude)) / 1000
-        at_airfield = frame.phase.isin(["takeoff", "landing"]).to_numpy() if "phase" in frame else False
-        for row in np.flatnonzero(at_airfield & (apart_km > _FAR_KM)).tolist():
-            if row not in wrong:  # either may be the wrong one, so both stand
-                km, airport = f"{apart_km[row]:,.0f}", homes.index[row]
+        off = _off_airport(frame, airports, ["latitude", "longitude"])
+        wrong |= _against_airport(off)
+        apart_km = np.abs(offsets(off.latitude, off.longitude, off.north, off.east)) / 1000
+        at_airfield = frame.phase[off.index].isin(["takeoff", "landing"]).to_numpy() if "phase" in frame else False
+        for index in np.flatnonzero(at_airfield & (apart_km > _FAR_KM)).tolist():
+            if (row := off.index[index]) not in wrong:  # either may be the wrong one, so both stand
+                km, airport = f"{apart_km[index]:,.0f}", off.airport.iat[index]
                 reason = f"the position is {km} km from its airport, {airport}"
                 faults.flag(row, Fault("distant_airport", "latitude", f"{km} {airport}", reason))
     for row, fault in wrong.items():
@@ -117,7 +135,6 @@ def check_places(frame: pd.DataFrame, faults: Faults, airports: Airports) -> Non
         # A new airport may be far from all the others. Those that were loaded before it do not decide.
         wrong = _against_country(frame, Airports(), abroad_km=np.inf)
     elif table == "runways" and "first_latitude" in frame and "first_longitude" in frame:
-        homes = airports.table.reindex(airports.resolve(frame.airport, frame.get("country")))
-        wrong = _against_airport(frame.first_latitude, frame.first_longitude, homes)
+        wrong = _against_airport(_off_airport(frame, airports, ["first_latitude", "first_longitude"]))
     for row, fault in wrong.items():
         faults.refuse(row, fault._replace(column="", value=""))

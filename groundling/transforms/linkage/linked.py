@@ -13,7 +13,8 @@ from groundling.files.dates import period_days
 from groundling.maths.geometry import offsets
 from groundling.schemas.config import Selection
 from groundling.schemas.vocabulary import AIRFIELD_PHASES
-from groundling.transforms.gazetteer.airports import Airports, unknown_airport
+from groundling.transforms.gazetteer.airport_index import unknown_airport
+from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.gazetteer.countries import country_code, country_codes
 from groundling.transforms.intake.identifiers import mended_rule
 from groundling.transforms.linkage.aircraft import described
@@ -33,25 +34,10 @@ class Linker:
     airports: Airports
 
     def accidents(self, database: Database, precedence: Sequence[str], answers: Answers) -> tuple[str, pd.DataFrame]:
-        """The database's view `accidents`, linked, and the rows of `record_matches`.
-
-        Event ids are compared within an agency: the part of the source's name before any hyphen.
-        """
-        loaded = database.table("select * exclude (file, sha256) from accidents")
-        numbers = database.table(f"""
-            select rowid as position, row_number() over (order by source, record_id) as row_id from {loaded}
-        """)
-        numbered = database.view(f"""
-            select
-                row_id,
-                record.*,
-                coalesce(split_part(source, '-', 1) || ' ' || event_id, source || '/' || record_id) as event
-            from {loaded} as record
-            join {numbers} on position = record.rowid
-        """)
-        twins = Twins(database, numbered, precedence, answers)
+        """The database's view `accidents`, linked, and the rows of `record_matches`."""
+        twins = Twins(database, precedence, answers)
         rows = twins.counted_once()
-        rules = database.lookup((rule, mended_rule(rule)) for rule in database.distinct(loaded, "operating_rule"))
+        rules = database.lookup((rule, mended_rule(rule)) for rule in database.distinct("accidents", "operating_rule"))
         rows = database.view(f"""
             select
                 record.* replace (coalesce(country, airport_country) as country, meant as operating_rule),
@@ -89,8 +75,8 @@ class Linker:
         written = database.fetch(f"select distinct airport, country from {rows}")
         countries = country_codes(written.country)
         airports = self.airports.resolve(written.airport, countries)
-        homes = self.airports.table[["country", "region"]].reindex(airports)
-        unknown = airports.notna() & (self.airports.table.index.get_indexer(airports) < 0)
+        homes = self.airports.facts(airports, "country", "region")
+        unknown = airports.notna() & (self.airports.row_numbers(airports) < 0)
         pairs = zip(written.airport[unknown].tolist(), countries[unknown].fillna("").tolist(), strict=True)
         names = [unknown_airport(code, country_code(country)) for code, country in pairs]
         places = written.assign(
@@ -155,7 +141,7 @@ class LinkedRecords:
             from {accidents}
             where airport is not null and latitude is not null
         """)
-        homes = self.airports.table[["latitude", "longitude"]].reindex(rows.airport)
+        homes = self.airports.facts(rows.airport, "latitude", "longitude")
         apart_m = np.abs(offsets(homes.latitude, homes.longitude, rows.latitude, rows.longitude))
         distances = self.database.store(rows[["row_id"]].assign(airport_distance_m=apart_m))
         return self.database.view(f"from {accidents} left join {distances} using (row_id)")

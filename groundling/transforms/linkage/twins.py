@@ -30,40 +30,44 @@ _FILLED = (
 
 def ranks(sources: pd.Series, precedence: Sequence[str]) -> pd.Series:
     """0 for the most trusted source. Those that are not listed follow, by name."""
-    order = [*precedence, *sorted(set(sources.unique()) - set(precedence))]
-    return sources.map({name: rank for rank, name in reversed(list(enumerate(order)))}).astype("int64")
+    codes, names = pd.factorize(sources)
+    order = [*precedence, *sorted(set(names) - set(precedence))]
+    return pd.Series(np.array([order.index(name) for name in names], "int64")[codes], sources.index)
 
 
 class Twins:
-    """Finds them among `accidents`, whose `row_id` follows their source and record id.
+    """Finds them in the database's view `accidents`. A record's `row_id` follows its source and its id.
 
     A pair is a `row_id` and an `other_id`. Among twins the other is the one that stands: the more trusted record or,
     within one source, the first.
     """
 
-    def __init__(self, database: Database, accidents: str, precedence: Sequence[str], answers: Answers) -> None:
+    def __init__(self, database: Database, precedence: Sequence[str], answers: Answers) -> None:
         self.database = database
-        self.accidents = accidents
         self.answers = answers
-        sources = pd.Series(database.distinct(accidents, "source"), dtype="str")
+        sources = pd.Series(database.distinct("batches", "source"), dtype="str")
         self.trust = database.store(pd.DataFrame({"source": sources, "rank": ranks(sources, precedence)}))
         self.several_sources = len(sources) > 1
-
-    @cached_property
-    def _keys(self) -> str:
-        """`tail` is the registration without punctuation. A placeholder, or one with parts missing, is blank."""
-        return self.database.view(f"""
+        # An event's id holds within an agency: the part of the source's name before any hyphen.
+        # `tail` is the registration without punctuation. A placeholder, or one with parts missing, is blank.
+        numbered = database.table(f"""
             select
-                row_id, source, record_id, event, date, latitude, longitude, place, rank,
+                row_number() over (order by source, record_id) as row_id,
+                source, record_id, date, latitude, longitude, place, excluded,
+                coalesce(split_part(source, '-', 1) || ' ' || event_id, source || '/' || record_id) as event,
                 case
                     when length(marks) < {_SHORTEST_TAIL} then null
                     when regexp_matches(marks, {literal(_PLACEHOLDER)}) then null
                     when regexp_matches(registration, {literal(_GAPS)}) then null
                     else marks
                 end as tail
-            from (select *, regexp_replace(upper(registration), '[^A-Z0-9]', '', 'g') as marks from {self.accidents})
-            join {self.trust} using (source)
-            where excluded is null
+            from (select *, regexp_replace(upper(registration), '[^A-Z0-9]', '', 'g') as marks from accidents)
+        """)
+        self._keys = database.view(f"from {numbered} join {self.trust} using (source) where excluded is null")
+        self.accidents = database.view(f"""
+            select row_id, accidents.* exclude (file, sha256), event
+            from accidents
+            join {numbered} using (source, record_id)
         """)
 
     @cached_property
@@ -244,7 +248,7 @@ class Twins:
             select one.source, one.record_id, other.source as other_source, other.record_id as other_record_id,
                 status, reason
             from pairs
-            join {self.accidents} as one using (row_id)
-            join {self.accidents} as other on other.row_id = other_id
+            join {self._keys} as one using (row_id)
+            join {self._keys} as other on other.row_id = other_id
             order by all
         """)

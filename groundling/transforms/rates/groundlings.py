@@ -106,7 +106,7 @@ def derived_estimate(
     located = fatal[fatal.latitude.notna() & ~geocoded(fatal, spec)]
     if codes.isna().all() or located.empty or population.empty:
         return {"groundling_risk": table}
-    airports = linked.airports.table.reindex(codes.dropna().unique()).dropna(subset="latitude")
+    airports = linked.airports.facts(codes.dropna().drop_duplicates()).dropna(subset="latitude")
     bands = _by_distance(located, population, airports, spec.bands_m, table.annual_risk.iloc[-1])
     return {"groundling_risk": table, "groundling_risk_by_distance": bands}
 

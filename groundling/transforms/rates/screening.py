@@ -163,9 +163,8 @@ def select_airports(
         return include - exclude, []
     yearly = f"select airport, sum(movements order by row_id) as n from {movements} group by airport, source, year"
     peaks = database.fetch(f"select airport, max(n) as n from ({yearly}) where airport is not null group by airport")
-    peaks = peaks.set_index("airport").n
-    table = known.table.reindex(peaks.index).assign(peak_annual_movements=peaks)
-    table = table.assign(longest_runway_m=known.longest_runway_m().reindex(peaks.index)).reset_index()
+    table = known.facts(peaks.airport).assign(airport=peaks.airport, peak_annual_movements=peaks.n)
+    table["longest_runway_m"] = known.longest_runway_m().reindex(peaks.airport).to_numpy()
     applied = [rule for rule in selection.rules if rule.column or rule.any_of]
     unapplied = [rule.name for rule in selection.rules if rule not in applied]
     return (set(table.airport[passing(database, table, applied, known)]) | include) - exclude, unapplied
