@@ -135,4 +135,5 @@ def scratch_database(records: int = 0) -> Iterator[Database]:
     """An empty one, with as much memory as so many records need."""
     with connect() as connection:
         bound_memory(connection, records)
+        connection.execute("set preserve_insertion_order = false")
         yield Database(connection)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from groundling.files.database import Database
 from groundling.pipeline.derive.linking import LinkedFiles, Records
-from groundling.pipeline.derive.parts import query_of, read_rows, write_measures
+from groundling.pipeline.derive.parts import query_of, write_measures
 from groundling.schemas.tables import RECORD_TABLES
 from groundling.schemas.vocabulary import NATIVE, UNKNOWN
 from groundling.transforms.linkage.aircraft import unmapped_types
@@ -15,7 +15,7 @@ from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates import measures, volumes
 from groundling.transforms.rates.labels import in_one_spelling
 from groundling.transforms.rates.measures import Measure
-from groundling.transforms.rates.uncounted import uncounted_measures, unused_movements
+from groundling.transforms.rates.uncounted import uncounted_measures
 from groundling.warehouse.batches import Batch
 from groundling.warehouse.catalogue import record_digests
 
@@ -48,7 +48,7 @@ def accidents_part(out: Path, files: LinkedFiles, rate_records: list[Path]) -> N
         derived.measures += uncounted_measures(database, accidents, query_of("rate_records", rate_records))
 
 
-def movements_part(out: Path, files: LinkedFiles, rate_exposure: list[Path]) -> None:
+def movements_part(out: Path, files: LinkedFiles) -> None:
     with files.deriving(out) as (linked, derived):
         database = linked.database
         movements = in_one_spelling(database, linked.movements(), "aircraft_class", "region", "operation")
@@ -56,8 +56,6 @@ def movements_part(out: Path, files: LinkedFiles, rate_exposure: list[Path]) -> 
         derived.add({"unmapped_types": unmapped_types(database, "movements", movements)})
         derived.add({"airport_movements": _airport_movements(rows, linked.precedence)})
         derived.measures += [*measures.movement_measures(database, movements), *volumes.movement_volumes(rows)]
-        used = read_rows("rate_exposure", rate_exposure).source
-        derived.measures += unused_movements(database.distinct(movements, "source"), used)
 
 
 def _airport_movements(rows: pd.DataFrame, precedence: Sequence[str]) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """From batches and settings to the tables of a release. Each step is a call through the cache."""
 
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +14,7 @@ from groundling.pipeline.derive import current_preset, model_tables, record_summ
 from groundling.pipeline.derive.fitting import Published, Workers, default_fits_part, fit_here, fit_part
 from groundling.pipeline.derive.linking import TABLES, LinkedFiles, Linking, Records
 from groundling.pipeline.derive.parts import (
+    LARGE,
     files_of,
     read_measures,
     read_table,
@@ -28,6 +31,7 @@ from groundling.transforms.fits.diagnostics import RunFits
 from groundling.transforms.rates import groundlings
 from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.rate_sets import derive_default_rates, derive_rate_set
+from groundling.transforms.rates.uncounted import unused_movements
 from groundling.warehouse.workspace import CONFIG
 
 
@@ -65,16 +69,20 @@ def derive_tables(inputs: Inputs, run_fits: RunFits = fit_here) -> tuple[dict[st
 
 
 def _release(out: Path, inputs: Inputs, recipe: Recipe, workers: Workers) -> None:
-    parts = _Parts(inputs, recipe, workers)
-    parts.add_models()
-    parts.add_rates()
-    parts.add_fits()
-    parts.add_groundlings()
-    parts.add_record_summaries()
-    parts.add_tables_for_other_models()
-    files = {name: files_of(name, parts.folders) for name in RELEASE_TABLES}
-    copy_tables([parts.cache_for(own)(whole_table, name, own) for name, own in files.items()], out)
-    write_measures(out, read_measures(*parts.folders))
+    threads = ThreadPoolExecutor(2)  # one step's queries run while another is in pandas
+    try:
+        parts = _Parts(inputs, recipe, workers, threads)
+        parts.add_models()
+        parts.add_records()
+        parts.add_rates()
+        parts.add_fits()
+        parts.add_groundlings()
+        parts.add_last()
+        copy_tables(threads.map(parts.whole_table, sorted(RELEASE_TABLES, key=lambda name: name not in LARGE)), out)
+    finally:
+        threads.shutdown(cancel_futures=True)
+    unused = unused_movements(parts.sources("movements"), parts.table("rate_exposure").source)
+    write_measures(out, [*read_measures(*parts.folders), *unused])
 
 
 def _airports_part(out: Path, airports: pd.DataFrame | None, runways: pd.DataFrame | None) -> None:
@@ -104,106 +112,126 @@ def _groundlings_part(
 
 
 class _Parts:
-    """The `folders` of a release's parts so far."""
+    """The parts of a release so far. The threads that derive them share their work through the cache."""
 
-    def __init__(self, inputs: Inputs, recipe: Recipe, workers: Workers) -> None:
+    def __init__(self, inputs: Inputs, recipe: Recipe, workers: Workers, threads: ThreadPoolExecutor) -> None:
         self.inputs = inputs
         self.recipe = recipe
         self.workers = workers
         self.cache = workers.cache
         self.bundled = user_cache()
         self.linking = Linking(inputs, recipe.precedence, self.cache)
-        self.folders = [self.linking.corrections] if inputs.batches or inputs.settings else []
+        self._threads = threads
+        self._parts: list[Future[Path] | Path] = [self.linking.corrections] if inputs.batches or inputs.settings else []
 
-    def cache_for(self, files: Iterable[Path]) -> Cache:
+    def _start(self, derive: Callable[..., Path], *arguments: Any) -> Future[Path]:
+        self._parts.append(future := self._threads.submit(derive, *arguments))
+        return future
+
+    @property
+    def folders(self) -> list[Path]:
+        """It waits for those that have been started."""
+        return [part if isinstance(part, Path) else part.result() for part in self._parts]
+
+    def table(self, name: str) -> pd.DataFrame:
+        return read_table(name, *self.folders)
+
+    def sources(self, table: str) -> list[str]:
+        return sorted({batch.source for batch in self.inputs.batches if batch.table == table})
+
+    def _cache_for(self, files: Iterable[Path]) -> Cache:
         """What follows from bundled tables alone is the same in every workspace, and is kept once for them all."""
         return self.bundled if all(path.is_relative_to(self.bundled.folder) for path in files) else self.cache
 
-    def _table(self, name: str) -> pd.DataFrame:
-        return read_table(name, *self.folders)
+    def add_models(self) -> None:
+        own = self.inputs.models
+        self._parts += [self._cache_for(own.values())(model_tables.published_part, own), self.linking.aircraft_types]
+        taken = {*(spec.name for spec in self.recipe.fits), *self.table("location_models").model}
+        renewed = [name for name in current_preset.FIT_PARTS if name in taken]
+        self._parts.append(self.bundled(model_tables.current_fits_part, renewed))
+        if self.sources("airports") or self.sources("runways"):
+            airports = self.linking.airports
+            self._parts.append(self.cache(_airports_part, airports.own_airports, airports.own_runways))
+        self.models = self.folders
 
-    def _has(self, table: str, *sources: str) -> bool:
-        return bool(self.linking.records(table, sources or None).batches)
+    def add_records(self) -> None:
+        linking = self.linking
+        if self.sources("accidents"):
+            self._start(linking.accidents)
+        if self.sources("movements"):
+            self._start(
+                lambda: self.cache(record_summaries.movements_part, linking.files(movements=linking.movements()))
+            )
+        for table, source in sorted({(batch.table, batch.source) for batch in self.inputs.batches}):
+            self._start(self.cache, record_summaries.source_part, linking.records(table, [source]))
 
     def _linked(self, accidents: Sequence[str], movements: Sequence[str] | None = None) -> LinkedFiles:
         """The records of these sources."""
         linking = self.linking
         return linking.files(linking.accidents(accidents), None if movements is None else linking.movements(movements))
 
-    def add_models(self) -> None:
-        own = self.inputs.models
-        self.folders += [self.cache_for(own.values())(model_tables.published_part, own), self.linking.aircraft_types]
-        taken = {*(spec.name for spec in self.recipe.fits), *self._table("location_models").model}
-        renewed = [name for name in current_preset.FIT_PARTS if name in taken]
-        self.folders.append(self.bundled(model_tables.current_fits_part, renewed))
-        if self._has("airports") or self._has("runways"):
-            airports = self.linking.airports
-            self.folders.append(self.cache(_airports_part, airports.own_airports, airports.own_runways))
+    def _rate_set(self, part: Callable[..., None], spec: RateSet, others: list[RateSet]) -> Path:
+        """The `others` are the sets that bear on it."""
+        movements = [source for each in (spec, *others) if each.name == spec.name for source in each.exposure_sources]
+        return self.cache(part, spec, others, self._linked(spec.sources, movements))
 
     def add_rates(self) -> None:
         specs = self.recipe.rate_sets
-        published = set(self._table("crash_rates").rate_set)
+        published = set(read_table("crash_rates", *self.models).rate_set)
         if clashes := sorted(published.intersection(spec.name for spec in specs)):
             raise GroundlingError(
                 f"{CONFIG}: rate_sets: {clashes[0]} is the name of a published rate set; choose another"
             )
-        of_current = list(self.folders)
+        renewed = []
         for spec in (each for own in specs for each in own.with_other_years):
-            namesakes = [other for other in specs if other.name == spec.name]
-            movements = [source for each in (spec, *namesakes) for source in each.exposure_sources]
-            self.folders.append(self.cache(_rate_set_part, spec, namesakes, self._linked(spec.sources, movements)))
-            if spec.name in current_preset.RATE_PARTS:
-                of_current.append(self.folders[-1])
+            part = self._start(self._rate_set, _rate_set_part, spec, [each for each in specs if each.name == spec.name])
+            renewed += [part] if spec.name in current_preset.RATE_PARTS else []
         default = self.recipe.default_rate_set
-        if default and (self._has("accidents", NATIVE) or self._has("movements", NATIVE)):
+        if default and NATIVE in self.sources("accidents") + self.sources("movements"):
             claimants = [other for other in specs if NATIVE in (*other.sources, *other.exposure_sources)]
-            self.folders.append(self.cache(_default_rates_part, default, claimants, self._linked([NATIVE], [NATIVE])))
+            self._start(self._rate_set, _default_rates_part, default, claimants)
         if current_preset.CURRENT not in published.union(spec.name for spec in specs):
-            rates = files_of("crash_rates", of_current)
-            self.folders.append(self.cache_for(rates)(model_tables.current_rates_part, rates))
+            rates = files_of("crash_rates", [*self.models, *(part.result() for part in renewed)])
+            self._start(self._cache_for(rates), model_tables.current_rates_part, rates)
 
     def add_fits(self) -> None:
-        specs, native = self.recipe.fits, self._has("accidents", NATIVE)
-        if not specs and not native:
-            return
-        published = Published(*map(self._table, ("location_models", "consequence_models", "aircraft_classes")))
+        """On this thread, which is the one that can hand work to a cluster."""
+        names = ("location_models", "consequence_models", "aircraft_classes")
+        published = Published(*(read_table(name, *self.models) for name in names))
+        specs = self.recipe.fits
 
         def add_fit(spec: Fit, rivals: pd.DataFrame) -> None:
-            self.folders.append(self.cache(fit_part, spec, self._linked(spec.sources), published, rivals, self.workers))
+            self._parts.append(self.cache(fit_part, spec, self._linked(spec.sources), published, rivals, self.workers))
 
         for spec in (spec for spec in specs if not spec.scored):
             add_fit(spec, published.location_models)
-        if native:
+        if NATIVE in self.sources("accidents"):
             taken = [spec.name for spec in specs]
-            self.folders.append(self.cache(default_fits_part, taken, self._linked([NATIVE]), published, self.workers))
+            self._parts.append(self.cache(default_fits_part, taken, self._linked([NATIVE]), published, self.workers))
         for spec in (spec for spec in specs if spec.scored):  # they may score those before them
-            add_fit(spec, self._table("location_models"))
+            add_fit(spec, self.table("location_models"))
 
     def add_groundlings(self) -> None:
-        unasked = [None] if self._has("accidents", NATIVE) else []
+        unasked = [None] if NATIVE in self.sources("accidents") else []
         for spec in self.recipe.groundlings or unasked:
             sources = spec.sources if spec else [NATIVE]
-            files = self._linked(
-                sources, sources if not spec or spec.movement_sources is None else spec.movement_sources
-            )
-            population, rules = self.linking.records("population"), self._table("rule_parameters")
-            self.folders.append(self.cache(_groundlings_part, spec, files, population, rules))
+            movements = sources if not spec or spec.movement_sources is None else spec.movement_sources
+            population, rules = self.linking.records("population"), read_table("rule_parameters", *self.models)
+            self._start(self.cache, _groundlings_part, spec, self._linked(sources, movements), population, rules)
 
-    def add_record_summaries(self) -> None:
-        linking, cache = self.linking, self.cache
-        for table, source in sorted({(batch.table, batch.source) for batch in self.inputs.batches}):
-            self.folders.append(cache(record_summaries.source_part, linking.records(table, [source])))
-        if self._has("accidents"):
-            accidents, counted = linking.accidents(), files_of("rate_records", self.folders)
-            self.folders += [accidents, cache(record_summaries.accidents_part, linking.files(accidents), counted)]
-        if self._has("movements"):
-            files, used = linking.files(movements=linking.movements()), files_of("rate_exposure", self.folders)
-            self.folders.append(cache(record_summaries.movements_part, files, used))
+    def add_last(self) -> None:
+        """What follows from the other parts."""
+        rates, types, counted = (
+            files_of(name, self.folders) for name in ("crash_rates", "aircraft_types", "rate_records")
+        )
+        models = files_of("location_models", [self.whole_table("location_models")])
+        if self.sources("accidents"):
+            files = self.linking.files(self.linking.accidents())
+            self._start(self.cache, record_summaries.accidents_part, files, counted)
+        for path in rates:
+            self._start(self._cache_for([path, *types]), model_tables.rates_by_type_part, [path], types)
+        self._start(self._cache_for(models), model_tables.location_checks_part, models)
 
-    def add_tables_for_other_models(self) -> None:
-        types = files_of("aircraft_types", self.folders)
-        for rates in files_of("crash_rates", self.folders):
-            self.folders.append(self.cache_for([rates, *types])(model_tables.rates_by_type_part, [rates], types))
-        models = files_of("location_models", self.folders)
-        whole = files_of("location_models", [self.cache_for(models)(whole_table, "location_models", models)])
-        self.folders.append(self.cache_for(whole)(model_tables.location_checks_part, whole))
+    def whole_table(self, name: str) -> Path:
+        files = files_of(name, self.folders)
+        return self._cache_for(files)(whole_table, name, files)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import compress
 
 import pandas as pd
 
@@ -55,8 +56,8 @@ def _identified(names: pd.DataFrame, types: pd.DataFrame) -> pd.DataFrame:
         models_of[make].append(model)
     makes = pd.Series(list(models_of), dtype="str")
     best: dict[tuple[str, str], tuple[int, str]] = {}
-    for maker, patterns in _patterns(types):
-        for make in makes[makes.str.contains(maker.pattern)].tolist():
+    for maker, patterns in _patterns(types) if models_of else ():
+        for make in compress(models_of, makes.str.contains(maker.pattern).to_numpy()):
             for model in models_of[make]:
                 for code, pattern in patterns:
                     found = pattern.match(model)

@@ -82,11 +82,24 @@ def movement_exposure(
     columns = [*_FETCHED, *(name for name in spec.dimensions if name not in (*_FETCHED, "accident_type"))]
     columns += ["record_id"] if spec.count == "reported" else []
     judged = _screened(database, movements, spec, airports).judged(", ".join(columns))
+    # Rows that are left out are only ever added up, so they lose their places unless a return movement needs those.
+    unneeded = {"record_id", "unknown_airport", *(() if spec.both_ways else _PLACE)} - set(spec.dimensions)
+    labels = [name for name in columns if name not in {*unneeded, "movements", "reported_crashes"}]
     rows = database.records(f"""
+        with judged as (select * exclude (step, for_want) from {judged})
         select
-            * exclude (step, for_want) replace (reported_crashes::double as reported_crashes),
+            * replace (reported_crashes::double as reported_crashes),
             if(period_end - period_start <= 366, year(period_end), {SEVERAL_YEARS}) as year
-        from {judged}
+        from (
+            from judged where outcome = {literal(COUNTED)}
+            union all by name
+            select
+                {", ".join(labels)}, outcome, cause,
+                min(row_id) as row_id, sum(movements::decimal(18, 6))::double as movements
+            from judged
+            where outcome <> {literal(COUNTED)}
+            group by all
+        )
     """).astype({"year": int, "mapped": bool})
     dropped, comparisons = resolve_overlaps(rows[rows.outcome == COUNTED], precedence, spec.prefer)
     if dropped.any():

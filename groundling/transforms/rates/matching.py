@@ -18,6 +18,7 @@ def _runs(database: Database, exposure: pd.DataFrame, unplaced_count: bool) -> s
     time with the name of that place left blank. `detail` is larger for movements that state more.
     """
     spans = database.store(exposure[[*_LABELS, "period_start", "period_end", "year"]])
+    are_years = exposure.period_start.nunique() <= exposure.year.nunique()  # and so there are none to join
     return database.table(f"""
         with labelled as (
             select distinct {_COMPARABLE}, period_start::date as first_day, period_end::date as last_day, year
@@ -67,11 +68,14 @@ def _runs(database: Database, exposure: pd.DataFrame, unplaced_count: bool) -> s
                 partition by place, country, region, aircraft_class, phase, detail, year
                 order by first_day, last_day
             )
+        ),
+        runs as (
+            select place, country, region, aircraft_class, phase, detail, year, run,
+                min(first_day) as first_day, max(last_day) as last_day
+            from numbered
+            group by all
         )
-        select place, country, region, aircraft_class, phase, detail, year, run,
-            min(first_day) as first_day, max(last_day) as last_day
-        from numbered
-        group by all
+        from {"spans" if are_years else "runs"}
     """)
 
 
