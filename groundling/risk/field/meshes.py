@@ -152,7 +152,8 @@ def mesh_for(reach: float, fineness: Fineness, bin_edges: tuple[float, ...], exc
 @lru_cache(maxsize=32)
 def kept_masses(part: Component, mesh: Mesh) -> np.ndarray:
     """The probability of each cell, less what is excluded. Single precision halves the time of a convolution."""
-    return (part.masses(mesh.along.edges, mesh.across.edges) * mesh.kept).astype(np.float32)
+    masses = part.masses(mesh.along.edges, mesh.across.edges)
+    return np.multiply(masses, mesh.kept, out=np.empty(masses.shape, np.float32), casting="same_kind")
 
 
 @lru_cache(maxsize=256)

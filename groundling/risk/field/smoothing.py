@@ -4,6 +4,8 @@ The densities are infinite on the centreline and at the threshold, so they are n
 the exact probability of every cell of a mesh, and each term of the kernel is a pair of banded matrices on that mesh.
 """
 
+from functools import reduce
+from operator import iadd
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,13 +30,13 @@ def _applied(masses: np.ndarray, terms: Terms, mesh: Mesh, rows: np.ndarray, col
     along, across = (np.array(profiles) for profiles in zip(*terms, strict=True))
     sideways = mesh.across.bands(across, columns)
     first, end = sideways[0].columns.start, sideways[-1].columns.stop
+    spread = np.empty((len(rows), len(terms), end - first), np.float32)
     for band in mesh.along.bands(along, rows):
-        count = len(band.values)
-        spread = band.values.reshape(count * len(terms), -1) @ masses[band.columns, first:end]
-        spread = spread.reshape(count, len(terms), -1)
-        for other in sideways:
-            near = spread[:, :, other.columns.start - first : other.columns.stop - first].reshape(count, -1)
-            table[band.rows, other.rows] = near @ other.values.reshape(len(other.values), -1).T
+        values = band.values.reshape(-1, band.values.shape[-1])
+        np.matmul(values, masses[band.columns, first:end], out=spread[band.rows].reshape(len(values), -1))
+    for other in sideways:
+        near = spread[:, :, other.columns.start - first : other.columns.stop - first].reshape(len(rows), -1)
+        table[:, other.rows] = near @ other.values.reshape(len(other.values), -1).T
     return table
 
 
@@ -90,10 +92,11 @@ class Smoothed:
         total = sum(weight for weight, _ in parts)
         key = tuple((round(weight / total, 9), part) for weight, part in parts), shares, cell_m, turn, mesh
         if key not in made:
-            masses = sum(np.float32(weight / total) * kept_masses(part, mesh) for weight, part in parts)
-            table = _convolved(np.where(masses > _NEGLIGIBLE, masses, np.float32(0)), spread, mesh)
+            masses = reduce(iadd, (np.float32(weight / total) * kept_masses(part, mesh) for weight, part in parts))
+            np.putmask(masses, ~(masses > _NEGLIGIBLE), 0)
+            table = _convolved(masses, spread, mesh)
             # Powers and exponentials are nearly straight in the logarithm, so that is what is interpolated.
-            made[key] = np.log(np.maximum(table, _FLOOR), order="C")
+            made[key] = np.log(np.maximum(table, _FLOOR, out=table), out=table)
         self._logs = made[key]
         self.scale = total * lethal_share
         self._along = mesh.along.centres
@@ -101,13 +104,13 @@ class Smoothed:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         along, across = self._along, self._across
-        inside = (points.real >= along[0]) & (points.real <= along[-1])
-        inside &= (points.imag >= across[0]) & (points.imag <= across[-1])
-        wanted = points[inside]
-        rows = np.interp(wanted.real, along, np.arange(len(along), dtype=float))
-        columns = np.interp(wanted.imag, across, np.arange(len(across), dtype=float))
+        rows = np.interp(points.real, along, np.arange(len(along), dtype=float), -1, -1)
+        columns = np.interp(points.imag, across, np.arange(len(across), dtype=float), -1, -1)
+        inside = np.minimum(rows, columns) >= 0
+        if inside.all():
+            return self.scale * np.exp(_bilinear(self._logs, rows, columns))
         values = np.zeros(points.shape)
-        values[inside] = self.scale * np.exp(_bilinear(self._logs, rows, columns))
+        values[inside] = self.scale * np.exp(_bilinear(self._logs, rows[inside], columns[inside]))
         return values
 
     def outline(self, level: float) -> np.ndarray:
