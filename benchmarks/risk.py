@@ -14,7 +14,7 @@ from groundling.risk.planning import plan
 from groundling.risk.scenario import evaluate
 from groundling.schemas.settings import read_toml
 from groundling.schemas.vocabulary import BUNDLED
-from groundling.studies.bundled_models import BundledModels
+from groundling.studies.run_study import BundledModels
 
 
 def heathrow(models: BundledModels, types: int = 0, draws: int = 0) -> dict[str, Any]:

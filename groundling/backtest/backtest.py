@@ -9,8 +9,7 @@ import pandas as pd
 
 from groundling.backtest.fleets import KIND, Hazard, flown, hazards_of
 from groundling.backtest.observed import Observed, observe, spans
-from groundling.backtest.predicted import BANDS, measured, predictions, surroundings_of
-from groundling.backtest.surroundings import BANDS_KM, RADIUS_M
+from groundling.backtest.predicted import BANDS, BANDS_KM, RADIUS_M, measured, predictions, surroundings_of
 from groundling.files.spreadsheet import plain_rows
 from groundling.maths import poisson
 from groundling.maths.runways import KnownRunway

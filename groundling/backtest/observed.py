@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from groundling.backtest.surroundings import RADIUS_M
+from groundling.backtest.predicted import RADIUS_M
 from groundling.files.database import Database
 from groundling.maths.geometry import offsets
 from groundling.schemas.config import Located

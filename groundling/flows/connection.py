@@ -8,7 +8,7 @@ from pathlib import Path
 
 from groundling.flows.prefect_internals import drain_queues
 from groundling.flows.server import local_server
-from groundling.runs.fast_import import without_garbage_collection
+from groundling.runs.workers import without_garbage_collection
 from groundling.schemas.errors import GroundlingError
 
 API_URL = "PREFECT_API_URL"

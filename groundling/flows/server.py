@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import IO
 
 from groundling.flows.prefect_internals import create_database, server_application
-from groundling.runs.fast_import import without_garbage_collection
+from groundling.runs.workers import without_garbage_collection
 from groundling.schemas.errors import GroundlingError
 
 START_LIMIT_S = 300

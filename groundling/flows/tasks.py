@@ -14,10 +14,10 @@ from prefect.assets import materialize
 from groundling.files.spreadsheet import plain_rows
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
-from groundling.pipeline import candidate, publish, records, redraw, rereading
+from groundling.pipeline import candidate, publish, records, rereading, results
 from groundling.pipeline.drawing import draw_studies
 from groundling.pipeline.gate.steward_checks import refuse_unusable
-from groundling.pipeline.release_reports import highlights
+from groundling.pipeline.results import highlights
 from groundling.pipeline.sources import sources
 from groundling.runs.outcome import Outcome, RunFailed
 from groundling.runs.progress import say
@@ -141,15 +141,15 @@ def draw_contours(workspace: Path, version: str, scheduler: str | None) -> tuple
     drawings = draw_studies(opened, opened.releases / version, run_cases)
     for problem in drawings.problems:
         get_run_logger().error("%s", problem)
-    return redraw.not_installed(opened, drawings), Outcome(problems=drawings.problems)
+    return results.not_installed(opened, drawings), Outcome(problems=drawings.problems)
 
 
 @materialize(assets.PLACEHOLDER, name="Install a study's results", task_run_name="Install {name}", **UNCACHED)
 def install_results(workspace: Path, name: str, drawing: Path, version: str) -> Outcome:
     assets.results(workspace, name).add_metadata({"release": version})
-    return _reported(redraw.install_drawing(Workspace(workspace), name, drawing))
+    return _reported(results.install_drawing(Workspace(workspace), name, drawing))
 
 
 @task(name="Write the report", **UNCACHED)
 def write_report(workspace: Path) -> Outcome:
-    return _reported(redraw.write_results_page(Workspace(workspace)))
+    return _reported(results.write_results_page(Workspace(workspace)))

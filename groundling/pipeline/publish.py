@@ -19,7 +19,7 @@ from groundling.pipeline.gate.checks import CheckResult
 from groundling.pipeline.gate.steward_checks import own_expectations
 from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
 from groundling.pipeline.records import Inputs, release_inputs, standing_inputs, warehouse
-from groundling.pipeline.release_reports import BLOCKED_PAGE, DIFF, write_release_page
+from groundling.pipeline.results import BLOCKED_PAGE, DIFF, write_release_page
 from groundling.runs.outcome import Outcome
 from groundling.schemas import tables
 from groundling.schemas.config import Config

@@ -18,7 +18,7 @@ from groundling.report.pages import render
 from groundling.risk.field.cases import Plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.results.exports.address_workbook import in_a_band
-from groundling.risk.results.exports.palette import INK, OPACITY, band_styles
+from groundling.risk.results.exports.styles import INK, OPACITY, band_styles
 from groundling.risk.results.traffic_summary import aircraft_by_runway
 from groundling.schemas.vocabulary import VERSION
 

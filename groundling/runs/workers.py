@@ -1,5 +1,6 @@
-"""Worker processes for arithmetic that threads cannot share, since it holds the interpreter's lock."""
+"""Processes of groundling's own: a quick start, and workers for arithmetic that holds the interpreter's lock."""
 
+import gc
 import multiprocessing
 import os
 import threading
@@ -8,6 +9,17 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 
 from groundling.schemas.errors import GroundlingError
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """What is made inside lasts as long as the process, so the garbage collector need never search it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _end_with_parent() -> None:

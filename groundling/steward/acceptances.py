@@ -8,6 +8,7 @@ import pandas as pd
 from groundling.files import database
 from groundling.files.atomic import refuse_existing, replacing, write_text
 from groundling.files.spreadsheet import spreadsheet_csv
+from groundling.files.xlsx_writer import BookColumn, add_table
 from groundling.pipeline.records import warehouse
 from groundling.runs.history import recent_runs
 from groundling.schemas.errors import GroundlingError, suggest
@@ -56,12 +57,7 @@ def _write_workbook(path: Path, table: pd.DataFrame) -> None:
     from xlsxwriter import Workbook
 
     with replacing(path) as partial, Workbook(partial) as book:
-        sheet = book.add_worksheet("Quarantine")
-        sheet.set_column(0, len(table.columns) - 1, 18, book.add_format({"num_format": "@"}))
-        sheet.freeze_panes(1, 0)
-        for row, texts in enumerate([table.columns, *table.fillna("").to_numpy()]):
-            for column, text in enumerate(texts):
-                sheet.write_string(row, column, text)
+        add_table(book, "Quarantine", [BookColumn(title, 18) for title in table], table.to_numpy())
 
 
 def accept_finding(workspace: Workspace, finding: str, reason: str) -> None:

@@ -1,22 +1,74 @@
-"""Running studies against a release, and writing their results."""
+"""Running a study against a release, or with no workspace against the bundled models."""
 
+import tempfile
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+import pyarrow.parquet as pq
+
+from groundling.files.cache import user_cache
 from groundling.report.results_folder import write_results
-from groundling.risk.inputs.models import Models, Tables
+from groundling.risk.inputs.models import Models, Row, Tables
 from groundling.risk.planning import load_study, plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.scenario import RunCases, evaluate_here
 from groundling.schemas.errors import GroundlingError
-from groundling.warehouse.releases import Store
+from groundling.schemas.tables import RELEASE_TABLES
+from groundling.schemas.vocabulary import VERSION
+from groundling.warehouse.releases import Store, to_frame
+
+
+def _bundled_tables(out: Path, with_records: bool) -> None:
+    from groundling.pipeline.derive.tables import write_derived
+    from groundling.pipeline.ingest import ingest
+    from groundling.pipeline.records import Inputs, current_inputs
+    from groundling.runs.progress import quietly
+    from groundling.schemas.profile import ReadOptions
+    from groundling.warehouse.workspace import Workspace
+
+    if not with_records:
+        return write_derived(Inputs([], {}), out)
+    with tempfile.TemporaryDirectory() as folder, quietly():
+        workspace = Workspace.create(Path(folder), empty=False)
+        ingest(workspace, [workspace.inbox], ReadOptions())
+        return write_derived(current_inputs(workspace), out)
+
+
+@cache
+def _tables(with_records: bool) -> dict[str, pd.DataFrame]:
+    folder = user_cache()(_bundled_tables, with_records)
+    return {name: to_frame(pq.ParquetFile(folder / f"{name}.parquet").read()) for name in RELEASE_TABLES}
+
+
+class _BundledRelease:
+    version = f"bundled-{VERSION}"
+    withdrawn: str | None = None
+    with_records = False
+
+    def table(self, name: str) -> pd.DataFrame:
+        return _tables(self.with_records)[name]
+
+
+class BundledModels(Models):
+    """Deriving the British rates takes seconds, so it waits until a study names something that is not published."""
+
+    def __init__(self) -> None:
+        self._bundled = _BundledRelease()
+        super().__init__(self._bundled)
+
+    def named(self, table: str, column: str, value: str, key: str) -> list[Row]:
+        if table in ("crash_rates", "location_models") and not self.rows(table, column, value):
+            self._bundled.with_records = True
+            self.table.cache_clear()
+            self.rows.cache_clear()
+        return super().named(table, column, value, key)
 
 
 def models_of(release: Tables | Path | str | None) -> Models:
     if release is None:
-        from groundling.studies.bundled_models import BundledModels
-
         return BundledModels()
     return Models(Store.find(release).open() if isinstance(release, Path | str) else release)
 

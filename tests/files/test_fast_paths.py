@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from groundling.files import unpack
-from groundling.files.bundled_tables import read_bundled
 from groundling.files.columns import Cells, Conventions
 from groundling.files.table_reader import TableReader
 from groundling.files.totals import TOTAL_WORDS
+from groundling.pipeline.derive.current_preset import read_bundled
 from groundling.schemas.fields import FIELDS
 from groundling.schemas.tables import PUBLISHED_RATES, RELEASE_TABLES
 from groundling.schemas.vocabulary import BUNDLED

@@ -16,7 +16,7 @@ from groundling.pipeline.records import current_inputs
 from groundling.risk.planning import plan
 from groundling.risk.results.storage import pack, unpack
 from groundling.risk.scenario import evaluate
-from groundling.studies.bundled_models import BundledModels
+from groundling.studies.run_study import BundledModels
 from groundling.warehouse.workspace import Workspace
 from validation.reliability.incremental import trial
 from validation.workspaces import bundled_study, loaded

@@ -18,7 +18,7 @@ from pyproj import Geod, Transformer
 
 from groundling import GroundlingError, assess
 from groundling.report.results_folder import write_results
-from groundling.risk.results.exports.palette import OPACITY, band_styles
+from groundling.risk.results.exports.styles import OPACITY, band_styles
 from validation.reliability.loopback import serving
 from validation.simulations.crashes import CENTRE, point
 

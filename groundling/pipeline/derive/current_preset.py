@@ -2,13 +2,15 @@
 
 from collections.abc import Collection
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.csv as arrow_csv
 
-from groundling.files.bundled_tables import read_bundled
+from groundling.files.database import as_frame
 from groundling.schemas.settings import read_toml
-from groundling.schemas.tables import RELEASE_TABLES
+from groundling.schemas.tables import RELEASE_TABLES, Table
 from groundling.schemas.vocabulary import ALL, BUNDLED, DIMENSIONS
 from groundling.transforms.rates.row_notes import joined
 
@@ -18,6 +20,11 @@ RATE_PARTS = ("current-airline", "current-general")
 FIT_PARTS = ("current-airliner", "current-light")
 FIT_TABLES = ("location_models", "location_fits", "location_scores", "location_draws")
 _KEPT = "No movements of this class are at hand, so it keeps the published rate of {rate_set}, class {aircraft_class}."
+
+
+def read_bundled(table: Table, folder: Path) -> pd.DataFrame:
+    options = arrow_csv.ConvertOptions(column_types=table.arrow_schema(), null_values=[""], strings_can_be_null=True)
+    return table.conform(as_frame(arrow_csv.read_csv(folder / f"{table.name}.csv", convert_options=options)))
 
 
 @cache

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from groundling.files.bundled_tables import read_bundled
 from groundling.files.table_reader import TableReader
 from groundling.lookup.densities import location_checks
 from groundling.lookup.type_rates import TypeRates
 from groundling.pipeline.derive import current_preset
+from groundling.pipeline.derive.current_preset import read_bundled
 from groundling.pipeline.derive.parts import read_rows, write_rows
 from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError, suggest

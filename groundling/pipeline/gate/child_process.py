@@ -17,7 +17,7 @@ import pandas as pd
 
 from groundling.pipeline.gate import expectations
 from groundling.pipeline.gate.expectations import ExpectationResult
-from groundling.runs.fast_import import without_garbage_collection
+from groundling.runs.workers import without_garbage_collection
 
 _children: list["subprocess.Popen[bytes]"] = []  # at most one
 _turn = threading.Lock()

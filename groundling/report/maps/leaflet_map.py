@@ -10,12 +10,11 @@ import shapely
 
 from groundling.report.maps.backdrops import Image, Sketch, whole_extent
 from groundling.report.maps.overlays import Overlay, named_places
-from groundling.risk.field.quadtree import STEPS, Quadtree
 from groundling.risk.field.surfaces import CellSurface
 from groundling.risk.results.assessment import Assessment, Result
-from groundling.risk.results.exports.palette import INK, OPACITY, band_styles
+from groundling.risk.results.exports.styles import INK, OPACITY, band_styles
 from groundling.risk.results.homes import band_names
-from groundling.risk.results.map_lookup import risk_tree
+from groundling.risk.results.map_lookup import STEPS, Quadtree, risk_tree
 
 _DEGREE = 4  # of the polynomial that stands for the projection
 

@@ -4,9 +4,9 @@ The densities are infinite on the centreline and at the threshold, so they are n
 the exact probability of every cell of a mesh, and each term of the kernel is a pair of banded matrices on that mesh.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from operator import iadd
-from collections.abc import Sequence
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry

@@ -10,8 +10,8 @@ from shapely.geometry import MultiPolygon
 
 from groundling.risk.field.cases import Plan
 from groundling.risk.field.grid import Grid
-from groundling.risk.field.quadtree import Quadtree
 from groundling.risk.results.homes import band_counts, band_names, band_numbers
+from groundling.risk.results.map_lookup import Quadtree
 from groundling.risk.results.zones import Zone
 
 

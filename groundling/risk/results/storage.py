@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from groundling.risk.field.grid import Grid
-from groundling.risk.field.quadtree import Quadtree
 from groundling.risk.results.assessment import Result
+from groundling.risk.results.map_lookup import Quadtree
 from groundling.risk.results.zones import Zone
 
 _FACTS = "result.json"

@@ -15,7 +15,6 @@ from groundling.files.columns import Conventions, complaint
 from groundling.files.dates import parse_period
 from groundling.files.periods import PeriodReader
 from groundling.files.sheet import MERGED, ROW_DOUBT, ROW_FAULT, header_key
-from groundling.files.spool import spooling
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import merged_count
 from groundling.schemas.errors import GroundlingError
@@ -30,7 +29,7 @@ from groundling.transforms.intake.identifiers import mend_identifiers
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, is_bundled
 from groundling.transforms.intake.position_checks import check_places
 from groundling.transforms.intake.record_checks import cross_check
-from groundling.transforms.intake.repeated_records import Repeats
+from groundling.transforms.intake.repeated_records import Repeats, spooling
 from groundling.transforms.intake.rows import POSITION, RowReader
 from groundling.transforms.intake.text_rows import Rows
 from groundling.transforms.intake.totals import repeated_lines, stub_period, total_rows

@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ import pandas as pd
 from groundling.files.columns import Cells
 from groundling.files.formats.delimited import DelimitedSheet
 from groundling.files.formats.ragged_rows import CUT_OFF
-from groundling.files.prefetch import read_ahead
 from groundling.files.sheet import MARKS, PROSE, ROW_FAULT, Header, Sheet, header_key
 from groundling.files.totals import TOTAL_WORDS
 from groundling.schemas.errors import GroundlingError
@@ -22,6 +23,16 @@ from groundling.transforms.intake.text_rows import Rows
 POSITION = "aircraftposition"  # 2 for the second aircraft of a row, and so on
 _TOTAL = r"(?i)^(?:sub-? ?|grand )?totals?(?:$|[ :])"
 _Part = tuple[Rows, list[tuple[str, int]]]  # rows of data, and how many lines were skipped for each reason
+T = TypeVar("T")
+
+
+def read_ahead(parts: Iterator[T]) -> Iterator[T]:
+    """The parts and any error come in their own order. No part may be None."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(lambda: next(parts, None))
+        while (part := coming.result()) is not None:
+            coming = reader.submit(lambda: next(parts, None))
+            yield part
 
 
 @dataclass

@@ -1,4 +1,8 @@
-"""QGIS styles. QGIS applies a .qml file that has a layer's own name, and a GeoPackage's table `layer_styles`."""
+"""How each band looks on every map, and in QGIS.
+
+Bands differ in lightness and in outline, so no colour vision is needed.
+QGIS applies a .qml file that has a layer's own name, and a GeoPackage's table `layer_styles`.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,11 +12,33 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from groundling.risk.results.exports.palette import INK, OPACITY, BandStyle, band_styles
 from groundling.risk.results.homes import band_names
 
 _PIXEL_MM = 0.26
 _ZONE = "#14568f"
+OPACITY = 0.62
+INK = "#1d2733"
+_RAMP = ("#4a0a20", "#e0592a", "#fde08a")
+_OUTLINES = ((1.8, ""), (1.1, ""), (1.1, "6 3"), (1.1, "2 2"))
+
+
+class BandStyle(NamedTuple):
+    level: float
+    name: str
+    colour: str
+    width: float  # of its outline, in pixels
+    dashes: str
+
+
+def band_styles(levels: Sequence[float]) -> list[BandStyle]:
+    """For levels from the highest down, evenly spaced along the ramp."""
+    stops = np.array([list(bytes.fromhex(colour.removeprefix("#"))) for colour in _RAMP])
+    mixed = np.array([np.interp(np.linspace(0, 2, len(levels)), range(3), channel) for channel in stops.T])
+    colours = ["#" + bytes(np.rint(rgb).astype(int).tolist()).hex() for rgb in mixed.T]
+    return [
+        BandStyle(level, name, colour, *_OUTLINES[number % len(_OUTLINES)])
+        for number, (level, name, colour) in enumerate(zip(levels, band_names(levels), colours, strict=False))
+    ]
 
 
 class Rule(NamedTuple):
