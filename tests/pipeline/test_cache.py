@@ -1,30 +1,62 @@
 """What is kept from earlier runs, and how the work is shared out, never change a result."""
 
+import json
 import pickle
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
 from harness import ONE_MORE, STUDY, Steward, contents, write
 
+from groundling import open_release
 from groundling.files import database
 from groundling.files.content_hash import Hasher
 from groundling.pipeline.derive.tables import write_derived
+from groundling.pipeline.drawing import draw_studies
 from groundling.pipeline.records import current_inputs
+from groundling.risk.inputs import runway_dates
 from groundling.risk.planning import plan
 from groundling.risk.results.storage import pack, unpack
-from groundling.risk.scenario import evaluate
+from groundling.risk.scenario import evaluate, evaluate_here
 from groundling.studies.run_study import BundledModels
 from groundling.warehouse.workspace import Workspace
-from validation.reliability.incremental import trial
+from validation.reliability.incremental import CHANGES, NO_DATA, History, trial
 from validation.workspaces import bundled_study, loaded
 
 
-@pytest.mark.slow
-def test_an_incremental_refresh_equals_one_from_nothing(tmp_path):
-    assert trial(tmp_path, seed=16, rounds=1) == []
+@pytest.mark.parametrize(("seed", "count"), [(21, 3), pytest.param(16, len(CHANGES), marks=pytest.mark.slow)])
+def test_after_any_change_a_refresh_equals_one_with_no_cache(tmp_path, seed, count):
+    assert trial(tmp_path, seed, count) == []
+
+
+def drawn(workspace, release):
+    drawings = draw_studies(workspace, Path(release.folder.address), evaluate_here)
+    assert drawings.problems == []
+    return json.loads((drawings.folders["trial"] / "summary.json").read_text())
+
+
+def test_a_study_follows_the_files_that_gdal_reads_beside_its_own(tmp_path, small):
+    history, release = History(tmp_path, seed=1), open_release(small)
+    study = history.workspace.studies / "trial.toml"
+    study.write_text(study.read_text().replace('"both"', '"default"').replace("[1.", "[0.1").replace("[2.", "[0.2"))
+    before = drawn(history.workspace, release)["scenarios"][0]
+    write(history.workspace.studies / "people.tif.aux.xml", NO_DATA.format(7))
+    history.edit_open_geopackage()
+    after = drawn(history.workspace, release)
+    assert before["societal"]["people"] - after["scenarios"][0]["societal"]["people"] == pytest.approx(7 * (3600 // 7))
+    assert before["contours"][0]["band_homes"] - after["scenarios"][0]["contours"][0]["band_homes"] == 1
+    assert {"people.tif.aux.xml", "homes.gpkg-wal"} <= {each["file"] for each in after["inputs"]}
+
+
+def test_runways_that_grow_old_are_warned_of_with_no_change_to_any_file(published, monkeypatch):
+    (published.root / "studies" / "test.toml").rename(published.root / "studies" / "trial.toml")
+    for old_days, is_warned in ((10**5, False), (1, True)):
+        monkeypatch.setattr(runway_dates, "OLD_DAYS", old_days)
+        warnings = drawn(Workspace(published.root), open_release(published.root))["warnings"]
+        assert any("two years old" in each for each in warnings) == is_warned
 
 
 @pytest.mark.slow
