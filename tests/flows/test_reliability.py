@@ -9,7 +9,7 @@ from harness import ACCIDENTS, COMMAND, ONE_MORE
 
 from groundling.warehouse.workspace import Workspace
 from validation.reliability.kills import FittingRig, Rig
-from validation.reliability.upgrade import has_history, upgrade_problems
+from validation.reliability.upgrade import RELEASED, has_history, upgrade_problems
 from validation.reliability.year import Year
 
 
@@ -36,7 +36,7 @@ def test_a_fortnight_has_every_fault_of_the_year(tmp_path):
 @pytest.mark.slow
 @pytest.mark.skipif(not has_history(), reason="this is not a git clone with the released commit")
 def test_what_the_released_code_made_opens_refreshes_and_runs(tmp_path):
-    assert upgrade_problems(tmp_path) == []
+    assert upgrade_problems(tmp_path, RELEASED[0]) == []
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from groundling import open_release
 from groundling.warehouse.releases import Store
 from validation.workspaces import ROOT
 
-RELEASED = "bae273c"
+RELEASED = ("bae273c", "e24177f")
 _NEW_ACCIDENT = "record_id,date,aircraft_class,phase\nZ1,2020-08-30,jet,landing\n"
 _MOVEMENTS = "period,aircraft_class,movements\n2020,jet,5000000\n"
 _STUDIES = ("manston", "leeds-bradford")
@@ -26,7 +26,7 @@ _STUDIES = ("manston", "leeds-bradford")
 
 def has_history() -> bool:
     try:
-        return not subprocess.run(["git", "cat-file", "-e", RELEASED], cwd=ROOT, capture_output=True).returncode
+        return not subprocess.run(["git", "cat-file", "-e", RELEASED[-1]], cwd=ROOT, capture_output=True).returncode
     except FileNotFoundError:
         return False
 
@@ -39,10 +39,10 @@ def _run(code: Path, *arguments: object) -> str:
     return done.stdout
 
 
-def _made_by_the_release(folder: Path) -> None:
+def _made_by_the_release(folder: Path, commit: str) -> None:
     """The bundled British workspace with a tagged release, a store that has it, and a study's results."""
     old, workspace = folder / "old", folder / "workspace"
-    archive = subprocess.run(["git", "archive", RELEASED, "groundling"], cwd=ROOT, capture_output=True, check=True)
+    archive = subprocess.run(["git", "archive", commit, "groundling"], cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(old, filter="data")
     _run(old, "init", workspace)
@@ -53,8 +53,8 @@ def _made_by_the_release(folder: Path) -> None:
         _run(old, "-w", workspace, *arguments)
 
 
-def upgrade_problems(folder: Path) -> list[str]:
-    _made_by_the_release(folder)
+def upgrade_problems(folder: Path, commit: str) -> list[str]:
+    _made_by_the_release(folder, commit)
     workspace, store = folder / "workspace", folder / "store"
     old = open_release(store)
     stored = {path: path.read_bytes() for path in (store / old.version).iterdir()}
@@ -87,10 +87,13 @@ def upgrade_problems(folder: Path) -> list[str]:
 
 
 def main() -> int:
-    with tempfile.TemporaryDirectory() as scratch:
-        problems = upgrade_problems(Path(scratch))
-    print(*problems or [f"What {RELEASED} made opens, refreshes and runs."], sep="\n")
-    return bool(problems)
+    failed = False
+    for commit in RELEASED:
+        with tempfile.TemporaryDirectory() as scratch:
+            problems = upgrade_problems(Path(scratch), commit)
+        print(*problems or [f"What {commit} made opens, refreshes and runs."], sep="\n")
+        failed |= bool(problems)
+    return failed
 
 
 if __name__ == "__main__":
