@@ -3,7 +3,7 @@
 A batch is read again when any of these changes. None of them changes with an upgrade.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from groundling.transforms.intake.layouts import load_profile, own_profiles
 from groundling.warehouse.batches import Batch
 from groundling.warehouse.workspace import Workspace
 
+_PROFILES = "profiles"
 _NAME_AIRPORTS = ("accidents", "movements", "runways")
 
 
@@ -74,7 +75,14 @@ class Readings:
         ]
         return Reading("another" if differs else wanted.profile, options, older)
 
-    def record(self, readings: dict[str, Reading]) -> None:
+    def new_profiles(self) -> set[str]:
+        """The steward's profiles that have come since this was last asked."""
+        new = self._own_profiles.keys() - self.kept.get(_PROFILES, [])
+        if new:
+            self.record({_PROFILES: sorted(self._own_profiles)})
+        return new
+
+    def record(self, readings: Mapping[str, Sequence[Any]]) -> None:
         """By the batches' first names."""
         if any(list(reading) != self.kept.get(name) for name, reading in readings.items()):
             self.kept |= {name: list(reading) for name, reading in readings.items()}

@@ -1,16 +1,18 @@
 """Reading a batch's raw files again, once what it was read under has changed, and saying what moved."""
 
+import json
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+import pyarrow.parquet as pq
+
 from groundling.files.atomic import sha256_file
-from groundling.files.formats.merged_cells import GridSheet
 from groundling.files.formats.parquet_and_json import RowSheet
 from groundling.files.reading import open_sheets
-from groundling.files.sheet import Row, Sheet
+from groundling.files.sheet import Row, Sheet, header_key
 from groundling.pipeline.ingest import InputFile, Loader, ingest
 from groundling.pipeline.readings import Reading, Readings
 from groundling.pipeline.records import read_answers, rebuild_catalogue
@@ -19,8 +21,9 @@ from groundling.runs.outcome import Outcome
 from groundling.runs.progress import say
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import Profile, ReadOptions
-from groundling.schemas.vocabulary import CELL_PREFIX, REVIEW_SHEET
+from groundling.schemas.vocabulary import CELL_PREFIX
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, load_profile, own_profiles, profiles
+from groundling.transforms.intake.rows import POSITION
 from groundling.warehouse.batch_changes import Moved, moved
 from groundling.warehouse.batches import Batch, active_batches
 from groundling.warehouse.workspace import ANSWERS, Workspace
@@ -53,7 +56,27 @@ def read_again(workspace: Workspace) -> Outcome:
                     f"{batch.files[0]['name']} cannot be read under today's settings, so batch {batch.name} stands as "
                     f"it was: {error}; put the setting back, or withdraw that batch"
                 )
+    outcome.notes += _new_profiles(workspace)
     return outcome
+
+
+def _new_profiles(workspace: Workspace) -> Iterator[str]:
+    """One may be meant only for a later layout, so it takes over no file that is loaded. That is said once."""
+    batches = active_batches(workspace)
+    readings = Readings(workspace, batches)
+    new = readings.new_profiles()
+    for batch in (batch for batch in batches if new and not batch.closes and batch.profile not in new):
+        with tempfile.TemporaryDirectory() as scratch, suppress(GroundlingError):
+            rereading = _Rereading(Stager(workspace, Path(scratch)), batch, readings, {})
+            layouts, _ = rereading.layouts(profiles(workspace.profiles, rereading.options.profile))
+            name = batch.files[0]["name"]
+            for profile in (
+                each.profile.name for each in layouts if each.origin.name == name and each.profile.name in new
+            ):
+                yield (
+                    f"The new profile {profile} fits {name}, which stays as {batch.profile} read it. If it is meant "
+                    f"for that file, withdraw batch {batch.sequence} and ingest the file again."
+                )
 
 
 def _unknown_profiles(batches: list[Batch], readings: Readings) -> Iterator[str]:
@@ -116,10 +139,10 @@ class _Rereading:
         name = file["name"].removesuffix(max(filter(file["name"].endswith, inner), key=len, default=""))
         return InputFile(path, name, Path()), sheets
 
-    def _layouts(self, batch: Batch, options: ReadOptions, candidates: list[Profile]) -> tuple[list[Layout], Loader]:
-        loader = Loader(self.stager, options, candidates)
-        files = {file["sha256"]: file for file in batch.files}.values()
-        return loader.layouts([self._opened(file, options.encoding)[0] for file in files]), loader
+    def layouts(self, candidates: list[Profile]) -> tuple[list[Layout], Loader]:
+        loader = Loader(self.stager, self.options, candidates)
+        files = {file["sha256"]: file for file in self.batch.files}.values()
+        return loader.layouts([self._opened(file, self.options.encoding)[0] for file in files]), loader
 
     def run(self) -> Outcome:
         batch, stager, candidates = self.batch, self.stager, self._profiles()
@@ -129,7 +152,7 @@ class _Rereading:
         try:
             if not candidates:
                 raise GroundlingError("no profile reads it")
-            layouts, loader = self._layouts(batch, self.options, candidates)
+            layouts, loader = self.layouts(candidates)
         except GroundlingError:
             if gone:
                 return Outcome(notes=[f"{name} keeps the reading that it has, since {why} and no other reads it."])
@@ -169,29 +192,53 @@ class _Rereading:
         """Its own options stand, but for those that have changed for the file that it mends."""
         before, after = (each.options | each.settled for each in (self.batch, root))
         changed = {key: after.get(key) for key in {*before, *after} if before.get(key) != after.get(key)}
-        options = ReadOptions(**mend.options | {key: changed[key] for key in changed.keys() - {"encoding", "sheet"}})
+        changed = {key: value for key, value in changed.items() if key not in ("encoding", "sheet")}
+        options = ReadOptions(**mend.options | mend.settled | changed)
         file = mend.files[0]
         outer, sheets = self._opened(file, options.encoding)
         (sheet,) = (each for each in sheets if outer.name + each.name.removeprefix(file["name"]) == file["name"])
-        sheet.name = file["name"]
-        if any(each.title == REVIEW_SHEET for each in sheets):
-            assert isinstance(sheet, GridSheet)
-            sheet = RowSheet(sheet.name, list(_mended_in_review(sheet, mend)))
-        header = next(each for each in sheet.headers() if QUARANTINE_ID in each.keys)
-        layout = Layout(profile, sheet, header, origins=[sheet])
+        rows = _on_their_own_rows(sheet, mend, root)
+        layout = Layout(profile, rows, next(rows.headers()), origins=[rows])
         self.stager.stage(layout, [RawFile(outer.name, outer.path, file["sha256"])], options, mend)
         return f"So were its mended rows in {file['name']}: {_what_moved(mend, self.stager.staged[-1][0])}."
 
 
-def _mended_in_review(sheet: GridSheet, mend: Batch) -> Iterator[Row]:
-    top, titles = next((line, cells) for line, cells in sheet.rows if "question" in cells)
-    own = [title for title in titles if title.startswith(CELL_PREFIX)]
-    yield 0, [*(title.removeprefix(CELL_PREFIX) for title in own), "quarantine_id"]
-    for line, cells in sheet.rows:
-        row = dict(zip(titles, cells, strict=False))
-        subject = row.get("question", "").strip().split(":", 2)[-1]
-        if line > top and subject in mend.closes and row.get("answer", "").strip().lower() == "mend":
-            yield line, [*(row.get(title, "") for title in own), subject]
+def _mended_rows(sheet: Sheet, mend: Batch) -> Iterator[tuple[int, dict[str, str]]]:
+    """The line and the cells of each, with its `quarantine_id`, from a review's sheet or from a mended table."""
+    header = next(each for each in sheet.headers() if {QUARANTINE_ID, "question"} & set(each.keys))
+    titles = dict(zip(header.keys, header.titles, strict=True))
+    for chunk in sheet.chunks(header, set(filter(None, header.keys))):
+        for line, row in chunk.filter(list(titles)).to_dict("index").items():
+            cells = {titles[key]: text for key, text in row.items()}
+            if QUARANTINE_ID not in row:
+                own = {
+                    title.removeprefix(CELL_PREFIX): text
+                    for title, text in cells.items()
+                    if title.startswith(CELL_PREFIX)
+                }
+                is_mended = row["answer"].strip().lower() == "mend"
+                cells = own | {QUARANTINE_ID: row["question"].split(":", 2)[-1] if is_mended else ""}
+            if _by_key(cells)[QUARANTINE_ID].strip() in mend.closes:
+                yield line, _by_key(cells)
+
+
+def _by_key(cells: dict[str, str]) -> dict[str, str]:
+    return {header_key(title): text for title, text in cells.items()}
+
+
+def _on_their_own_rows(sheet: Sheet, mend: Batch, root: Batch) -> RowSheet:
+    """The mended cells, laid over their rows as those are read now. A row that is no longer read is left out."""
+    held = [row for path in root.folder.glob("quarantine.parquet") for row in pq.read_table(path).to_pylist()]
+    titles, rows = {QUARANTINE_ID: "quarantine_id"}, {}
+    for row in (row for row in held if row["cells"]):
+        cells = json.loads(row["cells"])
+        titles |= {header_key(title): title for title in cells}
+        rows[f"{root.first_name}:{row['line']}", _by_key(cells).get(POSITION, "")] = _by_key(cells)
+    mended: list[Row] = [(0, list(titles.values()))]
+    for line, cells in _mended_rows(sheet, mend):
+        if own := rows.get((cells[QUARANTINE_ID].strip(), cells.get(POSITION, "").strip())):
+            mended.append((line, [(own | cells).get(key, "") for key in titles]))
+    return RowSheet(mend.files[0]["name"], mended)
 
 
 def _is_the_same(old: Batch, new: Batch) -> bool:

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -159,7 +160,8 @@ class Stager:
         )
         if replaces:
             batch.replaces, batch.loaded = [*replaces.replaces, replaces.name], replaces.loaded
-            batch.downloaded, replaces.withdrawn = replaces.downloaded, "Being read again"
+            batch.downloaded, batch.closes = replaces.downloaded, replaces.closes
+            replaces.withdrawn = "Being read again"
         given = self._as_first_read(layout, given)
         self._mark_if_cut(batch, layout, raws[0])
         reader = RecordReader(layout, given, self.airports, settled)
@@ -171,8 +173,9 @@ class Stager:
         self.known = sorted([*self.known, batch], key=lambda each: each.sequence)
         self.staged.append((batch, raws))
         self.intake.notes += reader.notes
+        still_open = (row for row in reader.quarantine if row["line"] not in settled)
         self.intake.faults += [
-            f"{row['file']} line {row['line']}: {row['reason']}" for row in reader.quarantine[:EXAMPLES]
+            f"{row['file']} line {row['line']}: {row['reason']}" for row in islice(still_open, EXAMPLES)
         ]
         return self._report(batch, batch.totals)
 
@@ -204,7 +207,10 @@ class Stager:
             {"name": sheet.name, "sha256": raw.sha256, "rows": reader.rows.rows_by_file.get(sheet.name, 0)}
             for raw, sheet in zip(raws, reader.layout.origins, strict=True)
         ]
-        if reader.mends:
+        if reader.rows.rows_read == reader.rows.skipped.total() and not batch.closes:
+            why = f" (skipped: {', '.join(reader.rows.skipped)})" if reader.rows.skipped else ""
+            raise GroundlingError(f"{reader.layout.sheet.name} has a header and no rows{why}")
+        if reader.mends or batch.closes:
             self._attach(batch, reader)
         held = len({(row["file"], row["line"]) for row in reader.quarantine})
         skipped = reader.rows.skipped.total()
@@ -215,7 +221,7 @@ class Stager:
         name = reader.layout.sheet.name
         if change.revised and not batch.replaces:
             self.intake.notes.append(f"{name}: {change.revised:,} records replace an earlier version, which is kept")
-            if batch.table == "movements":
+            if batch.table == "movements" and not batch.closes:
                 self.intake.notes.append(
                     f"{name}: the movements of two files are not added up; if these are parts of one list, withdraw "
                     "them and load them as one file"
@@ -247,14 +253,14 @@ class Stager:
 
     def _attach(self, batch: Batch, reader: RecordReader) -> None:
         """Mended rows belong to the export that they came from."""
-        names = {name.partition(":")[0] for name in reader.mends.values()}
+        batch.closes = batch.closes or sorted(set(reader.mends.values()))
+        names = {name.partition(":")[0] for name in batch.closes}
         roots = self._named(names)
         if len(names) > 1 or not roots:
             raise GroundlingError(f"{reader.layout.sheet.name}: quarantine_id must name one batch of this workspace")
         batch.source = roots[0].source
         batch.as_of = roots[0].as_of
         batch.edition = roots[0].edition
-        batch.closes = sorted(set(reader.mends.values()))
 
     def _report(self, batch: Batch, totals: dict[str, int]) -> None:
         facts = {"batch": batch.name, "table": batch.table, "profile": batch.profile, "source": batch.source}

@@ -14,6 +14,7 @@ def create_quarantine(connection: Connection, batches: Sequence[Batch], dropped:
     """A row stays open until it is mended or `dropped`, its record is loaded again, or (having no id) its file is.
 
     When a later file has the same row, that is closed too. Movements must be mended again, since each file's count.
+    A row that is alone on its line stays dropped when its file is read again for other cells.
     """
     paths = [path for batch in batches if (path := batch.folder / "quarantine.parquet").exists()]
     texts = ("file", "record_id", "column", "value", "reason", "cells", "record", "code", "_file")
@@ -39,20 +40,19 @@ def create_quarantine(connection: Connection, batches: Sequence[Batch], dropped:
                 batches."table", batches.source, batches.batch, batches.sha256, stored.code,
                 stored.cells, stored.record,
                 'x' || left(md5(batches.source || coalesce(stored.cells, stored.file || quarantine_id)), 12) as digest,
-                batches.sequence, batches.edition, batches.file as batch_file
+                batches.sequence, batches.edition, batches.file as batch_file,
+                count(distinct stored.cells) over (partition by batches.batch, stored.line) = 1 as is_alone
             from {stored} as stored
             join batches on batches._file = {FOLDER_OF_ROW}
         )
-        select * exclude (sequence, edition, batch_file)
+        select * exclude (sequence, edition, batch_file, is_alone)
         from held
         where quarantine_id not in (from mended)
             and not exists (
                 from dropped
                 where dropped.digest = held.digest
-                    and (
-                        dropped.quarantine_id = held.quarantine_id
-                        or split_part(dropped.quarantine_id, ':', 1) < split_part(held.quarantine_id, ':', 1)
-                    )
+                    and split_part(dropped.quarantine_id, ':', 1) < split_part(held.quarantine_id, ':', 1)
+                    or dropped.quarantine_id = held.quarantine_id and (dropped.digest = held.digest or is_alone)
             )
             and not exists (
                 from held as earlier

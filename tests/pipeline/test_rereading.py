@@ -104,7 +104,7 @@ def test_a_profile_that_is_renamed_is_followed_and_one_that_is_deleted_is_named(
 @pytest.mark.parametrize("by", ["table", pytest.param("review", marks=pytest.mark.slow)])
 def test_a_mended_row_follows_its_profile_and_never_counts_twice(steward, tmp_path, by):
     profile = write(steward.root / "profiles" / "counts.toml", COUNTS)
-    steward.ingest("Year,Kind,Flights\n2019,J,100\n2019,Jet,20\n2019,Test,3\n")
+    steward.ingest("Year,Kind,Flights,Field\n2019,J,100,EGLL\n2019,Jet,20,EGKK\n2019,Test,3,EGLL\n")
     if by == "table":
         steward("quarantine", "--out", path := tmp_path / "held.csv")
         write(path, "".join(path.read_text().splitlines(True)[:2]).replace("Jet,", "J,", 1))
@@ -123,13 +123,26 @@ def test_a_mended_row_follows_its_profile_and_never_counts_twice(steward, tmp_pa
     edit(profile, '"Flights"', '{ from = "Flights", unit = "thousands" }')
     assert again(steward).problems == []
     assert steward.column("movements", "movements") == [123_000 if by == "table" else 120_000]
-    assert steward.show("quarantine") == []
+    at_heathrow = ("EGLL", 103_000 if by == "table" else 100_000)
+
+    skip = 'skip = [{ column = "Field", pattern = "EGKK", reason = "not ours" }]\n'
+    for old, new, expected in (
+        ("[columns]", '[columns]\nairport = "Field"', [("EGKK", 20_000), at_heathrow]),
+        ("[columns]", skip + "[columns]", [at_heathrow]),
+        (skip, 'source = "agency"\n', [("EGKK", 20_000), at_heathrow]),
+    ):
+        edit(profile, old, new)
+        outcome = again(steward)
+        assert outcome.problems == [] and not any(" line " in note for note in outcome.notes)
+        assert steward.column("movements", "airport", "movements") == expected and steward.show("quarantine") == []
 
 
 def load(steward, name):
     workspace = Workspace(steward.root)
     with workspace.writing():
-        assert load_source(workspace, name).problems == []
+        outcome = load_source(workspace, name)
+    assert outcome.problems == []
+    return [each["id"] for each in outcome.findings]
 
 
 def test_a_sources_options_reach_a_file_that_has_left_its_folder(steward):
@@ -142,7 +155,26 @@ def test_a_sources_options_reach_a_file_that_has_left_its_folder(steward):
     (note,) = again(steward).notes
     assert note.startswith("monthly/march.zip/inner/a.csv was read again, since its source's options have changed")
     assert steward.column("accidents", "date", "source") == [("2019-03-04", "other")]
+
+
+def test_a_renamed_source_is_warned_that_its_options_miss_the_earlier_files(steward):
+    steward.configure('[[sources]]\nname = "monthly"\npath = "drop"\ndate_order = "dmy"')
+    write(steward.root / "drop" / "a.csv", "record_id,date\nA1,03/04/2019\n")
+    load(steward, "monthly")
     edit(steward.root / "groundling.toml", '"monthly"', '"renamed"')
+    assert load(steward, "renamed") == []
+    edit(steward.root / "groundling.toml", '"dmy"', '"mdy"')
+    assert load(steward, "renamed") == ["renamed_source:renamed"] and again(steward).notes == []
+
+
+def test_a_new_profile_that_fits_a_loaded_file_is_named_once(steward):
+    steward.ingest(MOVEMENTS, name="counts.csv")
+    columns = 'period = "period"\nmovements = { from = "movements", unit = "thousands" }'
+    write(
+        steward.root / "profiles" / "new.toml",
+        f'table = "movements"\ndetect = ["aircraft_class"]\n[columns]\n{columns}',
+    )
+    assert again(steward).notes[0].startswith("The new profile new fits counts.csv, which stays as native-movements")
     assert again(steward).notes == []
 
 

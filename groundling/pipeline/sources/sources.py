@@ -4,7 +4,7 @@ A batch names its files after their source: a download by the source's name alon
 """
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 from groundling.files.atomic import remove, sha256_file
 from groundling.pipeline.gate.checks import Check, Failure, finding
 from groundling.pipeline.ingest import InputFile, ingest_files
+from groundling.pipeline.readings import Readings
 from groundling.pipeline.sources.downloads import download, downloaded, folder_of
 from groundling.pipeline.sources.joined_sources import partners_of, roles_of
 from groundling.pipeline.sources.stable_files import matching_files, stable_files
@@ -110,6 +111,7 @@ def _load_folder(workspace: Workspace, source: Source) -> Outcome:
     if inputs := [InputFile(path, prefix + path.name, path.parent) for path in paths if path.parent in fresh_folders]:
         outcome.add(_ingested(workspace, source, inputs))
     present = set(hashes.values())
+    outcome.findings += _read_by_another(workspace, source, present, batches)
     for path in paths:
         own = _in_use(prefix + path.name, batches)
         if own and own[-1][1] not in present:  # two folders may each have a file of this name
@@ -144,7 +146,7 @@ def _load_download(workspace: Workspace, source: Source) -> Outcome:
     if any(set(hashes) <= _hashes(batch) for batch in batches):
         pairs = zip(group, hashes, strict=True)
         found = [one for each, sha256 in pairs for one in _gone_back(workspace, each.name, sha256, batches)]
-        return Outcome(findings=found)
+        return Outcome(findings=found + _read_by_another(workspace, source, hashes, batches))
     outcome = _ingested(workspace, source, [InputFile(files[each.name], each.name, Path(), True) for each in group])
     if outcome.problems:  # the next run fetches them whole, whatever the server says of their change
         for each in group:
@@ -166,6 +168,22 @@ def _gone_back(workspace: Workspace, name: str, sha256: str, batches: list[Batch
         "batch was wrong, withdraw it"
     )
     return [_finding(workspace, "reverted_source", name, detail)]
+
+
+def _read_by_another(workspace: Workspace, source: Source, hashes: Collection[str], batches: list[Batch]) -> list[dict]:
+    """A source's options reach only the files that came under its name."""
+    readings, options = Readings(workspace, []), source.read_options.model_dump(exclude_none=True)
+    own = (batch for batch in batches if batch.files[0]["sha256"] in hashes and not batch.withdrawn)
+    others = [
+        each for each in own if not each.is_from(source.name) and readings.last(each).options not in (None, options)
+    ]
+    if not others:
+        return []
+    detail = (
+        f"its options do not apply to {others[0].files[0]['name']} or any other file that came under another source's "
+        "name; if they should, give the source that name again"
+    )
+    return [_finding(workspace, "renamed_source", source.name, detail)]
 
 
 def _still_withdrawn(workspace: Workspace, source: Source) -> list[dict]:

@@ -36,7 +36,9 @@ from groundling.transforms.intake.totals import repeated_lines, stub_period, tot
 
 MOST_TOTALLED = 2_000_000  # records of movements that are searched for totals at one time
 _PLACES = {"number": 6}  # to which a converted value is rounded
-_SETTLED = Fault("settled", "", "", "it was mended or dropped under an earlier reading; mend it to load it as it is")
+_SETTLED = Fault(
+    "settled", "", "", "it is valid now, but had been mended or dropped; to load it, mend it with no change"
+)
 _SHARES_A_LINE = Fault("shares_a_line", "", "", "another aircraft of this row has a fault")
 
 
@@ -79,9 +81,6 @@ class RecordReader:
         yield from self._movements() if self.table.name == "movements" else self._without_repeats()
         for file, line, reason in self.rows.orphans:
             self.quarantine.append({"file": file, "line": line, "code": "unjoined_row", "reason": reason})
-        if self.rows.rows_read == self.rows.skipped.total():
-            why = f" (skipped: {', '.join(self.rows.skipped)})" if self.rows.skipped else ""
-            raise GroundlingError(f"{self.layout.sheet.name} has a header and no rows{why}")
 
     def _movements(self) -> Iterator[pd.DataFrame]:
         """A list of flights has no totals. Any other table waits, so that a total meets the rows that it adds up."""
