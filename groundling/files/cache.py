@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from functools import cache
 from inspect import isfunction
 from pathlib import Path
-from threading import Lock
 from typing import Any, Concatenate, ParamSpec
 
 from groundling.files.atomic import fingerprint, read_json, remove
@@ -34,16 +33,11 @@ class Cache:
         self.folder = folder
         self.hasher = Hasher()
         self.used: list[str] = []  # keys
-        self._turns: dict[str, Lock] = {}
 
     def __call__(self, function: Callable[Concatenate[Path, P], None], *arguments: P.args, **named: P.kwargs) -> Path:
-        """The folder that `function` fills. It gets that folder before its other arguments.
-
-        Threads that make the same call wait for one of them.
-        """
+        """The folder that `function` fills. It gets that folder before its other arguments."""
         entry = self.entry(function, *arguments, **named)
-        with self._turns.setdefault(entry.key, Lock()):
-            return entry.find() or entry.write(lambda out: function(out, *arguments, **named))
+        return entry.find() or entry.write(lambda out: function(out, *arguments, **named))
 
     def entry(self, function: Callable[..., Any], *arguments: Any, **named: Any) -> "Entry":
         """For a call that may be made elsewhere, such as on a cluster."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import cache
-from threading import Lock
 
 import pandas as pd
 import pandera.pandas as pa
@@ -11,8 +10,6 @@ from pandera.errors import SchemaErrors
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.fields import Field
 from groundling.schemas.tables import DTYPES, Table, stored_kind
-
-_ONE_AT_A_TIME = Lock()  # pandera sets itself up at its first use, and is not made for threads
 
 
 @cache
@@ -35,8 +32,7 @@ def schema(table: Table, present: Iterable[str]) -> pa.DataFrameSchema:
 def failures(table: Table, frame: pd.DataFrame) -> dict[str, list[int]]:
     """For each column, the index labels of the rows whose value is missing or out of range."""
     try:
-        with _ONE_AT_A_TIME:
-            schema(table, frame.columns).validate(frame, lazy=True, inplace=True)
+        schema(table, frame.columns).validate(frame, lazy=True, inplace=True)
     except SchemaErrors as errors:
         cases = errors.failure_cases
         if cases["index"].isna().any():  # not a row's fault: a column is absent or of the wrong type

@@ -17,7 +17,7 @@ from groundling.transforms.rates.rate_sets import Derived
 from groundling.warehouse.catalogue import typed_columns
 from groundling.warehouse.publishing import to_arrow, write_table
 
-LARGE = ("records", "rate_records")  # they have a row for each accident, and are never whole in memory
+_LARGE = ("records", "rate_records")  # they have a row for each accident, and are never whole in memory
 MEASURES = "measures.json"
 _BATCH_ROWS = 100_000
 
@@ -94,7 +94,7 @@ def _large_rows(name: str, files: Sequence[Path]) -> Iterator[pa.Table]:
 
 def whole_table(out: Path, name: str, files: Sequence[Path]) -> None:
     """A table as a release holds it: in order, and with each row checked."""
-    if name in LARGE and files:
+    if name in _LARGE and files:
         write_table(out, name, _large_rows(name, files))
     else:
         write_table(out, name, [to_arrow(name, finished(RELEASE_TABLES[name], read_rows(name, files)))])

@@ -2,10 +2,8 @@
 
 import shutil
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +12,6 @@ from groundling.pipeline.derive import current_preset, model_tables, record_summ
 from groundling.pipeline.derive.fitting import Published, Workers, default_fits_part, fit_here, fit_part
 from groundling.pipeline.derive.linking import TABLES, LinkedFiles, Linking, Records
 from groundling.pipeline.derive.parts import (
-    LARGE,
     files_of,
     read_measures,
     read_table,
@@ -69,18 +66,14 @@ def derive_tables(inputs: Inputs, run_fits: RunFits = fit_here) -> tuple[dict[st
 
 
 def _release(out: Path, inputs: Inputs, recipe: Recipe, workers: Workers) -> None:
-    threads = ThreadPoolExecutor(2)  # one step's queries run while another is in pandas
-    try:
-        parts = _Parts(inputs, recipe, workers, threads)
-        parts.add_models()
-        parts.add_records()
-        parts.add_rates()
-        parts.add_fits()
-        parts.add_groundlings()
-        parts.add_last()
-        copy_tables(threads.map(parts.whole_table, sorted(RELEASE_TABLES, key=lambda name: name not in LARGE)), out)
-    finally:
-        threads.shutdown(cancel_futures=True)
+    parts = _Parts(inputs, recipe, workers)
+    parts.add_models()
+    parts.add_records()
+    parts.add_rates()
+    parts.add_fits()
+    parts.add_groundlings()
+    parts.add_last()
+    copy_tables(map(parts.whole_table, RELEASE_TABLES), out)
     unused = unused_movements(parts.sources("movements"), parts.table("rate_exposure").source)
     write_measures(out, [*read_measures(*parts.folders), *unused])
 
@@ -112,26 +105,16 @@ def _groundlings_part(
 
 
 class _Parts:
-    """The parts of a release so far. The threads that derive them share their work through the cache."""
+    """The folders of the parts of a release so far."""
 
-    def __init__(self, inputs: Inputs, recipe: Recipe, workers: Workers, threads: ThreadPoolExecutor) -> None:
+    def __init__(self, inputs: Inputs, recipe: Recipe, workers: Workers) -> None:
         self.inputs = inputs
         self.recipe = recipe
         self.workers = workers
         self.cache = workers.cache
         self.bundled = user_cache()
         self.linking = Linking(inputs, recipe.precedence, self.cache)
-        self._threads = threads
-        self._parts: list[Future[Path] | Path] = [self.linking.corrections] if inputs.batches or inputs.settings else []
-
-    def _start(self, derive: Callable[..., Path], *arguments: Any) -> Future[Path]:
-        self._parts.append(future := self._threads.submit(derive, *arguments))
-        return future
-
-    @property
-    def folders(self) -> list[Path]:
-        """It waits for those that have been started."""
-        return [part if isinstance(part, Path) else part.result() for part in self._parts]
+        self.folders = [self.linking.corrections] if inputs.batches or inputs.settings else []
 
     def table(self, name: str) -> pd.DataFrame:
         return read_table(name, *self.folders)
@@ -145,25 +128,25 @@ class _Parts:
 
     def add_models(self) -> None:
         own = self.inputs.models
-        self._parts += [self._cache_for(own.values())(model_tables.published_part, own), self.linking.aircraft_types]
+        self.folders += [self._cache_for(own.values())(model_tables.published_part, own), self.linking.aircraft_types]
         taken = {*(spec.name for spec in self.recipe.fits), *self.table("location_models").model}
         renewed = [name for name in current_preset.FIT_PARTS if name in taken]
-        self._parts.append(self.bundled(model_tables.current_fits_part, renewed))
+        self.folders.append(self.bundled(model_tables.current_fits_part, renewed))
         if self.sources("airports") or self.sources("runways"):
             airports = self.linking.airports
-            self._parts.append(self.cache(_airports_part, airports.own_airports, airports.own_runways))
-        self.models = self.folders
+            self.folders.append(self.cache(_airports_part, airports.own_airports, airports.own_runways))
+        self.models = list(self.folders)
 
     def add_records(self) -> None:
         linking = self.linking
         if self.sources("accidents"):
-            self._start(linking.accidents)
+            self.folders.append(linking.accidents())
         if self.sources("movements"):
-            self._start(
-                lambda: self.cache(record_summaries.movements_part, linking.files(movements=linking.movements()))
+            self.folders.append(
+                self.cache(record_summaries.movements_part, linking.files(movements=linking.movements()))
             )
         for table, source in sorted({(batch.table, batch.source) for batch in self.inputs.batches}):
-            self._start(self.cache, record_summaries.source_part, linking.records(table, [source]))
+            self.folders.append(self.cache(record_summaries.source_part, linking.records(table, [source])))
 
     def _linked(self, accidents: Sequence[str], movements: Sequence[str] | None = None) -> LinkedFiles:
         """The records of these sources."""
@@ -184,30 +167,30 @@ class _Parts:
             )
         renewed = []
         for spec in (each for own in specs for each in own.with_other_years):
-            part = self._start(self._rate_set, _rate_set_part, spec, [each for each in specs if each.name == spec.name])
+            part = self._rate_set(_rate_set_part, spec, [each for each in specs if each.name == spec.name])
+            self.folders.append(part)
             renewed += [part] if spec.name in current_preset.RATE_PARTS else []
         default = self.recipe.default_rate_set
         if default and NATIVE in self.sources("accidents") + self.sources("movements"):
             claimants = [other for other in specs if NATIVE in (*other.sources, *other.exposure_sources)]
-            self._start(self._rate_set, _default_rates_part, default, claimants)
+            self.folders.append(self._rate_set(_default_rates_part, default, claimants))
         if current_preset.CURRENT not in published.union(spec.name for spec in specs):
-            rates = files_of("crash_rates", [*self.models, *(part.result() for part in renewed)])
-            self._start(self._cache_for(rates), model_tables.current_rates_part, rates)
+            rates = files_of("crash_rates", [*self.models, *renewed])
+            self.folders.append(self._cache_for(rates)(model_tables.current_rates_part, rates))
 
     def add_fits(self) -> None:
-        """On this thread, which is the one that can hand work to a cluster."""
         names = ("location_models", "consequence_models", "aircraft_classes")
         published = Published(*(read_table(name, *self.models) for name in names))
         specs = self.recipe.fits
 
         def add_fit(spec: Fit, rivals: pd.DataFrame) -> None:
-            self._parts.append(self.cache(fit_part, spec, self._linked(spec.sources), published, rivals, self.workers))
+            self.folders.append(self.cache(fit_part, spec, self._linked(spec.sources), published, rivals, self.workers))
 
         for spec in (spec for spec in specs if not spec.scored):
             add_fit(spec, published.location_models)
         if NATIVE in self.sources("accidents"):
             taken = [spec.name for spec in specs]
-            self._parts.append(self.cache(default_fits_part, taken, self._linked([NATIVE]), published, self.workers))
+            self.folders.append(self.cache(default_fits_part, taken, self._linked([NATIVE]), published, self.workers))
         for spec in (spec for spec in specs if spec.scored):  # they may score those before them
             add_fit(spec, self.table("location_models"))
 
@@ -217,7 +200,9 @@ class _Parts:
             sources = spec.sources if spec else [NATIVE]
             movements = sources if not spec or spec.movement_sources is None else spec.movement_sources
             population, rules = self.linking.records("population"), read_table("rule_parameters", *self.models)
-            self._start(self.cache, _groundlings_part, spec, self._linked(sources, movements), population, rules)
+            self.folders.append(
+                self.cache(_groundlings_part, spec, self._linked(sources, movements), population, rules)
+            )
 
     def add_last(self) -> None:
         """What follows from the other parts."""
@@ -227,10 +212,10 @@ class _Parts:
         models = files_of("location_models", [self.whole_table("location_models")])
         if self.sources("accidents"):
             files = self.linking.files(self.linking.accidents())
-            self._start(self.cache, record_summaries.accidents_part, files, counted)
+            self.folders.append(self.cache(record_summaries.accidents_part, files, counted))
         for path in rates:
-            self._start(self._cache_for([path, *types]), model_tables.rates_by_type_part, [path], types)
-        self._start(self._cache_for(models), model_tables.location_checks_part, models)
+            self.folders.append(self._cache_for([path, *types])(model_tables.rates_by_type_part, [path], types))
+        self.folders.append(self._cache_for(models)(model_tables.location_checks_part, models))
 
     def whole_table(self, name: str) -> Path:
         files = files_of(name, self.folders)
