@@ -44,13 +44,11 @@ class Agency:
     def add_accident(self) -> None:
         day = np.datetime64("2015-01-01") + self.random.integers(6 * 365)
         stage, kind = self.random.choice(["landing", "takeoff"]), self.random.choice(["jet", "prop"])
-        self.accidents.append(
-            {"Case": f"C{len(self.accidents)}", "Day": str(day), "Stage": stage, "AccidentKind": kind}
-        )
+        self.accidents.append({"Case": f"C{len(self.accidents)}", "Day": str(day), "Stage": stage, "Kind": kind})
 
     def revise_accident(self) -> None:
         """One table changes. It is one of only ten records, so some go back to what they were."""
-        accident, column = self.accidents[self.random.integers(10)], self.random.choice(["Stage", "AccidentKind"])
+        accident, column = self.accidents[self.random.integers(10)], self.random.choice(["Stage", "Kind"])
         accident[column] = _OTHER[accident[column]]
 
     def revise_movements(self) -> None:
@@ -63,7 +61,7 @@ class Agency:
         counts = [f"{year},{kind},{count}" for (year, kind), count in self.movements.items()]
         tables = (
             table("Case", "Day", "Stage"),
-            table("Case", "AccidentKind"),
+            table("Case", "Kind"),
             ["period,aircraft_class,movements", *counts],
         )
         return {name: ("\n".join(lines) + "\n").encode() for name, lines in zip(TABLES, tables, strict=True)}

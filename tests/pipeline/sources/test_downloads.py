@@ -167,20 +167,20 @@ def test_tables_from_their_own_addresses_are_joined_with_the_latest_of_the_other
 
     with site.serving() as url:
         steward = Steward(workspace_for(tmp_path / "workspace", url).root)
-        assert after(Stage="landing", AccidentKind="jet") == ("landing", "jet", 0)
-        assert after(AccidentKind="prop") == ("landing", "prop", 0)
+        assert after(Stage="landing", Kind="jet") == ("landing", "jet", 0)
+        assert after(Kind="prop") == ("landing", "prop", 0)
         site.faults = {"aircraft": "down"}
         steward("prune")
         assert after(Stage="takeoff") == ("takeoff", "prop", 1)
         site.faults = {}
-        assert after(AccidentKind="airship") == ("takeoff", "airship", 0)
+        assert after(Kind="airship") == ("takeoff", "airship", 0)
         steward("batches", "--withdraw", steward("batches", "--json").json[-1]["batch"], "--reason", "Wrong")
         assert after(Stage="ground") == ("ground", "prop", 0)  # the withdrawn table is not joined again
         assert "withdrawn_source:aircraft" in [
             each["id"] for each in run_flow("ingest_flow", steward.root).open_findings
         ]
         agency.add_accident()
-        assert after(Stage="landing", AccidentKind="jet") == ("landing", "jet", 0)  # as it first was
+        assert after(Stage="landing", Kind="jet") == ("landing", "jet", 0)  # as it first was
         site.files["aircraft"] = site.files["aircraft"].partition(b"\n")[0] + b"\n"
         assert "a header and no rows" in run_flow("ingest_flow", steward.root).problems[0]
         assert None not in steward.column("accidents", "aircraft_class")
