@@ -7,8 +7,6 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-import pyarrow.parquet as pq
-
 from groundling.files.atomic import sha256_file
 from groundling.files.formats.parquet_and_json import RowSheet
 from groundling.files.reading import open_sheets
@@ -25,7 +23,7 @@ from groundling.schemas.vocabulary import CELL_PREFIX
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, load_profile, own_profiles, profiles
 from groundling.transforms.intake.rows import POSITION
 from groundling.warehouse.batch_changes import Moved, moved
-from groundling.warehouse.batches import Batch, active_batches
+from groundling.warehouse.batches import Batch, active_batches, read_quarantine
 from groundling.warehouse.workspace import ANSWERS, Workspace
 
 
@@ -228,9 +226,8 @@ def _by_key(cells: dict[str, str]) -> dict[str, str]:
 
 def _on_their_own_rows(sheet: Sheet, mend: Batch, root: Batch) -> RowSheet:
     """The mended cells, laid over their rows as those are read now. A row that is no longer read is left out."""
-    held = [row for path in root.folder.glob("quarantine.parquet") for row in pq.read_table(path).to_pylist()]
     titles, rows = {QUARANTINE_ID: "quarantine_id"}, {}
-    for row in (row for row in held if row["cells"]):
+    for row in (row for row in read_quarantine(root.folder) if row["cells"]):
         cells = json.loads(row["cells"])
         titles |= {header_key(title): title for title in cells}
         rows[f"{root.first_name}:{row['line']}", _by_key(cells).get(POSITION, "")] = _by_key(cells)

@@ -1,5 +1,6 @@
 """A layout to a batch: keep the raw bytes, validate, and account for every row."""
 
+import json
 import tempfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -20,9 +21,10 @@ from groundling.schemas.tables import AIRPORTS
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
 from groundling.transforms.intake.records import RecordReader
+from groundling.transforms.intake.settled_rows import SETTLED, SettledRows
 from groundling.warehouse import catalogue
 from groundling.warehouse.batch_changes import clashes, effect, first_repeat
-from groundling.warehouse.batches import TOTALS, Batch, all_batches, write_quarantine, write_rows
+from groundling.warehouse.batches import TOTALS, Batch, all_batches, read_quarantine, write_quarantine, write_rows
 from groundling.warehouse.workspace import Workspace
 
 EXAMPLES = 10
@@ -86,6 +88,12 @@ class Stager:
 
     def _before(self, batch: Batch) -> list[Batch]:
         return [other for other in self.active if other.sequence < batch.sequence]
+
+    def _settled_before(self, batch: Batch) -> list[dict[str, str]]:
+        """Only a batch that was read again holds rows for nothing but a steward's answer."""
+        same = [each for each in self._before(batch) if (each.table, each.source) == (batch.table, batch.source)]
+        held = (row for each in same if each.replaces for row in read_quarantine(each.folder))
+        return [json.loads(row["cells"]) for row in held if row["code"] == SETTLED.code]
 
     def _as_first_read(self, layout: Layout, given: ReadOptions) -> ReadOptions:
         """A few rows from the quarantine cannot show what a date stood for in their file."""
@@ -164,7 +172,8 @@ class Stager:
             replaces.withdrawn = "Being read again"
         given = self._as_first_read(layout, given)
         self._mark_if_cut(batch, layout, raws[0])
-        reader = RecordReader(layout, given, self.airports, settled)
+        earlier = [] if QUARANTINE_ID in layout.header.keys else self._settled_before(batch)
+        reader = RecordReader(layout, given, self.airports, SettledRows(settled, earlier))
         self._write(batch, reader, raws)
         batch.settled = given.model_dump(include={"year_starts_month"}, exclude_none=True) | reader.conventions.settled
         self._refuse_rival_sheets(batch, layout)

@@ -132,6 +132,11 @@ def _stored(field: pa.Field, column: pd.Series) -> pa.Field:
     return field.with_type(pa.dictionary(pa.int32(), pa.string())) if column.dtype == "category" else field
 
 
+def read_quarantine(folder: Path) -> list[dict[str, Any]]:
+    path = folder / "quarantine.parquet"
+    return pq.read_table(path).to_pylist() if path.exists() else []
+
+
 def write_quarantine(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
         pq.write_table(pa.Table.from_pylist(rows, QUARANTINE), folder / "quarantine.parquet")

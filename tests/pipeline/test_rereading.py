@@ -212,3 +212,36 @@ def test_a_refresh_publishes_the_new_reading_and_the_old_release_still_rebuilds(
     outcome = steward.refresh()
     assert outcome.changed and outcome.notes[0] == preview["notes"][0]
     assert steward("rebuild", first).status == steward("rebuild", "latest").status == steward("verify").status == 0
+
+
+@pytest.mark.parametrize("export_comes", ["before the edit", "after the edit"])
+def test_a_later_export_that_repeats_a_row_undoes_no_mend_or_drop(steward, tmp_path, export_comes):
+    profile = write(steward.root / "profiles" / "agency.toml", PROFILE)
+    rows = AGENCY + "G4,2019-07-08,C,60000\nG5,2019-07-09,C,70000\n"
+    steward.ingest(rows, name="first.csv")
+    steward("review", "--out", path := tmp_path / "review.xlsx")
+    book = openpyxl.load_workbook(path)
+    titles, *held = book["Quarantine"].iter_rows()
+    titles = [cell.value for cell in titles]
+    for row, answer in zip(held, ("mend", "drop", "drop"), strict=True):
+        for title, value in {"answer": answer, "row: Stage": "T", "reason": "Asked the agency"}.items():
+            if answer == "mend" or title != "row: Stage":
+                row[titles.index(title)].value = value
+    book.save(path)
+    steward("ingest", path)
+    later = rows.replace("C,70000", "L,70000") + "G6,2019-08-09,C,60000\n"  # the agency has revised G5
+    if export_comes == "before the edit":
+        steward.ingest(later, name="second.csv")
+    edit(profile, 'T = "takeoff"', 'T = "takeoff", C = "landing"')
+    assert again(steward).problems == []
+    if export_comes == "after the edit":
+        steward.ingest(later, name="second.csv")
+    phases = dict(steward.column("accidents", "record_id", "phase"))
+    assert phases == {"G1": "landing", "G2": "takeoff", "G3": "takeoff", "G5": "landing", "G6": "landing"}
+    assert steward.show("quarantine") == []
+
+
+def test_a_cell_that_is_converted_is_asked_for_in_its_own_unit(steward):
+    write(steward.root / "profiles" / "agency.toml", PROFILE.replace('"kg"', '"lb"'))
+    steward.ingest("Ref,Day,Stage,Mass\nG1,2019-04-03,L,100000\nG2,2019-06-05,T,heavy\n")
+    assert steward.column("quarantine", "reason") == ['mtow_kg is "heavy"; give a number in lb']

@@ -146,7 +146,10 @@ class Recorder:
         if not earlier:
             if given.key.topic == "finding":
                 return True
-            raise Unusable("the question is no longer open, or is another workspace's")
+            raise Unusable(
+                "the question is no longer open, or has changed, or is another workspace's; `groundling review` writes "
+                "those that are open"
+            )
         last = earlier[-1]
         if (last.answer, last.value) == (given.answer, given.value):
             return False

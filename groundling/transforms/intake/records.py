@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -31,23 +31,22 @@ from groundling.transforms.intake.position_checks import check_places
 from groundling.transforms.intake.record_checks import cross_check
 from groundling.transforms.intake.repeated_records import Repeats, spooling
 from groundling.transforms.intake.rows import POSITION, RowReader
+from groundling.transforms.intake.settled_rows import SETTLED, SettledRows
 from groundling.transforms.intake.text_rows import Rows
 from groundling.transforms.intake.totals import repeated_lines, stub_period, total_rows
 
 MOST_TOTALLED = 2_000_000  # records of movements that are searched for totals at one time
 _PLACES = {"number": 6}  # to which a converted value is rounded
-_SETTLED = Fault(
-    "settled", "", "", "it is valid now, but had been mended or dropped; to load it, mend it with no change"
-)
 _SHARES_A_LINE = Fault("shares_a_line", "", "", "another aircraft of this row has a fault")
 
 
 class RecordReader:
     """Iterate for frames of records, each with its `line` and `flags`. The attributes then account for the rest."""
 
-    def __init__(self, layout: Layout, options: ReadOptions, airports: Airports, settled: Collection[int] = ()) -> None:
-        """The `settled` lines are held back, since a steward has mended or dropped them."""
-        self.settled = list(settled)
+    def __init__(
+        self, layout: Layout, options: ReadOptions, airports: Airports, settled: SettledRows | None = None
+    ) -> None:
+        self.settled = settled
         profile = layout.profile
         period = profile.columns.get("period", Column())
         self.periods = PeriodReader(
@@ -169,7 +168,7 @@ class RecordReader:
         frame = pd.DataFrame(values, copy=False)
         for name, failed in failures(self._declared(frame), frame).items():
             for row in failed:
-                self._complain(faults, row, name, parts[name][0].given.at(row))
+                self._complain(faults, row, name, parts[name][0])
             frame.loc[failed, name] = None
         mend_identifiers(frame, faults, self.airports, typed_cells=self.layout.sheet.title is not None)
         cross_check(frame, faults, self.profile)
@@ -214,13 +213,15 @@ class RecordReader:
                 reason = f'{name} is "{code}", a code that the profile does not list'
                 faults.add(row, Fault("unlisted_code", name, code, reason))
             for row in np.flatnonzero(unreadable).tolist():
-                self._complain(faults, row, name, part.given.at(row))
+                self._complain(faults, row, name, part)
         if len(columns) == 1:
             return columns[0]
         return pd.DataFrame(dict(enumerate(columns))).sum(axis=1, min_count=1).astype(columns[0].dtype).array
 
-    def _complain(self, faults: Faults, row: int, name: str, text: str) -> None:
-        field = self.fields[name]
+    def _complain(self, faults: Faults, row: int, name: str, part: Extract) -> None:
+        field, text = self.fields[name], part.given.at(row)
+        if np.any(part.factor != 1):  # a mend is converted as the file's other cells are
+            field = replace(field, remedy=f"give a number in {self.columns[name].unit or 'the unit of its column'}")
         if name == "period" and text in self.periods.questions:
             field = replace(field, remedy=self.periods.questions[text])
         elif name not in self.table.fields:  # one of a wide table's counts
@@ -249,8 +250,8 @@ class RecordReader:
 
     def _sorted_out(self, frame: pd.DataFrame, rows: Rows, faults: Faults) -> tuple[pd.DataFrame, Rows]:
         """One bad value holds back every record of its line."""
-        for row in np.flatnonzero(np.isin(rows.lines, self.settled)).tolist() if self.settled else ():
-            faults.refused.setdefault(row, [_SETTLED])
+        for row in np.flatnonzero(self.settled.among(rows, self.rows.titles)).tolist() if self.settled else ():
+            faults.refused.setdefault(row, [SETTLED])
         refused = np.zeros(len(frame), bool)
         if faults.refused:
             refused = np.isin(rows.lines, rows.lines[list(faults.refused)])
