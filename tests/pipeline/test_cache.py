@@ -3,6 +3,8 @@
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +47,13 @@ def test_a_study_follows_the_files_that_gdal_reads_beside_its_own(tmp_path, smal
     before = drawn(history.workspace, release)["scenarios"][0]
     write(history.workspace.studies / "people.tif.aux.xml", NO_DATA.format(7))
     history.edit_open_geopackage()
-    after = drawn(history.workspace, release)
+    # Another program has it open, or else the first reader would fold the -wal into the file.
+    hold = "import sqlite3, sys; (c := sqlite3.connect(sys.argv[1])).execute('pragma user_version'); input('open\\n')"
+    command = [sys.executable, "-uc", hold, history.workspace.studies / "homes.gpkg"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as gis:
+        gis.stdout.readline()
+        after = drawn(history.workspace, release)
+        gis.communicate(b"\n")
     assert before["societal"]["people"] - after["scenarios"][0]["societal"]["people"] == pytest.approx(7 * (3600 // 7))
     assert before["contours"][0]["band_homes"] - after["scenarios"][0]["contours"][0]["band_homes"] == 1
     assert {"people.tif.aux.xml", "homes.gpkg-wal"} <= {each["file"] for each in after["inputs"]}
