@@ -173,7 +173,9 @@ class Stager:
         given = self._as_first_read(layout, given)
         self._mark_if_cut(batch, layout, raws[0])
         earlier = [] if QUARANTINE_ID in layout.header.keys else self._settled_before(batch)
-        reader = RecordReader(layout, given, self.airports, SettledRows(settled, earlier))
+        reader = RecordReader(
+            layout, given, self.airports, SettledRows(settled, earlier), may_be_empty=bool(batch.closes)
+        )
         self._write(batch, reader, raws)
         batch.settled = given.model_dump(include={"year_starts_month"}, exclude_none=True) | reader.conventions.settled
         self._refuse_rival_sheets(batch, layout)
@@ -216,9 +218,6 @@ class Stager:
             {"name": sheet.name, "sha256": raw.sha256, "rows": reader.rows.rows_by_file.get(sheet.name, 0)}
             for raw, sheet in zip(raws, reader.layout.origins, strict=True)
         ]
-        if reader.rows.rows_read == reader.rows.skipped.total() and not batch.closes:
-            why = f" (skipped: {', '.join(reader.rows.skipped)})" if reader.rows.skipped else ""
-            raise GroundlingError(f"{reader.layout.sheet.name} has a header and no rows{why}")
         if reader.mends or batch.closes:
             self._attach(batch, reader)
         held = len({(row["file"], row["line"]) for row in reader.quarantine})

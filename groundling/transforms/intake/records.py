@@ -44,9 +44,15 @@ class RecordReader:
     """Iterate for frames of records, each with its `line` and `flags`. The attributes then account for the rest."""
 
     def __init__(
-        self, layout: Layout, options: ReadOptions, airports: Airports, settled: SettledRows | None = None
+        self,
+        layout: Layout,
+        options: ReadOptions,
+        airports: Airports,
+        settled: SettledRows | None = None,
+        may_be_empty: bool = False,
     ) -> None:
         self.settled = settled
+        self.may_be_empty = may_be_empty
         profile = layout.profile
         period = profile.columns.get("period", Column())
         self.periods = PeriodReader(
@@ -80,6 +86,9 @@ class RecordReader:
         yield from self._movements() if self.table.name == "movements" else self._without_repeats()
         for file, line, reason in self.rows.orphans:
             self.quarantine.append({"file": file, "line": line, "code": "unjoined_row", "reason": reason})
+        if self.rows.rows_read == self.rows.skipped.total() and not self.may_be_empty:
+            why = f" (skipped: {', '.join(self.rows.skipped)})" if self.rows.skipped else ""
+            raise GroundlingError(f"{self.layout.sheet.name} has a header and no rows{why}")
 
     def _movements(self) -> Iterator[pd.DataFrame]:
         """A list of flights has no totals. Any other table waits, so that a total meets the rows that it adds up."""
