@@ -49,7 +49,7 @@ def _timed(prepare: Callable[..., Callable[[], Any]], arguments: tuple) -> Cost:
 
 
 def measure(prepare: Callable[..., Callable[[], Any]], *arguments: Any, repeats: int = 3) -> Cost:
-    """The best of some runs, each in a new process so that no cache is warm. Only what `prepare` returns is timed."""
+    """The best of some runs, each in a new process. Only what `prepare` returns is timed."""
     costs = []
     for _ in range(repeats):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
