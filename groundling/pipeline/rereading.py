@@ -7,7 +7,6 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from groundling.files.atomic import sha256_file
 from groundling.files.formats.parquet_and_json import RowSheet
 from groundling.files.reading import open_sheets
 from groundling.files.sheet import Row, Sheet, header_key
@@ -239,8 +238,7 @@ def _on_their_own_rows(sheet: Sheet, mend: Batch, root: Batch) -> RowSheet:
 
 
 def _is_the_same(old: Batch, new: Batch) -> bool:
-    held = [[sha256_file(path) for path in each.folder.glob("quarantine.parquet")] for each in (old, new)]
-    return held[0] == held[1] and moved(old, new) == Moved(0, 0, {})
+    return read_quarantine(old.folder) == read_quarantine(new.folder) and moved(old, new) == Moved(0, 0, {})
 
 
 def _what_moved(old: Batch, new: Batch) -> str:
