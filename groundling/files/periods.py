@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from groundling.files import dates
@@ -15,6 +15,7 @@ _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _FISCAL = re.compile(r"(?:FY|FFY|fiscal(?: year)?)[ -]?(\d{4}|\d\d)|(\d{4}) ?FY", re.I)
 _TWO_YEARS = re.compile(r"(FY ?)?(\d{4}) ?([-/\u2013]) ?(\d{4}|\d\d)", re.I)
 _SAME_DAY_MONTHS = 3  # so many dates, all on one day of the month, are no daily counts
+_FEWEST_SWAPPED = 3
 
 
 def _two_years(text: str) -> re.Match[str] | None:
@@ -133,3 +134,18 @@ class PeriodReader:
 
     def _question(self, why: str) -> GroundlingError:
         return GroundlingError(f"{self.file}: {why}; say what a date stands for: --periods day, month, quarter or year")
+
+
+def swapped_days(periods: Iterable[str]) -> dict[str, str]:
+    """The right day for each that a spreadsheet has read month for day, which it can do only to the 12th.
+
+    That is certain where the later days fill some months, and the earlier days fall in those only when swapped.
+    """
+    days = [match for period in periods if (match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", period))]
+    later = [day for day in days if day[3] > "12"]
+    months = {(day[1], day[2]) for day in later}
+    early = [day for day in days if day[3] <= "12"]
+    strays = [day for day in early if (day[1], day[2]) not in months]
+    if min(len(strays), len(later)) < _FEWEST_SWAPPED or any((day[1], day[3]) not in months for day in early):
+        return {}
+    return {day[0]: f"{day[1]}-{day[3]}-{day[2]}" for day in early if day[2] != day[3]}

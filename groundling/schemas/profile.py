@@ -103,6 +103,7 @@ class Column(Measured):
     join: list[str] = []  # columns that together make the value
     separator: str = "/"
     sum: list[str] = []
+    product: list[str] = []
     year: str | None = None  # with `month` and `day`: a date or period in several columns
     month: str | None = None
     day: str | None = None
@@ -110,6 +111,7 @@ class Column(Measured):
     missing: list[str] = []
     codes: dict[str, str] | str | None = None  # a map, or the name of a bundled one
     keep_unlisted: bool = False  # a value outside `codes` stands as it is, and is no fault
+    blank_unlisted: bool = False  # or it is blank, and is no fault
     cases: list[Case] = []  # the first that a row meets comes before all of the above
     otherwise: "Column | None" = None  # for the rows that are still blank
     year_starts_month: Month | None = None  # 10: year 2019 runs from October 2018
@@ -119,11 +121,15 @@ class Column(Measured):
         return [self, *(self.otherwise.chain if self.otherwise else [])]
 
     @property
+    def terms(self) -> list[str]:
+        return self.sum or self.product
+
+    @property
     def titles(self) -> list[str]:
         """Every column of the file that it reads."""
         names = []
         for link in self.chain:
-            names += [*link.sources, *link.join, *link.sum, *filter(None, (link.year, link.month, link.day))]
+            names += [*link.sources, *link.join, *link.terms, *filter(None, (link.year, link.month, link.day))]
             names += [name for case in link.cases for name in (*case.when, *case.sources)]
         return names
 
@@ -131,8 +137,8 @@ class Column(Measured):
     def _one_way(self) -> Self:
         if (self.day and not self.month) or (self.month and not self.year):
             raise ValueError("day needs month, and month needs year")
-        if self.sum and (self.sources or self.join or self.cases or self.otherwise):
-            raise ValueError("sum cannot go with from, join, cases or otherwise")
+        if self.terms and (self.sources or self.join or self.cases or self.otherwise or (self.sum and self.product)):
+            raise ValueError("sum and product cannot go with from, join, cases, otherwise or each other")
         return self
 
     @model_validator(mode="before")
@@ -146,8 +152,8 @@ def _check_arithmetic(name: str, kind: str, column: Column) -> None:
     scaled = any(part.factor * unit_factor(name, part.unit) != 1 for part in parts)
     if scaled and kind not in ("number", "latitude", "longitude"):
         raise ValueError(f"columns.{name} is no measure, so it has no unit or factor")
-    if column.sum and kind not in ("number", "integer"):
-        raise ValueError(f"columns.{name} is no number, so it has no sum")
+    if column.terms and kind not in ("number", "integer"):
+        raise ValueError(f"columns.{name} is no number, so it has no sum or product")
 
 
 class Count(Settings):
@@ -167,6 +173,13 @@ class Across(Settings):
     unit: Literal["thousands", "millions"] | None = None
 
 
+class JoinKey(Settings):
+    """The joined table's column, where it has another title. Its key is the first group of any `pattern`."""
+
+    source: str = Field(alias="from")
+    pattern: Pattern | None = None
+
+
 class Join(Settings):
     """Another file whose columns are looked up for each row. The rows of one key must agree, or be chosen from."""
 
@@ -177,6 +190,18 @@ class Join(Settings):
     where: When = {}
     choose: Literal["first", "last"] | None = None
     if_absent: str = ""  # a note for when a table that is not required is not given
+    key: JoinKey | None = None
+
+    @property
+    def own_keys(self) -> list[str]:
+        """The joined table's titles for `on`."""
+        return [self.key.source] if self.key else self.on
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if self.key and len(self.on) != 1:
+            raise ValueError("key is for a join on one column")
+        return self
 
 
 class Split(Settings):
@@ -203,7 +228,7 @@ class Keep(Settings):
 class Profile(Settings):
     name: Name
     description: str = ""
-    table: Literal["accidents", "movements", "runways", "airports", "aircraft", "population"]
+    table: Literal["accidents", "movements", "runways", "airports", "aircraft", "population", "flight_hours"]
     source: Name = NATIVE
     licence: str = "not stated"
     credit: str = ""

@@ -99,7 +99,7 @@ ACCIDENTS = Table(
     "record_id* date* aircraft_class phase accident_type country region place airport runway latitude longitude "
     "along_m across_m aircraft_type registration engine_type mtow_kg operation damage fatalities ground_fatalities "
     "crash_area_m2 event_id event_type make model category engines operating_rule purpose occurrence controlled "
-    "hostile_act position_error_m people_exposed reference revised aircraft_group",
+    "hostile_act position_error_m people_exposed reference revised aircraft_group amateur_built",
     "record_id",
 )
 MOVEMENTS = Table(
@@ -137,7 +137,15 @@ POPULATION = Table(
     "record_id latitude* longitude* people* households people_day people_night revised",
     "record_id",
 )
-RECORD_TABLES = {table.name: table for table in (ACCIDENTS, MOVEMENTS, RUNWAYS, AIRPORTS, AIRCRAFT, POPULATION)}
+FLIGHT_HOURS = Table(
+    "flight_hours",
+    "A year's hours in the air, by which a rate set can carry one year's movements to the others.",
+    "record_id year* piston_hours turbine_hours helicopter_hours air_taxi_hours airline_hours revised",
+    "record_id",
+)
+RECORD_TABLES = {
+    table.name: table for table in (ACCIDENTS, MOVEMENTS, RUNWAYS, AIRPORTS, AIRCRAFT, POPULATION, FLIGHT_HOURS)
+}
 
 CORRECTIONS = Table(
     "corrections",

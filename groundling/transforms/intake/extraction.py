@@ -31,10 +31,10 @@ class Extract:
         )
 
 
-def _captured(pattern: re.Pattern[str], text: str) -> str:
+def captured(values: pd.Series, pattern: str) -> pd.Series:
     """What the pattern's group matches, or all of it if it has none. Blank when there is no match."""
-    match = pattern.search(text)
-    return match[match.lastindex or 0] if match else ""
+    matches = map(re.compile(pattern).search, values.tolist())
+    return pd.Series([match[match.lastindex or 0] if match else "" for match in matches], dtype="str")
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,10 @@ class Extractor:
     missing: list[str]  # the profile's words for a blank
 
     def parts(self, name: str, column: Column) -> list[Extract]:
-        """One extract; or one for each column of a sum; or none, if the file has nothing for the field."""
-        columns = [column.model_copy(update={"sources": [title]}) for title in column.sum] or [column]
+        """One extract; or one for each column of a sum or product; or none, if the file has nothing for the field."""
+        columns = [column.model_copy(update={"sources": [title]}) for title in column.terms] or [column]
+        if column.product:  # it is scaled once
+            columns[1:] = [each.model_copy(update={"unit": None, "factor": 1.0}) for each in columns[1:]]
         return [extract for each in columns if (extract := self._extract(name, each))]
 
     def _plain(self, text: str) -> Extract:
@@ -112,8 +114,7 @@ def _decoded(name: str, given: Cells, column: Column) -> Extract:
     values = given.values
     unlisted = np.zeros(len(given.codes), dtype=bool)
     if column.pattern:
-        pattern = re.compile(column.pattern)
-        values = pd.Series([_captured(pattern, text) for text in values.tolist()], dtype="str")
+        values = captured(values, column.pattern)
     if column.unit:
         values = values.str.replace(rf"(?i)(\d)\s*{column.unit}s?$", r"\1", regex=True)
     if isinstance(column.codes, dict):
@@ -123,7 +124,7 @@ def _decoded(name: str, given: Cells, column: Column) -> Extract:
         if column.keep_unlisted:
             values = coded.fillna(values)
         else:
-            unlisted = given.where(coded.isna() & (values != ""))
+            unlisted = given.where(coded.isna() & (values != "") & (not column.blank_unlisted))
             values = coded.fillna("")
     if column.value is not None:
         values = values.mask(values == "", column.value)

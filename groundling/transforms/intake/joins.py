@@ -8,6 +8,7 @@ import pandas as pd
 from groundling.files.columns import Cells
 from groundling.files.sheet import MARKS, ROW_DOUBT, ROW_FAULT, header_key
 from groundling.schemas.profile import Join
+from groundling.transforms.intake.extraction import captured
 from groundling.transforms.intake.identifiers import ROUNDED, lost_digits
 from groundling.transforms.intake.text_rows import Rows, without_point
 
@@ -26,6 +27,10 @@ class Lookup:
         self.join = join
         self.file = file
         self.titles = titles
+        if join.key:
+            cells = rows.column(join.key.source)
+            key = cells.changed(captured(cells.values, join.key.pattern)) if join.key.pattern else cells
+            rows = Rows(rows.lines, rows.cells | {header_key(join.on[0]): key})
         self.all_rows = rows
         broken = ~rows.mark(ROW_FAULT).blank | ~rows.mark(ROW_DOUBT).blank
         self.rows = rows.only(rows.meeting(join.where) | broken)
@@ -90,4 +95,4 @@ class Lookup:
 
 
 def join_titles(join: Join) -> set[str]:
-    return set(map(header_key, (*join.on, *join.detect, *join.where)))
+    return set(map(header_key, (*join.on, *join.own_keys, *join.detect, *join.where)))

@@ -210,12 +210,12 @@ def _join(layout: Layout, beside: Sequence[Sheet], loose: Sequence[Sheet], fitti
             return f"{layout.sheet.name}: two {join.name} tables were given; load one export at a time"
         if matches:
             sheet, header = matches[0]
-            for table, titles in ((layout.sheet, layout.header), (sheet, header)):
+            for table, titles, keys in ((layout.sheet, layout.header, join.on), (sheet, header, join.own_keys)):
                 known = {
                     *titles.keys,
                     *(key for *_, joined in layout.joined for key in joined.keys if table is not sheet),
                 }
-                if absent := [name for name in join.on if header_key(name) not in known]:
+                if absent := [name for name in keys if header_key(name) not in known]:
                     return f"{table.name} lacks the column {absent[0]}, by which {join.name} is joined"
             layout.joined.append((join, sheet, header))
             layout.origins.append(sheet)

@@ -13,7 +13,7 @@ from pandas.api.types import union_categoricals
 
 from groundling.files.columns import Conventions, complaint
 from groundling.files.dates import parse_period
-from groundling.files.periods import PeriodReader
+from groundling.files.periods import PeriodReader, swapped_days
 from groundling.files.sheet import MERGED, ROW_DOUBT, ROW_FAULT, header_key
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import merged_count
@@ -111,6 +111,13 @@ class RecordReader:
         frame = _concatenated(parts)
         if not frame.line.is_monotonic_increasing:
             frame = frame.sort_values("line", kind="stable", ignore_index=True)
+        if turned := swapped_days(frame.period.astype("str").unique()):
+            frame["period"] = frame.period.astype("str").replace(turned).astype("category")
+            read, meant = min(turned.items())
+            self._notes.append(
+                f"day and month have changed places in {len(turned)} dates, as a spreadsheet can leave them, and were "
+                f"put back: {read} is taken for {meant}"
+            )
         totals, names = total_rows(frame, self.airports, incomplete=bool(self.quarantine))
         if names:
             self._notes.append(f"rows that add up others were skipped as totals: {', '.join(names[:10])}")
@@ -208,7 +215,7 @@ class RecordReader:
                     faults.refuse(row, Fault("merged_count", "", "", merged_count(title)))
 
     def _values(self, name: str, parts: list[Extract], rows: Rows, faults: Faults) -> Any:
-        """A field's typed values. A sum is blank only where all its parts are."""
+        """A field's typed values. A sum is blank only where all its parts are, and a product where any is."""
         columns = []
         for part in parts:
             scaled = np.any(part.factor != 1)
@@ -223,9 +230,14 @@ class RecordReader:
                 faults.add(row, Fault("unlisted_code", name, code, reason))
             for row in np.flatnonzero(unreadable).tolist():
                 self._complain(faults, row, name, part)
+        factors = self.columns[name].product
+        if len(columns) < len(factors):
+            raise GroundlingError(f"{self.layout.sheet.name} lacks one of the columns {', '.join(factors)}")
         if len(columns) == 1:
             return columns[0]
-        return pd.DataFrame(dict(enumerate(columns))).sum(axis=1, min_count=1).astype(columns[0].dtype).array
+        terms = pd.DataFrame(dict(enumerate(columns)))
+        whole = terms.prod(axis=1, skipna=False).round(6) if factors else terms.sum(axis=1, min_count=1)
+        return whole.astype(columns[0].dtype).array
 
     def _complain(self, faults: Faults, row: int, name: str, part: Extract) -> None:
         field, text = self.fields[name], part.given.at(row)

@@ -188,7 +188,7 @@ def _shared_out(items: list[str], aircraft: int, separator: str) -> list[str]:
     """A value for each aircraft. A list of another length cannot be shared out, so its aircraft get blanks."""
     if aircraft == 1:
         return [separator.join(items)]
-    return items if len(items) == aircraft else [""] * aircraft
+    return [item.strip() for item in items] if len(items) == aircraft else [""] * aircraft
 
 
 def _split(rows: Rows, split: Split) -> Rows:

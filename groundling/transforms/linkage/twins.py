@@ -24,7 +24,7 @@ _DEGREE_M = 110_000  # less than any degree of latitude
 _FILLED = (
     *("aircraft_class", "phase", "accident_type", "airport", "runway", "aircraft_type", "make", "model", "category"),
     *("engine_type", "engines", "mtow_kg", "operation", "operating_rule", "damage", "fatalities", "ground_fatalities"),
-    *("latitude", "longitude", "along_m", "across_m", "crash_area_m2", "people_exposed"),
+    *("latitude", "longitude", "along_m", "across_m", "crash_area_m2", "people_exposed", "amateur_built"),
 )
 
 
