@@ -10,7 +10,7 @@ from groundling.maths.components import Component, Strip
 from groundling.maths.geometry import Frame
 from groundling.risk.field.cases import Case
 from groundling.risk.field.grid import Grid
-from groundling.risk.field.placement import frame_of, mixture_at
+from groundling.risk.field.placement import mixture_at, placed
 
 
 def _sources(case: Case) -> Iterator[tuple[Frame, Component, dict[float, float]]]:
@@ -20,7 +20,7 @@ def _sources(case: Case) -> Iterator[tuple[Frame, Component, dict[float, float]]
         ((area, lethality),) = stream.outcomes[0].zones
         for kind, rate in stream.frequencies.items():
             for part in mixture_at(stream.place, case.locations[stream.location], kind):
-                frame = frame_of(part.anchor, stream.place, stream.phase, case.site)
+                frame = placed(part, stream, case.site).frame
                 found[frame, part][area] += rate.value * part.weight * lethality
     return ((frame, part, areas) for (frame, part), areas in found.items())
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 FOLDER = Path(sys.argv[1])
-NAMES = {name: getattr(np, name) for name in ("abs", "exp", "pi", "sqrt", "where")} | {"gamma": special.gamma}
+NAMES = {name: getattr(np, name) for name in ("abs", "exp", "log", "pi", "sqrt", "where")} | {"gamma": special.gamma}
 
 
 def rows(table: str) -> list[dict[str, str]]:

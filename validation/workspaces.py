@@ -36,11 +36,13 @@ CENSUS = AGENCY_FILES / "ntsb" / "AviationData-2017.csv.gz"
 TOWERS = AGENCY_FILES / "faa" / "tower-operations-2000-2023.csv"
 
 
-def loaded(folder: Path, files: Iterable[Path] = (), config: str = "", empty: bool = True) -> Workspace:
+def loaded(
+    folder: Path, files: Iterable[Path | tuple[Path, ...]] = (), config: str = "", empty: bool = True
+) -> Workspace:
     workspace = Workspace.create(folder, empty)
     (folder / CONFIG).write_text("settle_s = 0\n" + config + "\n" * 2 + ("" if empty else _bundled_sets(folder)))
     for path in files:
-        ingest(workspace, [path], ReadOptions())
+        ingest(workspace, list(path) if isinstance(path, tuple) else [path], ReadOptions())
     return workspace
 
 

@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from groundling.backtest import rolling, scores
 from groundling.backtest.fleets import KIND, Hazard, flown, hazards_of
 from groundling.backtest.observed import Observed, observe, spans
 from groundling.backtest.predicted import BANDS, BANDS_KM, RADIUS_M, measured, predictions, surroundings_of
 from groundling.files.spreadsheet import plain_rows
 from groundling.maths import poisson
 from groundling.maths.runways import KnownRunway
-from groundling.pipeline.derive.linking import linked_records
+from groundling.pipeline.derive.linking import Linking, linked_records
+from groundling.pipeline.derive.parts import read_table
 from groundling.pipeline.publish import latest_release
 from groundling.pipeline.records import current_inputs
 from groundling.risk.inputs.models import Models, Tables
 from groundling.runs.progress import say
 from groundling.schemas.config import RateSet
 from groundling.schemas.errors import GroundlingError
+from groundling.schemas.vocabulary import UNKNOWN
 from groundling.studies.first_estimate import main_runways, typical_type
 from groundling.studies.run_study import models_of
 from groundling.transforms.linkage.linked import LinkedRecords
@@ -29,6 +32,21 @@ from groundling.warehouse.dry_run import dry_run_workspace
 from groundling.warehouse.workspace import Workspace
 
 LISTED = ["source", "record_id", "date", "aircraft_class", "airport", "place", "phase", "distance_m", "ground_deaths"]
+_BLANK = dict.fromkeys(
+    (
+        *(
+            "preset",
+            "aircraft_class",
+            "operation",
+            "years",
+            "measure",
+            "predicted",
+            "predicted_lower",
+            "predicted_upper",
+        ),
+        *("observed", "observed_lower", "observed_upper", "held", "log_score", "fleet", "years_fitted_on", "note"),
+    )
+)
 _MOSTLY = 0.5  # of a class's crashes must come from sources that record deaths on the ground
 
 
@@ -71,7 +89,8 @@ def _exposure(linked: LinkedRecords, years: tuple[int, int], notes: list[str]) -
         notes.append(f"Movements that cover part of a period are scaled up to all its days, which adds {added:.1%}.")
     if counted.returned.notna().any():
         notes.append("Where only take-offs or only landings are counted, each stands for one of the other too.")
-    return counted[counted.exposure > 0]
+    # A period of several years is tested with the rates of its last.
+    return counted[counted.exposure > 0].assign(year=lambda rows: rows.period_end.dt.year)
 
 
 def _runways(linked: LinkedRecords, exposure: pd.DataFrame, notes: list[str]) -> dict[str, list[KnownRunway]]:
@@ -100,23 +119,13 @@ def _models(preset: str, release: Tables | None) -> Models:
 
 
 def _hazards(preset: str, models: Models, flights: pd.DataFrame, notes: list[str]) -> list[Hazard]:
-    hazards = []
-    problems = []
-    for aircraft_type, operation in flights[KIND].drop_duplicates().sort_values(KIND).to_numpy():
+    hazards: list[Hazard] = []
+    for flight, own in flights.groupby(KIND):
         try:
-            hazards += hazards_of(preset, models, aircraft_type, operation)
+            hazards += list(hazards_of(preset, models, flight, sorted(set(own.year))))
         except GroundlingError as error:
-            problems.append(f"Preset {preset} predicts nothing for {aircraft_type}: {error}")
-    if not hazards:
-        raise GroundlingError(problems[0])
-    notes += dict.fromkeys(problems)
+            notes.append(f"Preset {preset} predicts nothing for {flight[0]}: {error}")
     return hazards
-
-
-def _count(measure: str, predicted: float, observed: int) -> dict[str, Any]:
-    lower, upper = (float(bound) for bound in poisson.exact_bounds(observed))
-    bounds = {"observed_lower": lower, "observed_upper": upper}
-    return {"measure": measure, "predicted": float(predicted), "observed": observed, **bounds}
 
 
 def _deaths(name: str, predicted: float, observed: Observed) -> dict[str, Any]:
@@ -138,16 +147,18 @@ def _deaths(name: str, predicted: float, observed: Observed) -> dict[str, Any]:
 
 
 def _bands(predicted: pd.Series, crashes: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """The prediction is scaled to the crashes that have a position, so these rows test the locations alone."""
-    counts = np.histogram(crashes.distance_m.dropna() / 1000, BANDS_KM)[0]
+    """The prediction is scaled to the aeroplanes with a phase and a position, so these test the locations alone."""
+    located = crashes[(crashes.phase != UNKNOWN) & (crashes.category.fillna("airplane") == "airplane")]
+    counts = np.histogram(located.distance_m.dropna() / 1000, BANDS_KM)[0]
     shares = predicted[BANDS] / predicted[BANDS].sum()
     for band in BANDS if counts.any() else ():
         name = f"located_{BANDS_KM[band]}_to_{BANDS_KM[band + 1]}_km"
-        yield _count(name, shares[band] * counts.sum(), int(counts[band]))
+        yield scores.of_share(name, shares[band], int(counts.sum()), int(counts[band]))
 
 
 def _fleet(flights: pd.DataFrame) -> str:
-    shares = flights.groupby(["aircraft_type", "assumed"]).exposure.sum() / flights.exposure.sum()
+    names = flights.aircraft_type + (flights.operation == "cargo").map({True: " freighter", False: ""})
+    shares = flights.exposure.groupby([names, flights.assumed]).sum() / flights.exposure.sum()
     largest = shares.sort_values(ascending=False, kind="stable")
     parts = [f"{share:.0%} {name}" + (" (assumed)" if assumed else "") for (name, assumed), share in largest.items()]
     return ", ".join(parts[:6]) + (f" and {len(parts) - 6} more types" if len(parts) > 6 else "")
@@ -158,30 +169,39 @@ def _class_rows(
     flights: pd.DataFrame,
     movements: float,
     hazards: list[Hazard],
-    predicted: pd.Series,
+    terms: pd.DataFrame,
     observed: Observed,
     peopled: bool,
 ) -> Iterator[dict[str, Any]]:
-    kinds = set(map(tuple, flights[KIND].to_numpy().tolist()))
-    used = [hazard for hazard in hazards if (hazard.aircraft_type, hazard.operation) in kinds]
+    """`terms` has the predictions of each of the class's hazards."""
+    used = [hazards[number] for number in terms.index]
     yearly = flights.groupby("year").exposure.sum()
-    fitted = [year for year in yearly.index if any(a <= year <= b for hazard in used for a, b in hazard.years)]
     doubts = list(observed.doubts(name, yearly))
+    crashes = observed.crashes(name)
+    expected = [hazard.rate.times(exposure) for hazard, exposure in zip(used, terms.exposure, strict=True)]
+    count = scores.of_count("crashes", expected, round(crashes.weight.sum()))
     covered = flights.merge(pd.DataFrame(map(vars, used))[KIND].drop_duplicates()).exposure.sum() / movements
     if covered < 0.999:
         doubts.append(
             f"Only {covered:.1%} of the movements have a type that the preset covers, so its prediction is too low."
         )
-    crashes = observed.crashes(name)
-    rows = [_count("crashes", predicted.crashes, len(crashes)) | {"note": " ".join(doubts) or None}]
+        count |= {"held": None, "log_score": None}
+    of_rates = frozenset[int]().union(*(hazard.rate_years for hazard in used))
+    of_locations = frozenset[int]().union(*(hazard.location_years for hazard in used))
+    rows = [(count | {"note": " ".join(doubts) or None}, of_rates)]
     if peopled:
-        rows.append(_deaths(name, predicted.ground_deaths, observed))
-    facts = {
-        "movements": float(yearly.sum()),
-        "fleet": _fleet(flights),
-        "years_fitted_on": spans(fitted) if fitted else None,
-    }
-    yield from ({"aircraft_class": name, "note": None, **row, **facts} for row in (*rows, *_bands(predicted, crashes)))
+        rows.append((_deaths(name, terms.ground_deaths.sum(), observed), of_rates | of_locations))
+    rows += [(row, of_locations) for row in _bands(terms.sum(), crashes)]
+    facts = {"movements": float(yearly.sum()), "fleet": _fleet(flights)}
+    for row, years in rows:
+        fitted = sorted(years.intersection(yearly.index))
+        yield {
+            "aircraft_class": name,
+            "note": None,
+            **row,
+            **facts,
+            "years_fitted_on": spans(fitted) if fitted else None,
+        }
 
 
 def backtest(
@@ -191,23 +211,34 @@ def backtest(
     fleets: Mapping[str, Sequence[str]],
     jobs: int = 1,
     release: Tables | None = None,
+    roll: bool = False,
 ) -> Backtest:
-    """The presets are those of `release`; by default the workspace's latest, or else the bundled ones."""
+    """The presets are those of `release`; by default the workspace's latest, or else the bundled ones.
+
+    With `roll`, each five years are predicted from the years before them.
+    """
     release = release or latest_release(workspace)
     models = {preset: _models(preset, release) for preset in presets}
     say("Reading the records")
     with dry_run_workspace(workspace) as dry_run, linked_records(current_inputs(dry_run)) as (linking, linked):
-        return _tested(linked, _population(linking.records("population").in_order()), years, models, fleets, jobs)
+        result = _tested(linking, linked, years, models, fleets, jobs, roll)
+    if roll:
+        result.rows += [
+            _BLANK | row | {"notes_on_all_rows": result.notes} for row in rolling.on_own_records(models, *years)
+        ]
+    return result
 
 
 def _tested(
+    linking: Linking,
     linked: LinkedRecords,
-    population: pd.DataFrame,
     years: tuple[int, int],
     models: Mapping[str, Models],
     fleets: Mapping[str, Sequence[str]],
     jobs: int,
+    roll: bool,
 ) -> Backtest:
+    population = _population(linking.records("population").in_order())
     result = Backtest()
     notes = result.notes
     exposure = _exposure(linked, years, notes)
@@ -219,21 +250,33 @@ def _tested(
     if flights.empty:
         raise GroundlingError(" ".join(["no movements can be tested.", *notes]))
 
-    hazards = {preset: _hazards(preset, models[preset], flights, notes) for preset in models}
+    hazards = {}
+    for first, last in rolling.windows(*years) if roll else [years]:
+        for preset, whole in models.items():
+            known = rolling.up_to(first - 1, whole) if roll else whole
+            hazards[preset, first, last] = _hazards(preset, known, flights[flights.year.between(first, last)], notes)
+    notes[:] = dict.fromkeys(notes)
+    for preset in models:
+        if not any(own for (name, *_), own in hazards.items() if name == preset):
+            raise GroundlingError(next(note for note in notes if note.startswith(f"Preset {preset} ")))
     places = surroundings_of(runways, linked.airports, population)
     if unpeopled := [place.airport for place in places if not len(place.people)]:
         notes.append(
             f"{_some(unpeopled)} have no population within {RADIUS_M / 1000:g} km, so no deaths are tested there."
         )
     sums = measured(places, [hazard for own in hazards.values() for hazard in own], jobs)
-    observed = observe(linked, exposure[exposure.aircraft_class.isin(flights.aircraft_class)], unpeopled)
+    matches = read_table("record_matches", linking.accidents())
+    observed = observe(linked, matches, exposure[exposure.aircraft_class.isin(flights.aircraft_class)], unpeopled)
     notes += observed.left_out
-    movements = exposure.groupby("aircraft_class").exposure.sum()
-    for preset, own in hazards.items():
-        for name, predicted in predictions(flights, own, sums).iterrows():
-            theirs = flights[flights.aircraft_class == name]
+    for (preset, first, last), own in hazards.items():
+        within = flights[flights.year.between(first, last)]
+        movements = exposure[exposure.year.between(first, last)].groupby("aircraft_class").exposure.sum()
+        labels = {"preset": preset, "years": spans(list(range(first, last + 1))), "notes_on_all_rows": notes}
+        for name, terms in predictions(within, own, sums).groupby("aircraft_class") if own else ():
+            theirs = within[within.aircraft_class == name]
             peopled = not theirs.airport.isin(unpeopled).all()
-            rows = _class_rows(name, theirs, movements[name], own, predicted, observed, peopled)
-            result.rows += [{"preset": preset, **row, "notes_on_all_rows": notes} for row in rows]
+            seen = observed.between(first, last)
+            rows = _class_rows(name, theirs, movements[name], own, terms.droplevel(0), seen, peopled)
+            result.rows += [_BLANK | row | labels for row in rows]
     result.accidents = observed.accidents.sort_values(["date", "record_id"])[LISTED].round({"distance_m": 0})
     return result

@@ -1,15 +1,15 @@
 """The crashes and the deaths on the ground that happened where and when the movements were counted."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from groundling.backtest.predicted import RADIUS_M
-from groundling.files.database import Database
+from groundling.files.database import Database, among
 from groundling.maths.geometry import offsets
-from groundling.schemas.config import Located
+from groundling.schemas.config import Located, source_kinds
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, UNKNOWN
 from groundling.transforms.fits.positions import is_rounded
 from groundling.transforms.linkage.linked import LinkedRecords
@@ -17,8 +17,9 @@ from groundling.transforms.rates.labels import usual_spellings
 from groundling.transforms.rates.matching import is_covered
 from groundling.transforms.rates.screening import geocoded, screen
 
-NEAREST_M = 10_000  # an accident that names no airport belongs to the nearest that has movements, within this
+NEAREST_M = 10_000  # an accident that names no airport belongs to the nearest within this, as in the rates
 _SCHEMES = ("faa", "hsl", "nats", "nlr", "doe", "threeprisk")
+_AIRLINERS = ("jet_airliner", "turboprop_airliner")
 _SLIGHT = ("minor", "none")
 _TELLING = 10  # crashes expected in a year, for a lack of them to mean something
 
@@ -36,9 +37,13 @@ def _classes(database: Database, accidents: pd.DataFrame, exposure: pd.DataFrame
 
 @dataclass(frozen=True)
 class Observed:
-    accidents: pd.DataFrame  # with `crash`, `ground_deaths`, `distance_m` and `deaths_recorded`
-    largest_toll: pd.Series  # for each class, in any year and place
+    accidents: pd.DataFrame  # with `crash`, `weight`, `ground_deaths`, `distance_m` and `deaths_recorded`
+    largest_toll: pd.Series  # for each class, in any year and at any airport of these countries
     left_out: list[str]  # sentences on what happened at these airports and is in no row
+    write_off_years: set[int]  # that a source which records write-offs covers
+
+    def between(self, first: int, last: int) -> "Observed":
+        return replace(self, accidents=self.accidents[self.accidents.year.between(first, last)])
 
     def crashes(self, aircraft_class: str) -> pd.DataFrame:
         return self.accidents[(self.accidents.aircraft_class == aircraft_class) & self.accidents.crash]
@@ -58,8 +63,16 @@ class Observed:
         expected = yearly * (counts / yearly).quantile(0.75)
         if thin := yearly.index[(expected >= _TELLING) & (counts < expected / 4)].tolist():
             yield f"The records have few or no such crashes in {spans(thin)}, so the observed total is too low."
-        if count := int((own.phase == UNKNOWN).sum()):
-            yield f"{count:,} of the crashes have no phase, and are counted."
+        if len(unknown := own[own.phase == UNKNOWN]):
+            yield f"{len(unknown):,} crashes have no phase, and count as {unknown.weight.sum():,.0f} in these phases."
+        flown = self.accidents[self.accidents.aircraft_class == aircraft_class]
+        if flown.by_current.isin(_AIRLINERS).mean() > 0.5 and (
+            lacking := sorted(set(yearly.index) - self.write_off_years)
+        ):
+            yield (
+                f"No source says which airliners were written off in {spans(lacking)}, so those that were destroyed or "
+                "in a fatal accident stand for them, and the observed total may be too low."
+            )
 
 
 def spans(years: list[int]) -> str:
@@ -68,33 +81,58 @@ def spans(years: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def observe(linked: LinkedRecords, exposure: pd.DataFrame, unpeopled: Collection[str]) -> Observed:
-    """Deaths are not counted at the `unpeopled` airports, where none can be predicted."""
-    database, every = linked.database, linked.accidents()
-    selection = Located(name="backtest")
+def _write_offs(database: Database, accidents: str, matches: pd.DataFrame) -> tuple[list[int], set[int]]:
+    """The rows that a source of write-offs has as lost, itself or as their twin; and the years of such sources."""
+    sources = among("source", [name for name, kind in source_kinds().items() if "write_offs" in kind])
+    lost = f"(select source, record_id from {accidents} where {sources} and damage = 'destroyed')"
+    twins = database.store(matches[matches.status == "counted_once"])
+    standing = f"""(
+        from {lost}
+        union
+        select other_source, other_record_id from {twins} semi join {lost} using (source, record_id)
+    )"""
+    years = database.distinct(f"(from {accidents} where {sources})", "year")
+    rows = database.distinct(f"(from {accidents} semi join {standing} using (source, record_id))", "row_id")
+    return rows, set(range(min(years), max(years) + 1)) if years else set()
+
+
+def _weights(crashes: pd.DataFrame) -> pd.Series:
+    """A crash of unknown phase counts as the share of its class's others that were in take-off or landing."""
+    known = crashes[crashes.phase != UNKNOWN]
+    shares = known.phase.isin(AIRFIELD_PHASES).groupby(known.aircraft_class).mean()
+    return crashes.aircraft_class.map(shares).astype(float).where(crashes.phase == UNKNOWN).fillna(1.0)
+
+
+def observe(
+    linked: LinkedRecords, matches: pd.DataFrame, exposure: pd.DataFrame, unpeopled: Collection[str]
+) -> Observed:
+    """`matches` is `record_matches`. No deaths count at the `unpeopled` airports, where none can be predicted."""
+    selection = Located(name="backtest", nearest_airport_m=NEAREST_M)
+    database, every = linked.database, linked.accidents(selection)
     rows = screen(database, every, selection, linked.airports).fetched()
     rows = rows.assign(aircraft_class=_classes(database, rows, exposure), phase=rows.phase.fillna(UNKNOWN))
-    damage = rows.damage.str.lower()
+    written_off, write_off_years = _write_offs(database, every, matches)
+    is_airliner = rows.by_current.isin(_AIRLINERS)
+    damage = rows.damage.str.lower().mask(is_airliner & rows.index.isin(written_off), "destroyed")
+    fatal = ((rows.fatalities > 0) | (rows.ground_fatalities > 0)).fillna(False).astype(bool)
+    ungraded = ~rows.source.isin(database.distinct(f"(from {every} where damage is not null)", "source"))
+    lost = (damage == "destroyed") | ungraded
+    # An airliner's rate counts total losses, so a death makes its accident a crash only where those are not known.
+    rows = rows.assign(crash=lost | (fatal & ~(is_airliner & rows.year.isin(write_off_years))), severe=lost | fatal)
     # Deaths with little or no damage are those of people at work on the ramp, or of an injury aboard.
-    rows = rows[rows.phase.isin([*AIRFIELD_PHASES, UNKNOWN]) & ~rows.hostile_act.fillna(False) & ~damage.isin(_SLIGHT)]
-    rows = rows[rows.category.isna() | (rows.category == "airplane")]
+    rows = rows[~rows.hostile_act.fillna(False) & ~damage.isin(_SLIGHT)]
 
     tolls = rows.ground_fatalities.astype(float)
     tolls = tolls.mask(rows.event[tolls > 0].duplicated().reindex(rows.index, fill_value=False), 0)  # a collision
-    fatal = ((rows.fatalities > 0) | (rows.ground_fatalities > 0)).fillna(False).astype(bool)
-    ungraded = ~rows.source.isin(database.distinct(f"(from {every} where damage is not null)", "source"))
-    rows = rows.assign(
-        crash=(damage.loc[rows.index] == "destroyed") | fatal | ungraded,
-        ground_deaths=tolls.fillna(0),
-        deaths_recorded=tolls.notna()
-        | rows.source.isin(database.distinct("(from accidents where ground_fatalities is not null)", "source")),
-    )
-    nearest = linked.airports.nearest(rows.latitude, rows.longitude, NEAREST_M, set(exposure.airport))
-    rows = rows.assign(airport=rows.airport.fillna(nearest))
-    largest = rows[rows.deaths_recorded & rows.airport.notna()].groupby("aircraft_class").ground_deaths.max()
+    recording = database.distinct("(from accidents where ground_fatalities is not null)", "source")
+    rows = rows.assign(ground_deaths=tolls.fillna(0), deaths_recorded=tolls.notna() | rows.source.isin(recording))
+    in_phase = rows.phase.isin([*AIRFIELD_PHASES, UNKNOWN])
+    at_home = rows.airport.notna() & rows.country.isin(linked.airports.facts(exposure.airport, "country").country)
+    largest = rows[in_phase & rows.deaths_recorded & at_home].groupby("aircraft_class").ground_deaths.max()
 
-    rows = rows[rows.crash]
+    rows = rows[rows.severe]
     rows = rows[is_covered(database, rows.assign(aircraft_class=UNKNOWN), exposure)]
+    rows = rows.assign(weight=_weights(rows[rows.crash]))[in_phase.loc[rows.index]]
     matched = (rows.aircraft_class != UNKNOWN) & is_covered(database, rows, exposure)
     left_out = [
         f"{len(own):,} crashes at these airports, with {own.ground_deaths.sum():,.0f} known deaths on the ground, "
@@ -112,4 +150,4 @@ def observe(linked: LinkedRecords, exposure: pd.DataFrame, unpeopled: Collection
             f"{deaths:,.0f} deaths on the ground are not counted: they were over {RADIUS_M / 1000:g} km from the "
             "airport, or at one with no population."
         )
-    return Observed(rows.assign(ground_deaths=rows.ground_deaths.mask(unseen, 0)), largest, left_out)
+    return Observed(rows.assign(ground_deaths=rows.ground_deaths.mask(unseen, 0)), largest, left_out, write_off_years)

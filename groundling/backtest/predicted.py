@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from groundling.backtest.fleets import KIND, Hazard
-from groundling.maths.components import Component
-from groundling.maths.geometry import Direction, Frame, in_space, offsets
+from groundling.maths.geometry import in_space, offsets
 from groundling.maths.location import Mixture
 from groundling.maths.runways import KnownRunway
 from groundling.runs.progress import say
@@ -34,11 +33,6 @@ class Surroundings:
     people: np.ndarray  # latitude, longitude and count
 
 
-def _frame(part: Component, direction: Direction, phase: str, middle: complex) -> Frame:
-    origins = {"midpoint": direction.midpoint, "airport": middle}
-    return Frame(origins[part.anchor], direction.heading) if part.anchor in origins else direction.frame(phase)
-
-
 def measure(airports: Sequence[Surroundings], spreads: Spreads) -> list[dict[Any, Any]]:
     """For each airport and spread: the people a m2 where a crash falls, on average, and the chance of each band."""
     random = np.random.default_rng(1)
@@ -57,7 +51,7 @@ def measure(airports: Sequence[Surroundings], spreads: Spreads) -> list[dict[Any
         for name, (phase, mixture) in spreads.items():
             density, bands = 0.0, np.zeros(len(BANDS_KM) - 1)
             for part in mixture:
-                frames = [_frame(part, direction, phase, middle) for direction in directions]
+                frames = [direction.anchored(part.anchor, phase, middle) for direction in directions]
                 weight = part.weight / len(frames)
                 local = np.array([frame.local(homes) for frame in frames])
                 corners = (axis + side for axis in (local.real, local.imag) for side in (-_HALF_CELL_M, _HALF_CELL_M))
@@ -104,11 +98,12 @@ def _progress(parts: int, airports: int) -> None:
 
 
 def predictions(flights: pd.DataFrame, hazards: Sequence[Hazard], places: pd.DataFrame) -> pd.DataFrame:
-    """For each class: `crashes`, `ground_deaths`, and the crashes in each of the `BANDS`."""
-    rates = pd.DataFrame([vars(hazard) for hazard in hazards]).drop(columns=["mixture", "years"])
-    movements = flights.groupby(["aircraft_class", "airport", *KIND, "phase"]).exposure.sum().reset_index()
+    """For each class and `hazard`: its `exposure`, `crashes`, `ground_deaths`, and the crashes in the `BANDS`."""
+    rates = pd.DataFrame(map(vars, hazards))[[*KIND, "year", "phase", "lethal_area_m2", "spread"]]
+    rates = rates.assign(rate=[hazard.rate.value for hazard in hazards]).reset_index(names="hazard")
+    movements = flights.groupby(["aircraft_class", "airport", *KIND, "year", "phase"]).exposure.sum().reset_index()
     rows = movements.merge(rates).merge(places)
     crashes = rows.exposure * rows.rate
-    totals = rows[BANDS].mul(crashes, axis=0)
-    totals = totals.assign(crashes=crashes, ground_deaths=crashes * rows.lethal_area_m2 * rows.people_m2)
-    return totals.groupby(rows.aircraft_class).sum()
+    totals = rows[BANDS].mul(crashes, axis=0).assign(exposure=rows.exposure, crashes=crashes)
+    totals["ground_deaths"] = crashes * rows.lethal_area_m2 * rows.people_m2
+    return totals.groupby([rows.aircraft_class, rows.hazard]).sum()

@@ -9,7 +9,10 @@ import typer
 
 from groundling.cli.application import Json, app, tell, working, workspace_of, write_json, write_rows
 
-_SHOWN = ("preset", "aircraft_class", "measure", "predicted", "observed", "observed_lower", "observed_upper")
+_SHOWN = (
+    *("preset", "aircraft_class", "operation", "years", "measure", "predicted", "predicted_lower", "predicted_upper"),
+    *("observed", "observed_lower", "observed_upper", "held", "log_score"),
+)
 
 
 def _years(text: str) -> tuple[int, int]:
@@ -37,6 +40,9 @@ def backtest(
     fleet: Annotated[
         list[str] | None, typer.Option(metavar="CLASS=TYPES", help="The types to assume, such as air_taxi=CRJ2,C560.")
     ] = None,
+    roll: Annotated[
+        bool, typer.Option("--roll", help="Predict each five years from the counts of the years before them.")
+    ] = False,
     accidents: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every accident that is counted to this CSV file.")
     ] = None,
@@ -56,7 +62,7 @@ def backtest(
     if accidents:
         refuse_existing(accidents)
     with working():
-        result = run(workspace_of(context), _years(years), presets, _fleets(fleet or []), jobs)
+        result = run(workspace_of(context), _years(years), presets, _fleets(fleet or []), jobs, roll=roll)
     if accidents:
         write_text(accidents, spreadsheet_csv(result.accidents))
     for note in result.notes:
@@ -65,9 +71,16 @@ def backtest(
 
 
 def _write(rows: list[dict[str, Any]]) -> None:
-    write_rows([{key: row[key] for key in _SHOWN} for row in rows], "Totals over the years, with 95% bounds")
+    from groundling.backtest.rolling import summary
+    from groundling.files.spreadsheet import plain_rows
+
+    shown = [key for key in _SHOWN if any(row[key] is not None for row in rows)]
+    write_rows([{key: row[key] for key in shown} for row in rows], "Totals over the years, with 95% bounds")
+    write_rows(
+        plain_rows(summary(rows)), "Intervals that held, their median width over the prediction, and the mean score"
+    )
     classes = [row for row in rows if row["measure"] == "crashes"]
-    keys = ("preset", "aircraft_class", "movements", "fleet", "years_fitted_on")
+    keys = ("preset", "aircraft_class", "years", "movements", "fleet", "years_fitted_on")
     write_rows(
         [{key: row[key] for key in keys} for row in classes], "Fleets, and tested years that a preset was fitted on"
     )

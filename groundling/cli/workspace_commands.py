@@ -130,7 +130,7 @@ def demo(folder: Folder, as_json: Json = False) -> None:
     from groundling.warehouse.releases import Store
 
     release = Store(workspace.releases).open()
-    rates = headline_rates(release.table("crash_rates")).drop(columns="origin")
+    rates = headline_rates(release.table("crash_rates")).drop(columns=["origin", "year"])
     rates = rates[(rates.rate_set == "hsl-2015") | ((rates.rate_set == "nats-1997") & (rates.phase == "all"))]
     write_rows(plain_rows(rates), "Crash rates per million, with 95% bounds")
     summaries = [read_json(path) for path in sorted(workspace.results.glob("*/summary.json"))]

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from groundling.maths.components import Component, Strip
 from groundling.maths.distributions import WeibullPower
-from groundling.maths.location import LocationModel, models_in, outward, total_probability
+from groundling.maths.location import RUNWAY_LENGTH_M, LocationModel, models_in, outward, total_probability
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.vocabulary import ACCIDENT_TYPES, AIRFIELD_PHASES
+from groundling.schemas.vocabulary import ACCIDENT_TYPES, AIRFIELD_PHASES, phase_of
 
-RUNWAY_LENGTH_M = 3000.0
 _CHECKED_ALONG_M = (-8000, -2500, -600, -100, 100, 600, 2500, 8000)
 _CHECKED_ACROSS_M = (-300, 10, 60, 2000)
 
@@ -23,9 +22,9 @@ def _start_m(part: Component, phase: str, runway_length_m: float) -> float:
     """Where a component's own origin lies on the axis of `along_m`."""
     if not 0 <= runway_length_m < np.inf:
         raise GroundlingError(f"runway_length_m is {runway_length_m!r}; give metres, 0 or more")
-    if part.anchor in ("midpoint", "airport"):
-        return -outward(phase.partition("_")[0]) * runway_length_m / 2
-    return 0.0
+    midpoint = -outward(phase_of(phase)) * runway_length_m / 2
+    starts = {"midpoint": midpoint, "airport": midpoint, "far_end": midpoint + runway_length_m / 2}
+    return starts.get(part.anchor, 0.0)
 
 
 def _has_a_spike(part: Component) -> bool:
@@ -37,7 +36,7 @@ class CrashLocations:
 
     `along_m` runs in the direction of travel, from the threshold for a landing and from the far end for a take-off.
     `across_m` is positive to the left. `phase` is landing, takeoff or an accident type such as landing_overrun.
-    `runway_length_m` matters only to components that are measured from the middle of the runway or airport.
+    `runway_length_m` matters only to components that are measured from the runway's middle or far end.
     """
 
     def __init__(self, model: LocationModel) -> None:

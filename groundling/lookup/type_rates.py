@@ -9,11 +9,14 @@ import pandas as pd
 from groundling.files.spreadsheet import plain_rows
 from groundling.lookup.type_names import TypeNames
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DIMENSIONS, NATIVE
+from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DIMENSIONS, HELICOPTER, NATIVE
 
 Row = Mapping[str, Any]
 _BOUNDS = ("rate", "rate_lower", "rate_upper")
-_COPIED = ("aircraft_class", "operation", *_BOUNDS, "confidence", "severity", "extent", "origin", "source", "note")
+_COPIED = (
+    *("aircraft_class", "operation", *_BOUNDS, "confidence", "severity", "extent", "origin", "source", "note"),
+    *("crashes", "exposure", "exposure_error", "year", "countries"),
+)
 
 
 def class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> str | None:
@@ -23,7 +26,8 @@ def class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> s
     private = aircraft_type["doe_class"] not in ("air_carrier", "air_taxi") and aircraft_type["faa_class"] != "military"
     if scheme == "faa" and private and not commercial:
         return "general_aviation"
-    return aircraft_type[f"{scheme}_class"]
+    unclassed = HELICOPTER if aircraft_type["category"] == HELICOPTER else None
+    return aircraft_type[f"{scheme}_class"] or unclassed
 
 
 def operation_among(offered: Collection[str], stated: str, executive: bool) -> str | None:

@@ -5,6 +5,8 @@ Each gives its density per m2, the probability of a box, and samples. All are co
 
 - runway: the landing threshold for a landing, the far end for a take-off;
 - route: the same, with `along` measured round the route;
+- towards_route: the same, turned whole to face the route, for a polar component that is too wide to bend;
+- far_end: the far end of the runway, for a landing too;
 - midpoint: the middle of the runway;
 - airport: the middle of the airport;
 - helipad: the pad, with `along` to the north.

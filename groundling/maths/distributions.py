@@ -49,6 +49,26 @@ class Gamma:
         return random.gamma(self.shape, self.scale_m, count)
 
 
+@dataclass(frozen=True)
+class Lognormal:
+    """A distance d > 0 whose logarithm is normal, with the median scale and the standard deviation `shape`."""
+
+    function: ClassVar[str] = "lognormal"
+    shape: float
+    scale_m: float
+
+    def tail(self, distance: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return special.ndtr(-np.log(distance / self.scale_m) / self.shape)
+
+    def density(self, distance: Array) -> Array:
+        z = np.log(distance / self.scale_m) / self.shape
+        return np.exp(-(z**2) / 2) / (distance * self.shape * np.sqrt(2 * np.pi))
+
+    def sample(self, count: int, random: np.random.Generator) -> Array:
+        return self.scale_m * random.lognormal(0, self.shape, count)
+
+
 # The lateral families describe |x|, given the distance along the runway. Left and right are equally likely.
 
 
@@ -150,7 +170,7 @@ class Sectors:
         return (start[chosen] + width[chosen] * random.random(count) + np.pi) % (2 * np.pi) - np.pi
 
 
-Distance = Weibull | Gamma
+Distance = Weibull | Gamma | Lognormal
 Lateral = WeibullPower | Gauss | GeneralisedLaplace
 Angular = Fading | Sectors
 
@@ -161,7 +181,10 @@ def _lateral(shape: float, scale_at_one_metre: float, c: float) -> WeibullPower:
 
 # Each function name in `location_models`. The last five let a table hold a report's parameters as printed.
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{family.function: family for family in (Weibull, Gamma, WeibullPower, Gauss, GeneralisedLaplace, Fading)},
+    **{
+        family.function: family
+        for family in (Weibull, Gamma, Lognormal, WeibullPower, Gauss, GeneralisedLaplace, Fading)
+    },
     "weibull_rate": lambda a, b: Weibull(a, b ** (-1 / a)),
     "gamma_rate": lambda a, b: Gamma(a, 1 / b),
     "exponential_rate": lambda b: Weibull(1.0, 1 / b),

@@ -75,6 +75,11 @@ class Direction:
     def frame(self, phase: str) -> Frame:
         return Frame(self.end if phase == "takeoff" else self.threshold, self.heading)
 
+    def anchored(self, anchor: str, phase: str, airport_centre: complex) -> Frame:
+        """The frame of a location model's component."""
+        origins = {"far_end": self.end, "midpoint": self.midpoint, "airport": airport_centre}
+        return Frame(origins[anchor], self.heading) if anchor in origins else self.frame(phase)
+
 
 def runway_key(name: str) -> str:
     """One spelling for 9l, 09L and RWY 09L."""

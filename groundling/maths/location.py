@@ -21,7 +21,8 @@ ROW = ("accident_type", "component", "distribution", "function", "parameter", "v
 Row = tuple[str, str, str, str, str, float]
 _SIGNED = {"side", "exponent", "c"}
 _MAY_BE_ZERO = ("weight", "share", "growth", "p[")
-_ANCHORS = ("runway", "route", "midpoint", "airport", "helipad")
+_ANCHORS = ("runway", "route", "towards_route", "far_end", "midpoint", "airport", "helipad")
+RUNWAY_LENGTH_M = 3000.0  # where none is known
 _BIN_NAME = re.compile(r"p\[(-?\d\d?),(-?\d\d?)\]")
 
 
@@ -91,7 +92,8 @@ class LocationModel:
         for size, (_, part) in zip(sizes, parts, strict=True):
             along, across = part.sample(size, random)
             at = random.integers(len(centres), size=size)
-            origins = {"midpoint": midpoints[at], "airport": centres[at]}
+            far_ends = np.where(midpoints[at] > 0, 2 * midpoints[at], RUNWAY_LENGTH_M) * (phase == "landing")
+            origins = {"far_end": far_ends, "midpoint": midpoints[at], "airport": centres[at]}
             points = along + 1j * across + origins.get(part.anchor, 0)
             if errors_m is not None:
                 points += errors_m[at] * (random.uniform(-1, 1, size) + 1j * random.uniform(-1, 1, size))

@@ -65,6 +65,18 @@ def shared_count_quantile(total: ArrayLike, share: ArrayLike, known: ArrayLike, 
     return np.exp(high).ravel()[which.ravel()]
 
 
+def with_exposure_error(
+    rate: ArrayLike, bound: ArrayLike, error: float, confidence: float, undo: bool = False
+) -> np.ndarray:
+    """A rate's bound, moved out to allow for a standard error in the logarithm of its exposure."""
+    rate, bound = np.asarray(rate, float), np.asarray(bound, float)
+    more = (special.ndtri((1 + confidence) / 2) * error) ** 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = np.log(bound / rate)
+        moved = rate * np.exp(np.sign(gap) * np.sqrt(np.maximum(gap**2 + (-more if undo else more), 0)))
+    return np.where(rate > 0, moved, bound)
+
+
 def binomial_bounds(hits: float, trials: float, confidence: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's bounds on a share."""
     tail = (1 - confidence) / 2

@@ -14,7 +14,8 @@ from typing import Any
 import pandas as pd
 
 from groundling.files.atomic import move_into_place, read_json, remembered, remove, sha256_file, write_text
-from groundling.files.cache import opened_cache
+from groundling.files.cache import Cache, opened_cache, user_cache
+from groundling.maths.location import models_in
 from groundling.pipeline.candidate import waiting_candidate
 from groundling.pipeline.drawing import STAMP, Drawings
 from groundling.report.release_page import headline_rates, release_report
@@ -32,12 +33,30 @@ def _fit_pictures(out: Path, fits: pd.DataFrame, points: pd.DataFrame, models: p
     (out / "pictures.json").write_text(json.dumps(fit_plots(fits, points, models)))
 
 
+def _density_picture(out: Path, name: str, published: str, models: pd.DataFrame) -> None:
+    from groundling.report.density_maps import density_maps
+    from groundling.report.plots import embedded
+
+    both = models_in(models)
+    (out / "pictures.json").write_text(json.dumps({name: embedded(density_maps(both[name], both[published]))}))
+
+
+def _pictures(cache: Cache, release: Path) -> list[Path]:
+    """A bundled fit has no points, and its picture is the same in every workspace."""
+    fits, points, models = map(Store(release).open().table, ("location_fits", "location_points", "location_models"))
+    pictures = [cache(_fit_pictures, fits, points, models)] if len(points) else []
+    for name, published in fits.dropna(subset="held_out")[["model", "published_model"]].drop_duplicates().to_numpy():
+        rows = models[models.model.isin([name, published])].reset_index(drop=True)
+        pictures.append((cache if name in set(points.model) else user_cache())(_density_picture, name, published, rows))
+    return pictures
+
+
 def _page(out: Path, release: Path, diff: dict[str, Any], studies: Mapping[str, Path], pictures: list[Path]) -> None:
     shown = {
         name: (read_json(folder / "summary.json"), (folder / "map.svg").read_text("utf-8"))
         for name, folder in studies.items()
     }
-    plots = read_json(pictures[0] / "pictures.json") if pictures else {}
+    plots = {name: image for folder in pictures for name, image in read_json(folder / "pictures.json").items()}
     (out / "page.html").write_bytes(release_report(Store(release).open(), diff, shown, plots).encode())
 
 
@@ -45,10 +64,8 @@ def write_release_page(
     path: Path, workspace: Workspace, release: Path, diff: dict[str, Any], studies: Mapping[str, Path]
 ) -> None:
     """`release` and `studies` are folders."""
-    fits, points, models = map(Store(release).open().table, ("location_fits", "location_points", "location_models"))
     with opened_cache(workspace.cache / "pages") as cache:
-        pictures = [cache(_fit_pictures, fits, points, models)] if len(points) else []
-        page = cache(_page, release, diff, studies, pictures) / "page.html"
+        page = cache(_page, release, diff, studies, _pictures(cache, release)) / "page.html"
     if not path.exists() or sha256_file(path) != sha256_file(page):
         write_text(path, page.read_bytes().decode())
 

@@ -12,7 +12,7 @@ from groundling.schemas.vocabulary import BUNDLED
 
 _USUAL_LEVEL = 1e-5  # most countries limit building from here
 # The rates, location and consequence of the presets `current` and `nats`.
-_BACKTESTED = {("current", "current-airliner", "nlr-1999"), ("nats-1997", "nats-1997", "nats-1997")}
+_BACKTESTED = {("current", "current-airliner", "current"), ("nats-1997", "nats-1997", "nats-1997")}
 
 
 def _spread(assessment: Assessment) -> dict[str, Any] | None:

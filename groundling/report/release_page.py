@@ -41,10 +41,11 @@ def headline_rates(rates: pd.DataFrame) -> pd.DataFrame:
     )
     others = [name for name in DIMENSIONS if name != "operation"]
     rows = rates[(rates[others] == ALL).all(axis=1) & ((rates.operation == ALL) | only_by_operation)]
-    table = rows[["rate_set", "aircraft_class", "phase", "crashes", "exposure", "exposure_unit", "origin"]]
+    table = rows[["rate_set", "aircraft_class", "phase", "crashes", "exposure", "exposure_unit", "origin", "year"]]
     table = table.assign(
         aircraft_class=rows.aircraft_class.where(rows.operation == ALL, rows.aircraft_class + ", " + rows.operation)
     )
+    table["year"] = table.year.astype("str")
     return table.assign(per_million=rows.rate * 1e6, lower=rows.rate_lower * 1e6, upper=rows.rate_upper * 1e6)
 
 

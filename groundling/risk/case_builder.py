@@ -81,6 +81,8 @@ class CaseBuilder:
             return None
         if key == "consequence" and any(row["function"] == "given" for row in self.models.rows(*_CHOICES[key], name)):
             return None  # it has a lethality and no area
+        if key == "consequence" and self.models.rows("preset_classes", key, name):
+            return None  # it is for one class
         return None if key == "location" and caveats.unrecommended(case.streams, self.models) else case
 
     def other_models(self, base: Case, rows: Labelled) -> dict[tuple[str, str], Case]:

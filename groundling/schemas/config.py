@@ -12,8 +12,8 @@ from groundling.schemas.settings import Amount, Duration, Name, Number, Positive
 from groundling.schemas.study import Extent, Point, Severity
 from groundling.schemas.vocabulary import AIRFIELD_PHASES, BUNDLED, DEFAULT, DIMENSIONS, FORMAT_VERSION, MILE_M, NATIVE
 
-Scheme = Literal["native", "hsl", "nats", "nlr", "doe", "faa", "faa_rule", "threeprisk"]
-BY_TYPE = ("nats", "nlr", "mixed")  # the forms of fit that tell accident types apart
+Scheme = Literal["native", "hsl", "nats", "nlr", "doe", "faa", "faa_rule", "threeprisk", "current"]
+BY_TYPE = ("nats", "nlr", "mixed", "directed")  # the forms of fit that tell accident types apart
 Text = Annotated[str, Field(min_length=1)]
 
 
@@ -67,6 +67,7 @@ class Selection(Settings):
     name: Name
     sources: list[str] = [NATIVE]
     years: Years | None = None
+    skip_years: list[Year] = []
     screening: str | None = None
     rules: list[Rule] = []
     nearest_airport_m: Positive | None = None  # an accident that names no airport takes the nearest within this
@@ -93,11 +94,22 @@ class GammaPrior(Settings):
     exposure: Amount
 
 
+class EstimatedExposure(Settings):
+    """How movements that were not counted follow from those that were."""
+
+    how: Text  # for the rates' notes
+    error: Annotated[Positive, Field(le=1)]  # the standard error of the estimate's logarithm
+    share: Annotated[Positive, Field(le=1)] = 1  # of the movements, that are by the aircraft which the rules keep
+    fill_years: bool = False
+    hours: dict[str, Literal["piston", "turbine", "helicopter", "air_taxi", "airline"]] = {}  # for each class
+
+
 class RateSet(Selection):
     movement_sources: list[str] | None = None  # default: `sources`
     claims_native: bool = True  # native records that it counts stay out of `default`
     class_scheme: Scheme = "native"
     classes: list[str] = []
+    operations: list[str] = []  # both accidents and movements are kept to these
     dimensions: list[str] = []
     airports: AirportSelection | None = None
     countries: list[str] = []  # movements that are known to be elsewhere are left out
@@ -106,6 +118,7 @@ class RateSet(Selection):
     also_years: list[Years] = []  # each gives a set of its own, named after them
     both_ways: bool = False  # a count of only take-offs, or only landings, stands for as many of the other
     follows_movements: bool = False  # a background rate also takes the later years that its namesake has in full
+    estimated_exposure: EstimatedExposure | None = None
     min_days_reported: int = Field(default=0, ge=0, le=366)
     prefer: Literal["totals", "rows"] = "totals"
     count: Literal["aircraft", "events", "reported"] = "aircraft"
@@ -150,6 +163,11 @@ class RateSet(Selection):
             raise ValueError("dimensions: a background rate can be split by region only")
         if self.follows_movements and not self.land_area_km2:
             raise ValueError("follows_movements is for a background rate")
+        if estimate := self.estimated_exposure:
+            if self.land_area_km2 or self.count == "reported":
+                raise ValueError("estimated_exposure is for movements, with records of accidents")
+            if (estimate.hours and not estimate.fill_years) or (estimate.fill_years and not self.years):
+                raise ValueError("estimated_exposure: hours needs fill_years, which needs the set's years")
         if (self.estimator == "gamma") != (self.prior is not None):
             raise ValueError('estimator = "gamma" and prior go together')
         if self.phase_shares is not None and (len(self.phase_shares) != 2 or "accident_type" in self.dimensions):
@@ -175,15 +193,17 @@ class Located(Selection):
 
 
 class Fit(Located):
-    form: Literal["nats", "nlr", "mixed", "polar", "bins", "distance"] = "nats"
-    other_forms: list[Literal["nats", "nlr", "mixed"]] = []  # tried when `form` fails its test of fit
-    shares_from: Literal["positions", "records"] = "positions"  # the accidents that give the shares of the types
+    form: Literal["nats", "nlr", "mixed", "directed", "polar", "bins", "distance"] = "nats"
+    other_forms: list[Literal["nats", "nlr", "mixed", "directed"]] = []  # tried when `form` fails a test
+    shares_from: Literal["positions", "records", "current"] = "positions"  # the accidents that give the types' shares
+    movement_sources: list[str] = []  # only accidents at the airports that these have movements for
     unplaced_runways: Literal["leave_out", "any_direction"] = "leave_out"  # those whose ends are not known
     scored: list[str] = []  # other models to score on these positions
     min_mtow_kg: Positive | None = None  # lighter aircraft take a study's light_location
     published_model: str | None = None  # default: aea-1987 for light aircraft, else nats-1997
     cutoff_m: Positive = 10_000
     position_error_m: Positive = 10
+    airport_error_m: Positive | None = None  # a position that only stands for the airport is kept, with this error
     bin_m: Positive = MILE_M
     routes: list[FitRoute] = []
     draws: int = Field(default=100, ge=10, le=5000)
@@ -191,7 +211,7 @@ class Fit(Located):
 
     @model_validator(mode="after")
     def _few_bins(self) -> Self:
-        if (self.other_forms or self.shares_from == "records") and self.form not in BY_TYPE:
+        if (self.other_forms or self.shares_from != "positions") and self.form not in BY_TYPE:
             raise ValueError(f"other_forms and shares_from are for the forms {', '.join(BY_TYPE)}")
         if self.form == "bins" and self.cutoff_m / self.bin_m > 30:
             raise ValueError("bin_m must be at least a thirtieth of cutoff_m")

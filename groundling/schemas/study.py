@@ -55,7 +55,7 @@ class Sector(Settings):
 
 
 class Helipad(NamedPoint):
-    sectors: list[Sector] = Field(min_length=1)
+    sectors: list[Sector] = Field(default=[Sector(from_deg=0, to_deg=360, share=1)], min_length=1)
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -198,7 +198,7 @@ _RELEASE = (
         "rate_set* aircraft_class* phase* accident_type* region* period_start period_end crashes exposure "
         "exposure_unit* rate* rate_lower rate_upper confidence method* origin* source* country* airport* operation* "
         "engine_type* generation* mtow_class* class_scheme* basis basis_crashes note severity extent "
-        "severe_crashes estimator basis_share known_crashes",
+        "severe_crashes estimator basis_share known_crashes year countries exposure_error prior_rate prior_crashes",
         _RATE_KEY,
         choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
@@ -207,8 +207,16 @@ _RELEASE = (
         "The rate that each set gives to each aircraft type that it covers: one row for a set, a type and a phase. "
         "`rate` is that of a passenger or private flight.",
         "rate_set* aircraft_type* phase* rate* rate_lower rate_upper cargo_rate cargo_rate_lower cargo_rate_upper "
-        "aircraft_class* operation* mtow_kg confidence severity extent origin* source* note",
+        "aircraft_class* operation* mtow_kg confidence severity extent origin* source* note "
+        "crashes exposure exposure_error year countries",
         "rate_set aircraft_type phase",
+    ),
+    Table(
+        "rate_years",
+        "The crashes and the exposure of each year, which trends and predictions are made from.",
+        "rate_set* exposure_unit* aircraft_class* operation* phase* accident_type* region* year* crashes* exposure*",
+        f"{_TREND_KEY} operation accident_type year",
+        choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
     Table(
         "rate_trends",
@@ -221,9 +229,10 @@ _RELEASE = (
     ),
     Table(
         "rate_projections",
-        "The trends carried to the years that a rate set asks for.",
-        "rate_set* aircraft_class* phase* region* exposure_unit* year* rate rate_lower rate_upper status* note",
-        f"{_TREND_KEY} year",
+        "The trends carried to the years that a rate set asks for, and those of `current` to each year they serve.",
+        "rate_set* aircraft_class* phase* region* exposure_unit* year* rate rate_lower rate_upper status* note "
+        "operation basis_crashes",
+        f"{_TREND_KEY} operation year",
         choices=(_ANY_PHASE,),
     ),
     Table(
@@ -249,7 +258,7 @@ _RELEASE = (
     Table(
         "rate_exposure",
         "The exposure of each rate set by year, and the movements that it left out.",
-        f"rate_set* exposure_unit* source* year aircraft_class phase {_SPLIT} exposure* outcome*",
+        f"rate_set* exposure_unit* source* year aircraft_class phase {_SPLIT} exposure* outcome* estimated",
         f"{_RATE_KEY} source year outcome",
         choices=(_ANY_PHASE, _ANY_ACCIDENT_TYPE),
     ),
@@ -278,7 +287,7 @@ _RELEASE = (
         "How each fit went.",
         "model* phase* form* status* recommended* records* airports parameters log_likelihood aic ks_along ks_across "
         "ks_critical held_out held_out_published held_out_error held_out_nats held_out_aea published_model cutoff_m "
-        "held note held_out_distance passes_test first_year last_year",
+        "held note held_out_distance passes_test first_year last_year implausible",
         "model phase",
     ),
     Table(
@@ -312,7 +321,7 @@ _RELEASE = (
         "Crash area and lethality. Rows of one outcome are concentric zones whose lethalities add.",
         "model* size phase* min_mtow_kg max_mtow_kg outcome* probability* component* function* intercept slope "
         "slope_lower slope_upper lethality* lethality_lower lethality_upper shape* records origin* source* "
-        "severity extent note",
+        "severity extent note lethality_at_min",
         "model size phase min_mtow_kg outcome component",
         choices=(_ANY_PHASE, ("function", ("linear", "log_log", "given")), ("shape", ("square", "disc"))),
     ),
@@ -321,7 +330,7 @@ _RELEASE = (
         "Aircraft types and their classes (EUROCONTROL Table 39).",
         "aircraft_type* name mtow_kg engine_type engines category generation mtow_class hsl_class nats_class "
         "nlr_class doe_class faa_class threeprisk_class make_pattern model_pattern origin* source* iata_codes "
-        "other_names",
+        "other_names current_class",
         "aircraft_type",
     ),
     Table(
@@ -341,6 +350,12 @@ _RELEASE = (
         "Named combinations of models.",
         "preset* rates location consequence shape source* note light_location",
         "preset",
+    ),
+    Table(
+        "preset_classes",
+        "The classes of aircraft for which a preset has other models than its usual ones, whatever their mass.",
+        "preset* aircraft_class* location consequence",
+        "preset aircraft_class",
     ),
     Table(
         "rule_parameters",

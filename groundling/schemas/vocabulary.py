@@ -11,6 +11,7 @@ UNKNOWN = "unknown"
 NATIVE = "native"
 DEFAULT = "default"
 COUNTED = "counted"
+HELICOPTER = "helicopter"  # a category, and a class
 REVIEW_SHEET = "About this review"  # the sheet by which a review workbook is known
 
 CELL_PREFIX = "row: "  # in a review, before the title of a quarantined row's own column

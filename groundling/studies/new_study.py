@@ -30,6 +30,7 @@ _FLEET = (
     BookColumn("operation"),
     *(BookColumn(name, 12, "#,##0") for name in ("landings", "takeoffs", "mtow_kg")),
     BookColumn("group"),
+    BookColumn("aircraft_class", 18),
     *_REMARKS,
 )
 _RUNWAY_USE = (
@@ -45,6 +46,7 @@ _HINTS = {
     "takeoffs": "In a year.",
     "mtow_kg": "Blank takes the type's usual maximum take-off mass.",
     "group": "Types in a group take the runway shares of that group. Blank takes the shares with no group.",
+    "aircraft_class": "For a mixture of types, whose rate then replaces the type's. Clear it for a type's own count.",
     "runway": "A runway may have several rows, one for each route or group.",
     "landing_share": "The shares of each group add up to 100%. Counts will do too.",
     "takeoff_share": "The shares of each group add up to 100%. Counts will do too.",

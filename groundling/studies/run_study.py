@@ -1,5 +1,6 @@
 """Running a study against a release, or with no workspace against the bundled models."""
 
+import hashlib
 import tempfile
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -9,6 +10,7 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
+from groundling.files.atomic import write_text
 from groundling.files.cache import user_cache
 from groundling.report.results_folder import write_results
 from groundling.risk.inputs.models import Models, Row, Tables
@@ -17,8 +19,21 @@ from groundling.risk.results.assessment import Assessment
 from groundling.risk.scenario import RunCases, evaluate_here
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import RELEASE_TABLES
-from groundling.schemas.vocabulary import VERSION
+from groundling.schemas.vocabulary import BUNDLED, VERSION
 from groundling.warehouse.releases import Store, to_frame
+
+_DIGEST = "digest.txt"
+
+
+def _digest(tables: Path) -> str:
+    """Of the tables, to nine figures, and of the records and settings that the British rates follow from."""
+    digest = hashlib.sha256()
+    for name in RELEASE_TABLES:
+        frame = to_frame(pq.ParquetFile(tables / f"{name}.parquet").read())
+        digest.update(frame.to_csv(index=False, float_format="%.9g", lineterminator="\n").encode() * bool(len(frame)))
+    for path in sorted(path for folder in ("records", "workspace") for path in (BUNDLED / folder).iterdir()):
+        digest.update(path.read_text("utf-8").encode())
+    return digest.hexdigest()[:8]
 
 
 def _bundled_tables(out: Path, with_records: bool) -> None:
@@ -30,7 +45,8 @@ def _bundled_tables(out: Path, with_records: bool) -> None:
     from groundling.warehouse.workspace import Workspace
 
     if not with_records:
-        return write_derived(Inputs([], {}), out)
+        write_derived(Inputs([], {}), out)
+        return write_text(out / _DIGEST, _digest(out))
     with tempfile.TemporaryDirectory() as folder, quietly():
         workspace = Workspace.create(Path(folder), empty=False)
         ingest(workspace, [workspace.inbox], ReadOptions())
@@ -43,10 +59,17 @@ def _tables(with_records: bool) -> dict[str, pd.DataFrame]:
     return {name: to_frame(pq.ParquetFile(folder / f"{name}.parquet").read()) for name in RELEASE_TABLES}
 
 
+@cache
+def _version() -> str:
+    return f"bundled-{VERSION}-{(user_cache()(_bundled_tables, False) / _DIGEST).read_text()}"
+
+
 class _BundledRelease:
-    version = f"bundled-{VERSION}"
     withdrawn: str | None = None
     with_records = False
+
+    def __init__(self) -> None:
+        self.version = _version()
 
     def table(self, name: str) -> pd.DataFrame:
         return _tables(self.with_records)[name]

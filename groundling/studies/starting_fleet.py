@@ -11,16 +11,16 @@ from groundling.maths.geometry import runway_key
 from groundling.maths.runways import KnownRunway
 from groundling.risk.inputs.models import Models, Row
 from groundling.risk.inputs.traffic.runway_use import SHARES, read_runway_use
+from groundling.risk.inputs.traffic.stand_ins import StandIn, evenly, stand_ins
 from groundling.risk.inputs.traffic.traffic_rows import counted_once, to_whole_year
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.settings import read_toml
 from groundling.schemas.study import RunwayUse
-from groundling.schemas.vocabulary import BUNDLED
 from groundling.studies.first_estimate import main_runways, typical_type
 
 _WHOLE_YEAR_DAYS = 360
 _PLACEHOLDER_MOVEMENTS = 20_000
 _MILITARY_STAND_IN = "C30J"
+_RATED_CLASSES = ("air_taxi", "general_aviation")  # mixtures of types, for which `current` has rates of their own
 _RATED_OPERATIONS = ("passenger", "cargo", "business")
 
 
@@ -59,14 +59,15 @@ def _year_of(rows: list[Row], year: int | None, airport: str) -> list[Row]:
     return years.get(year or max(whole or flown, default=0), [])
 
 
-def _stand_ins(row: Row, models: Models, typical: str) -> list[str]:
+def _stand_ins(row: Row, models: Models, typical: str, has_operation: bool) -> list[StandIn]:
     """For movements that name no known type: the middle one by mass of their family, or those of their class."""
     family = models.type_names.family(row["aircraft_type"] or "")
     if family := [code for code in family if models.types[code]["mtow_kg"]]:
-        return [sorted(family, key=lambda code: models.types[code]["mtow_kg"])[(len(family) - 1) // 2]]
-    by_class = read_toml(BUNDLED / "fleets.toml") | {"military": [_MILITARY_STAND_IN]}
-    types = by_class.get((row["aircraft_class"] or "").lower(), [typical])
-    return [typical if code == "B738" else code for code in types]  # a short runway takes no airliner
+        return evenly([sorted(family, key=lambda code: models.types[code]["mtow_kg"])[(len(family) - 1) // 2]])
+    name = (row["aircraft_class"] or "").lower()
+    fleet = stand_ins(name, has_operation) or evenly([_MILITARY_STAND_IN if name == "military" else typical])
+    # A short runway takes no airliner.
+    return [each._replace(aircraft_type=typical) if each.aircraft_type == "B738" else each for each in fleet]
 
 
 def _from_release(start: Start, rows: list[Row], models: Models, typical: str) -> None:
@@ -82,24 +83,26 @@ def _from_release(start: Start, rows: list[Row], models: Models, typical: str) -
         if facts.get("category") not in (None, "airplane"):
             helicopters += movements
             continue
-        types = [code] if code else _stand_ins(row, models, typical)
-        stands_for = None if code else row["aircraft_type"] or row["aircraft_class"] or "movements of no class"
         operation = (row["operation"] or "").lower()
+        operation = operation if operation in _RATED_OPERATIONS else None
+        fleet = evenly([code]) if code else _stand_ins(row, models, typical, bool(operation))
+        stands_for = None if code else row["aircraft_type"] or row["aircraft_class"] or "movements of no class"
         landing_share = 0.5 if one_way else {"landing": 1, "takeoff": 0}.get(row["phase"], 0.5)
-        for each in types:
-            own = counts[each, operation if operation in _RATED_OPERATIONS else None, stands_for, row["source"]]
-            own["landings"] += movements * landing_share / len(types)
-            own["takeoffs"] += movements * (1 - landing_share) / len(types)
+        for each in fleet:
+            own = counts[each.aircraft_type, "cargo" if each.is_freighter else operation, stands_for, row["source"]]
+            own["landings"] += movements * landing_share * each.share
+            own["takeoffs"] += movements * (1 - landing_share) * each.share
     start.year = rows[0]["year"]
     for (code, operation, stands_for, source), own in sorted(counts.items(), key=lambda pair: -sum(pair[1].values())):
         if any(own.values()):
             labels = {"aircraft_type": code, "operation": operation, "source": f"{source}, {start.year}"}
+            labels["aircraft_class"] = stands_for if stands_for in _RATED_CLASSES else None
             note = f"Stands in for {stands_for}" if stands_for else None
             start.fleet.append(labels | {phase: round(count, 1) for phase, count in own.items()} | {"note": note})
-    stand_ins = [row for row in start.fleet if row["note"]]
-    share = sum(map(_movements, stand_ins)) / (sum(map(_movements, start.fleet)) or 1)
+    guessed = [row for row in start.fleet if row["note"]]
+    share = sum(map(_movements, guessed)) / (sum(map(_movements, start.fleet)) or 1)
     text = f"the source names no known type for {100 * share:.3g}% of its movements, so types stand in for them"
-    start.hold("fleet", text, stand_ins, ("aircraft_type", "note"))
+    start.hold("fleet", text, guessed, ("aircraft_type", "note"))
     start.assumptions += [*chosen, *notes]
     if helicopters:
         start.assumptions.append(f"{helicopters:,.0f} helicopter movements are left out, since they need a helipad.")

@@ -3,9 +3,15 @@
 import numpy as np
 import pytest
 from harness import Steward, contents, needs_agency_files
+from scipy import stats
 
+from groundling.backtest import rolling, scores
 from groundling.maths.poisson import exact_bounds, weighted_bounds
+from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.rate_distributions import Counted, Rate
+from groundling.studies.run_study import models_of
 from validation.published import reality
+from validation.published.recipes import InMemory
 from validation.workspaces import AGENCY_FILES, derived, loaded, one_row
 
 PEOPLE_M2 = 0.002
@@ -57,7 +63,7 @@ def test_a_town_of_even_density(town):
     assert (rows["current", "crashes"]["observed"], seen["observed"]) == (3, 6)
     assert [each["record_id"] for each in seen["accidents"]] == ["town", "unnamed"]
     assert seen["observed_lower"] < 1 and seen["observed_upper"] > 25  # Poisson's would be 2.2 and 13.1
-    assert (seen["fleet"], seen["years_fitted_on"]) == ("100% B738 (assumed)", "2010-2011")
+    assert (seen["fleet"], seen["years_fitted_on"]) == ("93% B738 (assumed), 7% B738 freighter (assumed)", "2010-2011")
     assert rows["nats", "crashes"]["years_fitted_on"] is None
     bands = [row for (preset, measure), row in rows.items() if preset == "nats" and measure.startswith("located")]
     assert [row["observed"] for row in bands] == [1, 1, 0, 0]
@@ -105,6 +111,9 @@ def test_us_airlines(tmp_path):
     assert [each["ground_deaths"] for each in nats["accidents"]] == [5, 1, 1]
     assert nats["predicted"] / 20 == pytest.approx(reality.INDEPENDENT_SUM, rel=0.1)
     assert f"| {nats['predicted']:.1f} | {today['predicted']:.1f} |" in reality.PAGE.read_text()
+    crashes = reality.pair(rows, "air_carrier", "crashes")[1]
+    assert abs(crashes["observed"] - 22) <= 1 and crashes["held"]  # as counted apart, with write-offs
+    assert reality.pair(rows, "air_taxi", "crashes")[1]["held"]
     assert reality.pair(rows, "general_aviation", "ground_deaths")[0]["observed"] is None
 
 
@@ -146,3 +155,58 @@ def test_movements_with_no_class_need_no_option(steward):
     steward.ingest("YEAR,ADEP,DEPS,NBR_DES\n2019,SBGR,100000,1\n")
     (row,) = steward("backtest", "--years", "2019", "--preset", "current", "--json").json
     assert (row["aircraft_class"], row["movements"], row["fleet"]) == ("all", 200_000, "100% B738 (assumed)")
+
+
+WORLD = """\
+record_id,date,aircraft,registration,nature,phase,damage,fate,country,near_airport,fatalities
+1,2010-03-14,Boeing 737-8H4,G-ZZZA,Scheduled Passenger,Landing (LDG),Substantial,Written off,United Kingdom,EGMH,0
+"""
+
+
+def test_an_airliners_write_off_counts_and_unknown_phases_are_shared_out(steward):
+    steward.ingest(
+        "period,airport,aircraft_class,movements\n2010,EGMH,air_carrier,1000\n2010,EGMH,general_aviation,1000\n"
+    )
+    airliners = ["G-ZZZA,B738,121,landing,substantial,0", "G-ZZZB,B738,121,landing,substantial,1"]
+    light = [f"G-YY{n:02},C172,091,{phase},destroyed,1" for n, phase in enumerate(["landing", "en_route", *[""] * 4])]
+    rows = "".join(f"{n},2010-03-14,EGMH,{row}\n" for n, row in enumerate(airliners + light))
+    steward.ingest("record_id,date,airport,registration,aircraft_type,operating_rule,phase,damage,fatalities\n" + rows)
+
+    def counted():
+        found = steward("backtest", "--years", "2010", "--preset", "current", "--json").json
+        return [(row["observed"], "written off" in (row["note"] or "")) for row in found]
+
+    assert counted() == [(1, True), (3, False)]  # the fatal one stands for a loss
+    steward.ingest(WORLD)
+    assert counted() == [(1, False), (3, False)]
+    steward.ingest(WORLD + WORLD.splitlines()[1].replace("1,", "2,", 1).replace("ZZZA", "ZZZB") + "\n")
+    assert counted()[0] == (2, False)
+
+
+def test_an_interval_and_a_score_are_those_of_the_negative_binomial():
+    row = scores.of_count("crashes", [Rate(12, spread=Counted("one", 6), per_draw=2)], 20)
+    theirs = stats.nbinom(6, 1 / 3)
+    assert (row["predicted_lower"], row["predicted_upper"]) == theirs.interval(0.95)
+    assert row["log_score"] == pytest.approx(theirs.logpmf(20), abs=0.01) and row["held"]
+    assert not scores.of_count("crashes", [Rate(12)], 20)["held"]
+
+
+def test_a_rolled_prediction_knows_nothing_of_the_years_that_it_is_for():
+    def predicted(models):
+        rows = rolling.on_own_records({"current": models}, 2015, 2019)
+        return {(row["aircraft_class"], row["operation"]): (row["predicted"], row["observed"]) for row in rows}
+
+    bundled = models_of(None)
+    tables = {name: bundled.table(name) for name in ("crash_rates", "rate_years", "model_presets")}
+    years = tables["rate_years"]
+    spoilt = tables | {"rate_years": years.assign(crashes=years.crashes.mask(years.year >= 2015, 99))}
+    before, after = predicted(bundled), predicted(Models(InMemory(spoilt)))
+    assert len(before) == 9 and all(after[key] == (before[key][0], 495) for key in before)
+
+
+@pytest.mark.slow
+def test_rolling_from_the_command_line(town):
+    rows = town("backtest", "--years", "2010-2016", "--roll", "--json").json
+    assert {row["years"] for row in rows if row["measure"] == "crashes"} == {"2010-2014"}
+    assert {row["years_fitted_on"] for row in rows if row["measure"] == "crashes"} == {None}
+    assert "crashes_in_own_records" in town("backtest", "--years", "2010-2016", "--roll").out

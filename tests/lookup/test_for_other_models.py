@@ -64,7 +64,7 @@ def test_a_study_uses_the_same_rate(britain, rate_set, aircraft, operation):
         (("Boeing 757", "landing"), "say which it is of B752 .*B753"),
         (("A320", "cruise"), "choose from landing, takeoff"),
         (("A320", "landing", "nats"), "nats-1997"),
-        (("R44", "landing"), "current has no landing rate for R44.*doe-1996"),
+        (("R44", "landing", "nats-1997"), "nats-1997 has no landing rate for R44.*current"),
     ],
 )
 def test_a_rate_that_is_not_there_is_refused(britain, arguments, message):

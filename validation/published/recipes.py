@@ -1,15 +1,13 @@
-"""The recipes behind the preset `current`, beside the published figures and on records kept out of their fits."""
+"""The recipes for the world and Brazil, beside the published figures and on records kept out of their fits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
-from groundling import assess
 from groundling.transforms.fits.diagnostics import PLAIN
-from groundling.warehouse.releases import Release
 from validation.bundle import FILES, tables_of
 from validation.figures import Section, markdown_table
 from validation.workspaces import AGENCY_FILES, loaded, one_row
@@ -111,7 +109,7 @@ def _scores(tables: Frames) -> Iterator[Section]:
 model knows
 only the distance from the airport, so a fit's gain over it is what the runway's direction adds. Standard errors are in
 brackets. A gain of 0.69 means that a model gives twice the density to where crashes really fell. The test is
-Kolmogorov and Smirnov's, along and across the runway. `current-airliner` is `world-airliner-nlr`."""
+Kolmogorov and Smirnov's, along and across the runway. """
     yield Section("Location fits", f"{text}\n\n{markdown_table(titles, rows)}")
 
     scored = ("us-piston", "current-light", "aea-1987", PLAIN)
@@ -119,40 +117,13 @@ Kolmogorov and Smirnov's, along and across the runway. `current-airliner` is `wo
         [fit.model, fit.phase, fit.records, *(score(fit.model, fit.phase, name) for name in scored)]
         for fit in fits[fits.model.isin(["us-piston-2018", "brazil-piston"])].itertuples()
     ]
-    text = """`us-piston` and `current-light` were fitted to US positions up to March 2017. These are their scores on
-other records, where higher is better. The plain model was fitted to the new positions themselves, if there were enough.
+    text = """`us-piston` was fitted to US positions up to March 2017, and `current-light` to 2022. These are their
+scores on other records, where higher is better. The plain model was fitted to the new positions themselves, if there
+were enough.
 The US table from 2018 names no airports, so each accident takes the nearest. Few Brazilian runways have known
 directions, so those positions test mostly the distance."""
     table = markdown_table(["Positions of", "Phase", "Number", *scored], rows)
     yield Section("Light aircraft, on records kept out", f"{text}\n\n{table}")
-
-
-def _shares(tables: Frames) -> Section:
-    """The same model with the shares of its located accidents, which is what `shares_from = "positions"` gives."""
-    name = "world-airliner"
-    models = tables["location_models"]
-    located = tables["location_points"].query("model == @name").drop_duplicates("record_id")
-    shares = located.groupby("phase").accident_type.value_counts(normalize=True).droplevel("phase")
-    own = (models.model == name) & (models.parameter == "share")
-    changed = models.assign(value=models.value.mask(own, models.accident_type.map(shares)))
-    traffic = [
-        {"runway": end, "aircraft_type": "B738", "landings": 50_000, "takeoffs": 50_000} for end in ("08R", "26L")
-    ]
-    study = {"name": "Shares", "airport": "EGKK", "model": {"preset": "current", "location": name}, "traffic": traffic}
-    rows = []
-    for label, table in (("The whole list", models), ("Those with positions", changed)):
-        areas = assess(
-            study, cast("Release", InMemory(tables | {"location_models": table})), other_models=False
-        ).areas.area_ha
-        values = table[own].set_index("accident_type").value
-        rows.append(
-            [label, f"{values.landing_flight:.0%}", f"{values.takeoff_flight:.0%}", *(f"{each:.1f}" for each in areas)]
-        )
-    titles = ["Shares from", "Landings in flight", "Take-offs in flight", "1e-4 (ha)", "1e-5 (ha)", "1e-6 (ha)"]
-    text = """Positions are known mostly for deadly accidents, and those happen in flight. The areas are for 200,000
-movements of a
-Boeing 737-800 on one runway, with `world-airliner` in the preset `current`."""
-    return Section("The shares of the accident types", f"{text}\n\n{markdown_table(titles, rows)}")
 
 
 def sections(scratch: Path) -> Iterator[Section]:
@@ -160,4 +131,3 @@ def sections(scratch: Path) -> Iterator[Section]:
     yield _airline_rates(tables)
     yield _brazil(tables)
     yield from _scores(tables)
-    yield _shares(tables)

@@ -206,7 +206,7 @@ def with_nothing_set(release: Release) -> Section:
 def _fits(release: Release) -> Section:
     rows = [
         (
-            *(fit.model, fit.phase, fit.records, fit.airports),
+            *(fit.model, fit.phase, fit.form, fit.records, fit.airports),
             *(f"{score:.2f}" for score in (fit.held_out, fit.held_out_aea, fit.held_out_nats, fit.held_out_error)),
             f"{fit.ks_along:.2f}, {fit.ks_across:.2f} ({fit.ks_critical:.2f})",
             fit.status,
@@ -222,6 +222,7 @@ def _fits(release: Release) -> Section:
     header = [
         "Model",
         "Phase",
+        "Form",
         "Records",
         "Airports",
         "Fitted",

@@ -18,14 +18,15 @@ from groundling.schemas.vocabulary import DEFAULT
 from groundling.transforms.fits.consequences import consequence_rows
 from groundling.transforms.fits.diagnostics import Job, PhaseFit, RunFits, fit_phase, run_job
 from groundling.transforms.fits.estimation import Estimate
-from groundling.transforms.fits.forms import MIN_RECORDS
-from groundling.transforms.fits.locations import default_fits, location_tables, with_sizes
+from groundling.transforms.fits.locations import default_fits, fit_measures, location_tables, with_sizes
+from groundling.transforms.fits.parameters import MIN_RECORDS
 from groundling.transforms.fits.positions import Positions
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.rate_sets import Derived
 from groundling.transforms.rates.screening import screen
 
 _FIT = "fit.json"
+Shares = dict[str, dict[str, float]]  # of the accident types, in each phase
 
 
 def fit_here(jobs: Sequence[Job]) -> list[list[Estimate]]:
@@ -50,12 +51,18 @@ class Published:
 
 
 def fit_part(
-    out: Path, spec: Fit, files: LinkedFiles, published: Published, rivals: pd.DataFrame, workers: Workers
+    out: Path,
+    spec: Fit,
+    files: LinkedFiles,
+    published: Published,
+    rivals: pd.DataFrame,
+    workers: Workers,
+    shares: Shares,
 ) -> None:
     """`rivals` has the rows of every location model that it may be scored against."""
     with files.deriving(out) as (linked, derived):
         accidents = with_sizes(linked.database, linked.accidents(spec), published.aircraft_classes)
-        derived.add(_locations(spec, accidents, linked, published, rivals, workers), model=spec.name)
+        _add_locations(spec, accidents, linked, published, rivals, workers, shares, derived)
         _add_consequences(spec, accidents, linked, published, derived)
 
 
@@ -67,19 +74,27 @@ def default_fits_part(
         native = with_sizes(linked.database, linked.accidents(), published.aircraft_classes)
         for spec, accidents in default_fits(linked.database, native):
             if spec.name not in taken:
-                tables = _locations(spec, accidents, linked, published, published.location_models, workers)
-                derived.add(tables, model=spec.name)
+                _add_locations(spec, accidents, linked, published, published.location_models, workers, {}, derived)
         if DEFAULT not in taken:
             _add_consequences(Fit(name=DEFAULT), native, linked, published, derived)
 
 
-def _locations(
-    spec: Fit, accidents: str, linked: LinkedRecords, published: Published, rivals: pd.DataFrame, workers: Workers
-) -> dict[str, pd.DataFrame]:
+def _add_locations(
+    spec: Fit,
+    accidents: str,
+    linked: LinkedRecords,
+    published: Published,
+    rivals: pd.DataFrame,
+    workers: Workers,
+    shares: Shares,
+    derived: Derived,
+) -> None:
     rows = published.location_models
     models = models_in(rows)
     fit = partial(_phase_fit, spec, models if rivals is rows else models_in(rivals), workers)
-    return location_tables(spec, accidents, linked, rows, models, fit)
+    tables = location_tables(spec, accidents, linked, rows, models, fit, shares)
+    derived.add(tables, model=spec.name)
+    derived.measures += fit_measures(spec.name, tables)
 
 
 def _add_consequences(spec: Fit, accidents: str, linked: LinkedRecords, published: Published, derived: Derived) -> None:

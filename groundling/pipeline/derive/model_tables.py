@@ -21,8 +21,11 @@ from groundling.transforms.linkage.aircraft import type_table
 from groundling.transforms.rates.groundlings import published_estimate
 from groundling.transforms.rates.published import published_rates
 
-_NAMES = "location_models consequence_models aircraft_types aircraft_classes model_presets rule_parameters"
-_TABLES = {PUBLISHED_RATES.name: PUBLISHED_RATES} | {name: RELEASE_TABLES[name] for name in _NAMES.split()}
+_NAMES = (
+    *("location_models", "consequence_models", "aircraft_types", "aircraft_classes"),
+    *("model_presets", "preset_classes", "rule_parameters"),
+)
+_TABLES = {PUBLISHED_RATES.name: PUBLISHED_RATES} | {name: RELEASE_TABLES[name] for name in _NAMES}
 
 
 @cache
@@ -46,6 +49,8 @@ def model_tables(own: Mapping[str, Path]) -> dict[str, pd.DataFrame]:
     tables["model_presets"] = presets[
         ~(presets.preset.duplicated(keep="last") & (presets.preset == current_preset.CURRENT))
     ]
+    if (presets.preset == current_preset.CURRENT).sum() > 1:
+        tables["preset_classes"] = tables["preset_classes"].iloc[len(_bundled("preset_classes")) :]
     if len(parts["consequence_models"]) > 1:
         _check_consequences(tables["consequence_models"])
     return tables
@@ -55,6 +60,8 @@ def _check_consequences(table: pd.DataFrame) -> None:
     for (name, *_), rows in table.groupby(["model", "size", "phase", "min_mtow_kg"], dropna=False):
         unfinished = (rows.function != "given") & rows[["intercept", "slope"]].isna().any(axis=1)
         total = rows.drop_duplicates("outcome").probability.sum()
+        if rows.lethality_at_min.notna().any() and rows[["min_mtow_kg", "max_mtow_kg"]].isna().any(axis=None):
+            raise GroundlingError(f"consequence model {name}: lethality_at_min needs min_mtow_kg and max_mtow_kg")
         if abs(total - 1) > 1e-6 or not rows.lethality.between(0, 1).all() or unfinished.any():
             raise GroundlingError(
                 f"consequence model {name} needs an intercept, a slope, lethalities from 0 to 1, "
@@ -81,8 +88,8 @@ def current_fits_part(out: Path, renewed: list[str]) -> None:
     write_rows(out, **{name: current_preset.bundled_fits(name, renewed) for name in current_preset.FIT_TABLES})
 
 
-def current_rates_part(out: Path, rates: Sequence[Path]) -> None:
-    write_rows(out, crash_rates=current_preset.current_rates(read_rows("crash_rates", rates)))
+def current_rates_part(out: Path, files: Mapping[str, Sequence[Path]]) -> None:
+    write_rows(out, **current_preset.current_rates({name: read_rows(name, own) for name, own in files.items()}))
 
 
 def rates_by_type_part(out: Path, rates: Sequence[Path], types: Sequence[Path]) -> None:

@@ -83,9 +83,11 @@ def _airports_part(out: Path, airports: pd.DataFrame | None, runways: pd.DataFra
     write_rows(out, **{name: rows for name, rows in tables.items() if rows is not None})
 
 
-def _rate_set_part(out: Path, spec: RateSet, namesakes: list[RateSet], files: LinkedFiles) -> None:
+def _rate_set_part(
+    out: Path, spec: RateSet, namesakes: list[RateSet], files: LinkedFiles, hours: Records | None
+) -> None:
     with files.deriving(out) as (linked, derived):
-        derive_rate_set(spec, namesakes, linked, derived)
+        derive_rate_set(spec, namesakes, linked, hours.in_order() if hours else pd.DataFrame(), derived)
 
 
 def _default_rates_part(out: Path, spec: RateSet, claimants: list[RateSet], files: LinkedFiles) -> None:
@@ -153,10 +155,10 @@ class _Parts:
         linking = self.linking
         return linking.files(linking.accidents(accidents), None if movements is None else linking.movements(movements))
 
-    def _rate_set(self, part: Callable[..., None], spec: RateSet, others: list[RateSet]) -> Path:
+    def _rate_set(self, part: Callable[..., None], spec: RateSet, others: list[RateSet], *more: object) -> Path:
         """The `others` are the sets that bear on it."""
         movements = [source for each in (spec, *others) if each.name == spec.name for source in each.exposure_sources]
-        return self.cache(part, spec, others, self._linked(spec.sources, movements))
+        return self.cache(part, spec, others, self._linked(spec.sources, movements), *more)
 
     def add_rates(self) -> None:
         specs = self.recipe.rate_sets
@@ -167,16 +169,17 @@ class _Parts:
             )
         renewed = []
         for spec in (each for own in specs for each in own.with_other_years):
-            part = self._rate_set(_rate_set_part, spec, [each for each in specs if each.name == spec.name])
+            hours = self.linking.records("flight_hours") if spec.estimated_exposure else None
+            part = self._rate_set(_rate_set_part, spec, [each for each in specs if each.name == spec.name], hours)
             self.folders.append(part)
-            renewed += [part] if spec.name in current_preset.RATE_PARTS else []
+            renewed += [part] if spec.name in current_preset.rate_parts() else []
         default = self.recipe.default_rate_set
         if default and NATIVE in self.sources("accidents") + self.sources("movements"):
             claimants = [other for other in specs if NATIVE in (*other.sources, *other.exposure_sources)]
             self.folders.append(self._rate_set(_default_rates_part, default, claimants))
         if current_preset.CURRENT not in published.union(spec.name for spec in specs):
-            rates = files_of("crash_rates", [*self.models, *renewed])
-            self.folders.append(self._cache_for(rates)(model_tables.current_rates_part, rates))
+            files = {name: files_of(name, [*self.models, *renewed]) for name in current_preset.RATE_TABLES}
+            self.folders.append(self._cache_for(files["crash_rates"])(model_tables.current_rates_part, files))
 
     def add_fits(self) -> None:
         names = ("location_models", "consequence_models", "aircraft_classes")
@@ -184,7 +187,9 @@ class _Parts:
         specs = self.recipe.fits
 
         def add_fit(spec: Fit, rivals: pd.DataFrame) -> None:
-            self.folders.append(self.cache(fit_part, spec, self._linked(spec.sources), published, rivals, self.workers))
+            files = self._linked(spec.sources, spec.movement_sources or None)
+            shares = current_preset.jet_shares(self.table("crash_rates")) if spec.shares_from == "current" else {}
+            self.folders.append(self.cache(fit_part, spec, files, published, rivals, self.workers, shares))
 
         for spec in (spec for spec in specs if not spec.scored):
             add_fit(spec, published.location_models)

@@ -51,6 +51,8 @@ _CHECKS = (
         "silent_years", "warning", "No class's movements start long before its accidents, or end long after", maximum=0
     ),
     Check("replaced_flights", "warning", "No list of flights replaces another's counts with lower ones", maximum=0),
+    Check("implausible_fit", "warning", "Each fit puts crashes only where aircraft can fall", maximum=0),
+    Check("unmatched_fit", "warning", "Each fit that keeps to airports with movements has some", maximum=0),
     Check("quarantine", "warning", "The quarantine is empty", maximum=0),
     Check("vanished", "error", "No rate set or model of the last release has gone"),
     Check("shrunk", "warning", "No table has under half of its rows in the last release", minimum=0.5),

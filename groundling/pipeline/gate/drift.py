@@ -96,7 +96,8 @@ def _moved_rates(new: Release, old: Release) -> Iterator[CheckResult]:
     rates = after.merge(before, on=[*RELEASE_TABLES["crash_rates"].keys, "label"], suffixes=("", "_old"))
     overlap = (rates.rate_lower <= rates.rate_upper_old) & (rates.rate_lower_old <= rates.rate_upper)
     ratio = np.maximum(rates.rate, rates.rate_old) / np.minimum(rates.rate, rates.rate_old).clip(lower=1e-30)
-    rates["ratio"] = ratio.mask(overlap, 1.0)
+    # An upgrade that puts a prediction in place of an older `current` is no drift in the records.
+    rates["ratio"] = ratio.mask(overlap | (rates.year.notna() & rates.year_old.isna()), 1.0)
     failed = {
         "drift": out_of_range(rates, "ratio", None, CHECKS["drift"].maximum),
         "moved": out_of_order(rates, ("rate_lower_old", "rate", "rate_upper_old")),

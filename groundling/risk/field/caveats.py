@@ -35,7 +35,7 @@ def _fit_caveat(fit: Row) -> str | None:
     if fit["status"] == "fitted" and not fit["held"]:
         return None
     held = f" Published values are kept for {fit['held']}." if fit["held"] else ""
-    if held and fit["form"] in ("nlr", "mixed"):  # which start from the records' own quantiles
+    if held and fit["form"] in ("nlr", "mixed", "directed"):  # which start from the records' own quantiles
         held = " The records do not settle some of its parameters; `held` in location_fits lists them."
     return f"Location {fit['model']}, {fit['phase']}: {fit['note']}{held}"
 

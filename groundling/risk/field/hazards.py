@@ -16,7 +16,7 @@ from groundling.risk.inputs.site import Pad, SiteBuilder
 from groundling.risk.inputs.traffic.traffic_rows import Labelled
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Model, Traffic
-from groundling.schemas.vocabulary import LIGHT_KG, phase_of
+from groundling.schemas.vocabulary import HELICOPTER, LIGHT_KG, phase_of
 
 OWN_RATES = "the study itself"
 _LEAST_BEYOND = 1e-4  # of a type's crashes must fall beyond a fence, for a density there to mean anything
@@ -157,13 +157,18 @@ class Streams:
                 name = row.aircraft_class or "own rates"
                 rates = {kind: Rate(rate) for kind, rate in row.rates.items() if phase_of(kind) == phase and rate}
             facts = self.models.classes.get(name, {})
-            helicopter = (aircraft or facts).get("category") == "helicopter"
-            location = self._location(row, place, mass, facts, helicopter, row.aircraft_type or name)
+            helicopter = (aircraft or facts).get("category") == HELICOPTER
+            own = self._models_of_class(name, aircraft, place)
+            location = self._location(row, place, mass, facts, helicopter, row.aircraft_type or name, own["location"])
         except Uncovered as problem:
             self._omit(problem)
             return []
-        consequence = row.consequence or ("nlr-helicopter" if isinstance(place, Pad) else self.model.consequence)
-        light = isinstance(place, Pad) or location.scope.get("max_mtow_kg", float("inf")) <= LIGHT_KG
+        at_pad = isinstance(place, Pad)
+        consequence = row.consequence or own["consequence"] or ("nlr-helicopter" if at_pad else self.model.consequence)
+        if mass and location.name == own["location"]:
+            light = at_pad or mass < LIGHT_KG
+        else:
+            light = at_pad or location.scope.get("max_mtow_kg", float("inf")) <= LIGHT_KG
         stream = Stream(
             place=place,
             phase=phase,
@@ -193,11 +198,35 @@ class Streams:
         covered = self._covered(rates, location, stream)
         return [replace(stream, frequencies={kind: rate.times(movements) for kind, rate in covered.items()})]
 
+    def _models_of_class(self, name: str, aircraft: Row | None, place: Direction | Pad) -> dict[str, str | None]:
+        """The location and consequence that the preset has for a class, unless the study has chosen others."""
+        own: dict[str, str | None] = {"location": None, "consequence": None}
+        rows = {row["aircraft_class"]: row for row in self.models.rows("preset_classes", "preset", self.model.preset)}
+        names = [HELICOPTER] if isinstance(place, Pad) else [name, aircraft and aircraft["nats_class"]]
+        if row := next((rows[each] for each in names if each in rows), None):
+            (preset,) = self.models.rows("model_presets", "preset", self.model.preset)
+            own = {
+                key: row[key] if isinstance(place, Pad) or getattr(self.model, key) == preset[key] else None
+                for key in own
+            }
+            if own["location"] == preset["light_location"] != self.model.light_location:
+                own["location"] = None
+        return own
+
     def _location(
-        self, row: Traffic, place: Direction | Pad, mass: float | None, facts: Row, helicopter: bool, label: str
+        self,
+        row: Traffic,
+        place: Direction | Pad,
+        mass: float | None,
+        facts: Row,
+        helicopter: bool,
+        label: str,
+        of_class: str | None,
     ) -> LocationModel:
         at_pad = isinstance(place, Pad)
-        model = self.models.location(row.location or ("nlr-helicopter" if at_pad else self.model.location))
+        if of_class and not (row.location or at_pad or helicopter):  # it was fitted to the class, of whatever mass
+            return self.locations.setdefault(of_class, self.models.location(of_class))
+        model = self.models.location(row.location or (of_class or "nlr-helicopter" if at_pad else self.model.location))
         lightest = mass or facts.get("min_mtow_kg")
         heaviest = mass or facts.get("max_mtow_kg")
         if not row.location and not row.commercial and heaviest and heaviest < model.scope.get("min_mtow_kg", 0):
@@ -265,7 +294,7 @@ class Streams:
         if not name or isinstance(place, Pad):
             return None
         track = self.track(name, place, phase)
-        if not any(part.anchor == "route" for mixture in location.mixtures.values() for part in mixture):
+        if not any(part.anchor.endswith("route") for mixture in location.mixtures.values() for part in mixture):
             self.notes.append(
                 f"Location model {location.name} follows the runway's centreline, so routes do not change it."
             )

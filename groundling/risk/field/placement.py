@@ -36,6 +36,9 @@ class Placement(NamedTuple):
     side: int  # the sign of `along` that leads out along the track
     excluded: BaseGeometry | None  # in the component's own coordinates
 
+    def local(self, points: np.ndarray) -> np.ndarray:
+        return self.side * self.track.local(points) if self.track else self.frame.local(points)
+
 
 def mixture_at(place: Direction | Pad, model: LocationModel, accident_type: str) -> Mixture:
     mixture = model.mixture(accident_type)
@@ -44,33 +47,36 @@ def mixture_at(place: Direction | Pad, model: LocationModel, accident_type: str)
     return mixture
 
 
-def frame_of(anchor: str, place: Direction | Pad, phase: str, site: Site) -> Frame:
-    if isinstance(place, Pad):
-        return place.frame
-    if anchor == "midpoint":
-        return Frame(place.midpoint, place.heading)
-    if anchor == "airport":
-        return Frame(site.centre, place.heading)
-    return place.frame(phase)
-
-
 @lru_cache(maxsize=256)
 def _in_own_coordinates(area: BaseGeometry, placement: Placement) -> BaseGeometry:
     def moved(coordinates: np.ndarray) -> np.ndarray:
-        points = coordinates @ np.array([1, 1j])
-        local = placement.side * placement.track.local(points) if placement.track else placement.frame.local(points)
+        local = placement.local(coordinates @ np.array([1, 1j]))
         return np.column_stack([local.real, local.imag]).round(2)
 
     area = shapely.transform(shapely.segmentize(area, 50) if placement.track else area, moved)
     return shapely.make_valid(area, method="structure", keep_collapsed=False).simplify(0.05)
 
 
+def _turned_to(track: Track, frame: Frame, side: int, distance_m: float) -> Frame:
+    """With its way out pointing at the place so far round the track."""
+    frames, marks = track.pieces()
+    piece = frames[int(np.searchsorted(marks[1:-1], distance_m))]
+    chord = piece.origin + distance_m * piece.direction - frame.origin
+    return Frame(frame.origin, side * chord / abs(chord)) if abs(chord) > 1 else frame
+
+
+def placed(part: Component, flight: Flight, site: Site) -> Placement:
+    place, track, side = flight.place, flight.track, outward(flight.phase)
+    frame = place.frame if isinstance(place, Pad) else place.anchored(part.anchor, flight.phase, site.centre)
+    if track and part.anchor == "route":
+        return Placement(frame, track, side, None)
+    if track and part.anchor == "towards_route" and isinstance(part, Polar):
+        frame = _turned_to(track, frame, side, part.radial.scale_m)
+    return Placement(frame, None, 1, None)
+
+
 def placement_of(part: Component, flight: Flight, site: Site) -> Placement:
-    frame = frame_of(part.anchor, flight.place, flight.phase, site)
-    if flight.track and part.anchor == "route":
-        placement = Placement(frame, flight.track, outward(flight.phase), None)
-    else:
-        placement = Placement(frame, None, 1, None)
+    placement = placed(part, flight, site)
     if flight.excluded is None:
         return placement
     return placement._replace(excluded=_in_own_coordinates(flight.excluded, placement))

@@ -52,6 +52,12 @@ class RateSet:
         wanted = {column: model.rate_filter.get(column, ALL) for column in _FILTERS if column != "operation"}
         self.rows = [row for row in self.rows if all(row[column] == value for column, value in wanted.items())]
         self.classes = {row["aircraft_class"].lower(): row["aircraft_class"] for row in self.rows}
+        self.year = max((row["year"] for row in self.rows if row["year"]), default=None)  # of a set of predictions
+        if self.year:
+            notes.append(
+                f"The rates of {name} are predictions for {model.year or self.year}. Their bounds include the error of "
+                "any trend, and the scatter between years."
+            )
         self._found: dict[tuple[str, str | None, str], ClassRates] = {}
 
     def class_of(self, stated: str | None, aircraft_type: Row | None, commercial: bool | None) -> str:
@@ -102,7 +108,7 @@ class RateSet:
             rows = [row for row in self.rows if row["aircraft_class"] == aircraft_class]
             chosen = self._operation(rows, aircraft_class, operation, executive)
             rates = self._by_type([row for row in rows if row["operation"] == chosen], aircraft_class, phase)
-            if self.model.year:
+            if self.model.year and not self.year:
                 rates = self._projected(rates, aircraft_class, phase)
             rates = {kind: self._chosen(rate, aircraft_class) for kind, rate in rates.items()}
             self._found[key] = ClassRates(rates, self.used[-1]["severity"], self.used[-1]["extent"])
@@ -115,7 +121,25 @@ class RateSet:
 
     def _taken(self, row: Row) -> Rate:
         self.used.append(row)
-        return rate_of(row)
+        return rate_of(self._in_year(row, self.model.year) if row["year"] and self.model.year else row)
+
+    def _in_year(self, row: Row, year: int) -> Row:
+        """A prediction for another year. One with no trend serves for any."""
+        labels = {name: row[name] for name in ("aircraft_class", "operation", "phase")}
+        years = [
+            each
+            for each in self.models.rows("rate_projections", "rate_set", self.name)
+            if labels.items() <= each.items()
+        ]
+        if not years:
+            return row
+        nearest = min(years, key=lambda each: abs(each["year"] - year))
+        if nearest["year"] != year:
+            self.notes.append(
+                f"The trend of {self.name}'s {row['aircraft_class']} is followed only to {nearest['year']}, whose rate "
+                f"stands for {year}."
+            )
+        return row | {name: nearest[name] for name in ("rate", "rate_lower", "rate_upper", "basis_crashes")}
 
     def _by_type(self, rows: list[Row], aircraft_class: str, phase: str) -> dict[str, Rate]:
         typed = {row["accident_type"]: row for row in rows if row["phase"] == phase}
@@ -127,6 +151,8 @@ class RateSet:
                 f"{self.name} does not split {aircraft_class} by phase, so take-offs and landings have the same rate."
             )
             return {phase: self._taken(rows[0])}
+        if typed and whole["year"]:  # a prediction's shares are not those of its counts alone
+            return {kind: self._taken(whole).times(row["rate"] / whole["rate"]) for kind, row in typed.items()}
         told = sum(row["crashes"] or 0 for row in typed.values())
         uncounted = whole["crashes"] is None
         all_told = not uncounted and told > 0 and abs(told - whole["crashes"]) < 1e-6

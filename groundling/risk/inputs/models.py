@@ -120,7 +120,7 @@ class Models:
                 raise GroundlingError(f"consequence model {name} needs size; {suggest(size or '', sizes)}")
             rows = [row for row in rows if row["size"] == size]
         if mtow_kg is not None:
-            rows = [row for row in rows if covers_mass(row, mtow_kg)]
+            rows = [row | {"lethality": _lethality(row, mtow_kg)} for row in rows if covers_mass(row, mtow_kg)]
             if not rows:
                 raise GroundlingError(f"consequence model {name} does not cover {mtow_kg:,.0f} kg")
         if area_m2 is not None:
@@ -146,6 +146,13 @@ def _location_model(name: str, rows: list[Row]) -> LocationModel:
 
 def covers_mass(row: Row, mtow_kg: float) -> bool:
     return (row["min_mtow_kg"] or 0) <= mtow_kg < (row["max_mtow_kg"] or float("inf"))
+
+
+def _lethality(row: Row, mtow_kg: float) -> float:
+    if row["lethality_at_min"] is None:
+        return row["lethality"]
+    along = (mtow_kg - row["min_mtow_kg"]) / (row["max_mtow_kg"] - row["min_mtow_kg"])
+    return row["lethality_at_min"] + along * (row["lethality"] - row["lethality_at_min"])
 
 
 def _area(row: Row, mtow_kg: float | None) -> float:

@@ -58,7 +58,18 @@ class Projected:
         return np.exp(self.log_error * special.ndtri(_chances(self.basis, draws, seed)))
 
 
-Spread = Counted | SharedOut | Projected
+@dataclass(frozen=True)
+class Estimated:
+    """A count over an exposure that is itself in doubt."""
+
+    count: Counted | SharedOut
+    exposure: Projected
+
+    def draw(self, draws: int, seed: int) -> np.ndarray:
+        return self.count.draw(draws, seed) * self.exposure.draw(draws, seed)
+
+
+Spread = Counted | SharedOut | Projected | Estimated
 
 
 class Rate(NamedTuple):
@@ -95,6 +106,12 @@ def rate_of(row: Row) -> Rate:
     count = row["basis_crashes"]
     if count is None:
         return rate
+    if error := row["exposure_error"]:
+        upper = poisson.with_exposure_error(row["rate"], row["rate_upper"], error, row["confidence"], undo=True)
+        counted = rate_of(row | {"exposure_error": None, "rate_upper": float(upper)})
+        assert isinstance(counted.spread, Counted | SharedOut)
+        exposure = Projected(f"exposure of {row['basis'].partition('|')[0]}", error)
+        return rate._replace(spread=Estimated(counted.spread, exposure), per_draw=counted.per_draw)
     if row["basis_share"] is not None:
         return _shared_out(rate, row)
     if row["method"].startswith("exact"):

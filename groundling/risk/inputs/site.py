@@ -248,6 +248,8 @@ class SiteBuilder:
 
     def _pad(self, helipad: Helipad, key: str) -> Pad:
         centre = self.place(helipad, key, AIRPORT_RADIUS_M)
+        if "sectors" not in helipad.model_fields_set:
+            self.notes.append(f"The helipad {helipad.name} has no sectors, so its flights go in every direction alike.")
         sectors = []
         for sector in helipad.sectors:
             width_deg = (sector.to_deg - sector.from_deg) % 360 or 360

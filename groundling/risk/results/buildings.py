@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from groundling.maths.components import Bins, Component
-from groundling.maths.location import LocationModel, outward
+from groundling.maths.location import LocationModel
 from groundling.risk.field.hazards import Stream
-from groundling.risk.field.placement import frame_of, mixture_at, share_beyond
+from groundling.risk.field.placement import mixture_at, placed, share_beyond
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.site import Site
 from groundling.schemas.errors import GroundlingError
@@ -41,11 +41,7 @@ def aircraft_rule(stream: Stream, models: Models) -> dict[str, float]:
 
 def _density(part: Component, stream: Stream, site: Site, building: Building, at: complex) -> float:
     """f(x, y), per m2. A density is averaged over a square whose side is the building's diagonal."""
-    point = np.array([at])
-    if stream.track and part.anchor == "route":
-        local = outward(stream.phase) * stream.track.local(point)
-    else:
-        local = frame_of(part.anchor, stream.place, stream.phase, site).local(point)
+    local = placed(part, stream, site).local(np.array([at]))
     if isinstance(part, Bins):
         return float(part.density(local.real, local.imag)[0])
     half = hypot(building.length_m, building.width_m) / 2

@@ -10,8 +10,10 @@ from groundling.maths.components import Bins
 from groundling.maths.location import LocationModel, Row
 from groundling.schemas.config import Fit
 from groundling.transforms.fits.estimation import AMPLE_RECORDS, Estimate, estimate, refit
-from groundling.transforms.fits.forms import MIN_RECORDS, Start, starting_point
+from groundling.transforms.fits.forms import starting_point
 from groundling.transforms.fits.likelihood import Likelihood
+from groundling.transforms.fits.parameters import MIN_RECORDS, Start
+from groundling.transforms.fits.plausibility import BROAD, implausible, with_broad_part
 from groundling.transforms.fits.positions import Positions
 
 NATS = "nats-1997"
@@ -19,6 +21,7 @@ AEA = "aea-1987"
 PLAIN = "distance only"
 FOLDS = 5
 MIN_SHARE_INSIDE = 0.7
+_VAGUE_M = 500.0
 _DRAWS_A_JOB = 20
 _BOOTSTRAP_AIRPORTS = 20
 
@@ -63,6 +66,11 @@ class _Trial:
     best: Estimate
     held_out: np.ndarray  # each record's score from the fit that left its airport out
     goodness: dict[str, float]
+    faults: list[str]  # why it is implausible
+
+    @property
+    def model(self) -> LocationModel:
+        return with_broad_part(self.best.model)
 
     @property
     def passes(self) -> bool:
@@ -98,16 +106,22 @@ class _Trials:
             for name, row in zip(names, weights, strict=True)
         ]
         best, *trained = (found for (found,) in self.run_fits(jobs))
-        held_out = np.choose(self.folds, [self.likelihood.logs(each.model) for each in trained])
-        goodness = _goodness(best.model, self.positions, self.likelihood.posterior(best.model))
-        return _Trial(form, start, best, held_out, goodness)
+        held_out = np.choose(self.folds, [self.likelihood.logs(with_broad_part(each.model)) for each in trained])
+        positions, model = self.positions, with_broad_part(best.model)
+        goodness = _goodness(model, positions, self.likelihood.posterior(model))
+        model = _with_shares(model, positions, None)
+        faults = implausible(model, positions.phase, positions.runway_lengths_m, self.models[NATS], form != "distance")
+        return _Trial(form, start, best, held_out, goodness, faults)
 
     def chosen(self, first: _Trial) -> _Trial:
-        """If the first form fails its test: of those that pass, or else of all, the best on held-out records."""
-        if first.best.converged and first.passes:
+        """If the first form fails a test: of those that pass, or else of all, the best on held-out records."""
+        if first.best.converged and first.passes and not first.faults:
             return first
-        trials = [first, *(self.of(form) for form in self.spec.other_forms if form != first.form)]
-        return max(trials, key=lambda trial: (trial.best.converged, trial.passes, trial.held_out.mean()))
+        others = [form for form in self.spec.other_forms if form != first.form and self.start(form).free]
+        trials = [first, *map(self.of, others)]
+        return max(
+            trials, key=lambda trial: (trial.best.converged, not trial.faults, trial.passes, trial.held_out.mean())
+        )
 
     def error(self, gain: np.ndarray) -> float:
         """Of the mean, with the records of one airport taken together."""
@@ -147,7 +161,7 @@ def fit_phase(
         spec.name: trial.held_out,
         PLAIN: plain.held_out,
     }
-    log_likelihood = float(likelihood.logs(best.model).sum())
+    log_likelihood = float(likelihood.logs(trial.model).sum())
     size = len(best.free) or _filled_bins(best.model, count)
     facts |= {
         "form": trial.form,
@@ -162,22 +176,23 @@ def fit_phase(
         "held_out_error": trials.error(trial.held_out - scores[published]),
         "held": "; ".join([*trial.start.held, *map(str, best.unidentified)]) or None,
         "passes_test": trial.passes,
+        "implausible": " ".join(trial.faults) or None,
         "first_year": int(positions.records.year.min()),
         "last_year": int(positions.records.year.max()),
         **trial.goodness,
     }
-    inside = likelihood.share_inside(best.model)
+    inside = likelihood.share_inside(trial.model)
     facts |= _verdict(facts, published, bool(trial.start.published), trial.form, inside)
     facts["note"] = " ".join([facts["note"], *_remarks(trials, first, trial, plain)])
     draws = _bootstrap(spec, f"{spec.name} {positions.phase}", positions, best, trials.random, run_fits)
-    model = _with_shares(best.model, positions, None)
+    model = _with_shares(trial.model, positions, None)
     resampling = np.random.default_rng([spec.seed, positions.phase == "landing", 1])
-    draws = [_with_shares(each, positions, resampling) for each in draws]
+    draws = [_with_shares(with_broad_part(each), positions, resampling) for each in draws]
     scored = [
         (name, count, float(own.mean()), float((own - plain.held_out).mean()), trials.error(own - plain.held_out))
         for name, own in scores.items()
     ]
-    return PhaseFit(facts, *_rows(model, trial.start, draws), likelihood.posterior(best.model).tolist(), scored)
+    return PhaseFit(facts, *_rows(model, trial.start, draws), likelihood.posterior(trial.model).tolist(), scored)
 
 
 def _remarks(trials: _Trials, first: _Trial, trial: _Trial, plain: _Trial) -> Iterator[str]:
@@ -188,13 +203,18 @@ def _remarks(trials: _Trials, first: _Trial, trial: _Trial, plain: _Trial) -> It
             "knows only the distance from the airport."
         )
     if trial is not first:
-        yield f"The form {first.form} failed its test of fit, so the form {trial.form} is used."
+        failed = "was implausible" if first.faults else "failed its test of fit"
+        yield f"The form {first.form} {failed}, so the form {trial.form} is used."
+    if trial.faults:
+        yield " ".join(["It is implausible.", *trial.faults])
     if not trial.passes:
         yield "It fails its Kolmogorov-Smirnov test of fit."
 
 
 def _with_shares(model: LocationModel, positions: Positions, resampling: np.random.Generator | None) -> LocationModel:
     """The fitted shares are those among the records with no type. These take in the records that state one."""
+    if positions.shares:
+        return replace(model, shares=positions.shares)
     types = list(positions.every_type) or positions.records.accident_type.fillna("").tolist()
     if positions.every_type and resampling:
         types = resampling.choice(types, len(types)).tolist()
@@ -215,6 +235,8 @@ def _verdict(facts: dict[str, Any], published: str, shrinks: bool, form: str, in
     shrunk = facts["records"] < AMPLE_RECORDS and (shrinks or form == "bins")
     if gain <= 0:
         status = "worse_than_published"
+    elif facts["implausible"]:
+        status = "implausible"
     elif inside < MIN_SHARE_INSIDE:
         status = "tail_not_known"
     elif shrunk:
@@ -227,7 +249,7 @@ def _verdict(facts: dict[str, Any], published: str, shrinks: bool, form: str, in
     note += f". On held-out data it is {'better' if gain > 0 else 'worse'} than {published} by {abs(gain):.2f}"
     note += f" a record (standard error {facts['held_out_error']:.2f})."
     if form == "bins":
-        note += " The table ends at the cut-off, and places every crash within it."
+        note += " The table ends at the cut-off, and places nearly every crash within it."
     else:
         note += f" It places {max(0, 1 - inside):.0%} of crashes beyond the cut-off."
     return {"status": status, "recommended": status in ("shrunk", "fitted"), "note": note}
@@ -240,8 +262,9 @@ def _goodness(model: LocationModel, positions: Positions, posterior: np.ndarray)
     centres = rows.centre.to_numpy().real
     model = model.for_types(positions.phase, positions.records.accident_type.fillna(""))
     errors = rows.error_m.where(~rows.measured, 0).to_numpy()
-    simulated = model.simulate(positions.phase, midpoints, centres, errors, positions.cutoff_m)
-    seen = rows.routed.to_numpy()
+    vague = errors * (errors > _VAGUE_M)  # such records share a point, so they are scattered over their squares
+    simulated = model.simulate(positions.phase, midpoints, centres, errors - vague, positions.cutoff_m)
+    seen = rows.routed.to_numpy() + vague * (np.random.default_rng(0).uniform(-1, 1, (len(rows), 2)) @ [1, 1j])
 
     def distance(observed: np.ndarray, expected: np.ndarray) -> float:
         order = observed.argsort(kind="stable")
@@ -288,6 +311,9 @@ def _rows(best: LocationModel, start: Start, draws: list[LocationModel]) -> tupl
         elif name == "share":
             parameters.append((*names, _rounded(value), None, None, "derived"))
         elif distribution != "scope":
-            origin = "published" if key in start.published else "assumed"
+            blended = component == BROAD or (
+                name == "weight" and any(part.name == BROAD for part in best.mixtures[key])
+            )
+            origin = "published" if key in start.published and not blended else "assumed"
             parameters.append((*names, _rounded(value), None, None, origin))
     return parameters, drawn

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import optimize, special
 
 from groundling.maths.components import Bins, Strip
-from groundling.maths.distributions import Gamma, Weibull
+from groundling.maths.distributions import Distance, Gamma, Weibull
 from groundling.maths.location import LocationModel
-from groundling.transforms.fits.forms import OTHER_SIDE, SHARE, Parameter, Start, from_vector, limits, to_vector
+from groundling.transforms.fits.forms import OTHER_SIDE
 from groundling.transforms.fits.likelihood import Likelihood
+from groundling.transforms.fits.parameters import SHARE, Parameter, Start, from_vector, limits, to_vector
 
 AMPLE_RECORDS = 300  # with fewer, the fit is shrunk towards its start
 PRIOR_RECORDS = 10.0  # what the published model is worth in a table of bins
@@ -78,7 +79,7 @@ def _maximise(likelihood: Likelihood, guess: Estimate, weights: np.ndarray) -> E
 def _other_family(model: LocationModel, key: str, name: str) -> LocationModel:
     """With a gamma in place of one component's Weibull, or the reverse, of the same mean."""
 
-    def swapped(old: Weibull | Gamma) -> Weibull | Gamma:
+    def swapped(old: Distance) -> Weibull | Gamma:
         if isinstance(old, Weibull):
             shape = old.shape**1.8
             return Gamma(shape, old.scale_m * special.gamma(1 + 1 / old.shape) / shape)

@@ -29,12 +29,13 @@ class Likelihood:
         self.stray = STRAY_SHARE / (np.pi * self.cutoff_m**2)
         self._types = positions.records.accident_type.fillna("").to_numpy(str)[self.record]
         local, centre, midpoint = (rows[name].to_numpy() for name in ("local", "centre", "midpoint_along_m"))
-        shifts = {"runway": 0, "route": 0, "midpoint": midpoint, "airport": centre}
+        shifts = {"runway": 0, "route": 0, "towards_route": 0, "midpoint": midpoint, "airport": centre}
+        shifts["far_end"] = rows.far_end_along_m.to_numpy()
         step = self.cutoff_m / 25
         self.points = {}
         self.centres = {}
         for anchor, shift in shifts.items():
-            points = rows.routed.to_numpy() if anchor == "route" else local - shift
+            points = rows.routed.to_numpy() if anchor.endswith("route") else local - shift
             self.points[anchor] = np.where(rows.measured, self._cell_centres(points), points)
             rounded = np.round((centre - shift).real / step) * step
             self.centres[anchor] = np.unique(rounded, return_inverse=True)

@@ -1,6 +1,7 @@
 """A configured location fit: its group of aircraft, and the tables that it adds to a release."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,12 @@ from groundling.transforms.fits.diagnostics import AEA, NATS, PhaseFit
 from groundling.transforms.fits.positions import Positions, graded_positions, has_position, repeated_points
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.labels import plain
+from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.screening import screen
 from groundling.transforms.rates.severity import assumed_types, kind_of
 
 DEFAULT_CUTOFF_M = 50_000
+NOT_APPLIED = "not applied: there are no such movements"
 _LEAST_WEIGHT = 1e-3  # of a candidate that is published
 _FITTED = (
     "source, record_id, year, phase, accident_type, damage, fatalities, size_kg, airport, runway, latitude, longitude, "
@@ -25,6 +28,11 @@ _FITTED = (
 )
 _PARAMETERS = [*ROW, "value_lower", "value_upper", "origin"]
 _SCORES = ["phase", "scored_model", "records", "score", "gain", "gain_error"]
+_SHARES_OF = {
+    "positions": "the accidents that have positions",
+    "records": "all its accidents",
+    "current": "the accidents that the rate of passenger jets counts",
+}
 _DRAWS = ["draw", "accident_type", "component", "distribution", "parameter", "value"]
 
 
@@ -80,12 +88,18 @@ def location_tables(
     published_rows: pd.DataFrame,
     models: Mapping[str, LocationModel],
     fit: Callable[[Positions, str], PhaseFit],
+    shares: Mapping[str, Mapping[str, float]],
 ) -> dict[str, pd.DataFrame]:
+    """`shares` has those of the accident types in each phase, if other accidents than the fit's are to give them."""
     if spec.name in models:
         raise GroundlingError(f"fits: {spec.name} is the name of a published location model; choose another")
     screening = screen(linked.database, accidents, spec, linked.airports)
     screening.keep(among("phase", AIRFIELD_PHASES), "In take-off or landing")
     screening.keep("category is distinct from 'helicopter'", "Not a helicopter")
+    if spec.movement_sources:
+        airports = linked.database.distinct(linked.movements(spec.movement_sources), "airport")
+        rule = f"At an airport with movements from {' or '.join(spec.movement_sources)}"
+        screening.keep(among("airport", airports) if airports else "true", rule, "" if airports else NOT_APPLIED)
     funnel = screening.funnel(screening.judged("source"), screening.fetched(_FITTED))
     located = funnel.kept[has_position(funnel.kept)]
     limit = _heaviest_covered(located.size_kg)
@@ -98,7 +112,7 @@ def location_tables(
         raise GroundlingError(f"fit {spec.name}: published_model is {published!r}; {suggest(published, usable)}")
 
     positions = graded_positions(funnel, repeated_points(linked.database, accidents), spec, linked.airports)
-    results = {phase: fit(positions[phase], published) for phase in AIRFIELD_PHASES}
+    results = {phase: fit(replace(positions[phase], shares=shares.get(phase)), published) for phase in AIRFIELD_PHASES}
     own = published_rows[published_rows.model == published]
     source = f"Fitted to records of {', '.join(sorted(funnel.kept.source.unique()))}"
     kind = kind_of(linked.database, spec, funnel.kept)
@@ -140,7 +154,7 @@ def _with_notes(parameters: pd.DataFrame, spec: Fit, assumed: str | None) -> pd.
     notes = pd.Series(parameters.get("note"), index=parameters.index, dtype="str")
     if assumed:
         shares = parameters.parameter == "share"
-        whose = "all its accidents" if spec.shares_from == "records" else "the accidents that have positions"
+        whose = _SHARES_OF[spec.shares_from]
         parameters = parameters.assign(origin=parameters.origin.mask(shares, "assumed"))
         notes = notes.mask(shares, f"{assumed} Their shares are those among {whose}.")
     if (parameters.function == "route").any() and not spec.routes:
@@ -186,3 +200,14 @@ def _points(positions: Positions, result: PhaseFit) -> pd.DataFrame:
     )
     keys = ["source", "record_id", "runway", "along_m"]
     return points[points.weight >= _LEAST_WEIGHT].drop_duplicates(keys)
+
+
+def fit_measures(name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[Measure]:
+    fits = tables["location_fits"]
+    for fit in fits.dropna(subset="held_out").itertuples() if "held_out" in fits else ():
+        is_implausible = pd.notna(fit.implausible)
+        detail = f'it is not recommended, since no aircraft could fall so. {fit.implausible} Try form = "directed"'
+        yield Measure("implausible_fit", f"{name}:{fit.phase}", is_implausible, detail)
+    if (tables["location_funnel"].note == NOT_APPLIED).any():
+        detail = "its movement_sources have no movements by airport, so it is fitted to accidents at any airport"
+        yield Measure("unmatched_fit", name, 1, detail)

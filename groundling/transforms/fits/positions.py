@@ -1,6 +1,6 @@
 """Which positions are good enough to fit, and where each lies for every runway direction that it might belong to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,18 +8,20 @@ import pandas as pd
 
 from groundling.files.database import Database
 from groundling.maths.geometry import Direction, Frame, Track, offsets, runway_key
-from groundling.maths.location import outward
+from groundling.maths.location import RUNWAY_LENGTH_M, outward
 from groundling.maths.runways import KnownRunway
 from groundling.schemas.config import Fit
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import AIRFIELD_PHASES
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.rates.screening import Funnel, geocoded
+from groundling.transforms.rates.severity import assumed_types
 
 REFERENCE_POINT_M = 30.0
 _DIRECTIONS = 72  # that stand for all, where a runway's is not known
 _DEGREE_M = 111_200.0
-_CANDIDATE = ["row", "runway", "local", "routed", "midpoint_along_m", "centre", "placed"]
+_CANDIDATE = ["row", "runway", "local", "routed", "midpoint_along_m", "far_end_along_m", "centre", "placed"]
+_OFF_AIRFIELD_M = 1000.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,26 @@ class Positions:
     records: pd.DataFrame
     candidates: pd.DataFrame
     every_type: tuple[str, ...] = ()  # of each accident of the phase that states one, with a position or without
+    shares: Mapping[str, float] | None = None  # of the types, where other accidents give them
+
+    @property
+    def are_directed(self) -> bool:
+        """Whether most records say which way the runway was used."""
+        return bool((self.candidates.groupby("record").size() == 1).mean() > 0.5)
+
+    @property
+    def runway_lengths_m(self) -> np.ndarray:
+        """Those that the records may have used."""
+        rows = self.candidates[self.candidates.placed]
+        return (
+            2 * (rows.far_end_along_m - rows.midpoint_along_m).to_numpy() if len(rows) else np.array([RUNWAY_LENGTH_M])
+        )
+
+    def on_nearest_centrelines(self) -> np.ndarray:
+        """Each record's position. This is too narrow for a result, and serves only as a first guess."""
+        rows = self.candidates
+        off_centreline = rows.routed.map(lambda at: abs(at.imag))
+        return rows.routed.to_numpy()[off_centreline.groupby(rows.record).idxmin()]
 
     def groups(self, least: int) -> np.ndarray:
         """A number for each record's airport, or for the record itself where there are fewer than `least` airports."""
@@ -71,6 +93,15 @@ def repeated_points(database: Database, accidents: str) -> list[int]:
     return database.distinct(shared, "row_id")
 
 
+def _from_reference_points(records: pd.DataFrame, airports: Airports) -> pd.Series:
+    if records.airport.isna().all():
+        return pd.Series(np.nan, records.index)
+    homes = airports.facts(records.airport, "latitude", "longitude")
+    return pd.Series(
+        np.abs(offsets(homes.latitude, homes.longitude, records.latitude, records.longitude)), records.index
+    )
+
+
 def graded_positions(funnel: Funnel, repeated: list[int], spec: Fit, airports: Airports) -> dict[str, Positions]:
     """Adds the grading to the funnel. A record that states its own position error is taken at its word."""
 
@@ -83,24 +114,38 @@ def graded_positions(funnel: Funnel, repeated: list[int], spec: Fit, airports: A
     if len(funnel.kept):
         doubt(geocoded(funnel.kept, spec), "Not a geocoded place name")
         doubt(is_rounded(funnel.kept), "Not rounded to minutes or two decimals")
-        doubt(funnel.kept.index.to_series().isin(repeated), "Not the same point as another accident")
-    if funnel.kept.airport.notna().any():
-        reference = airports.facts(funnel.kept.airport, "latitude", "longitude")
-        apart = offsets(reference.latitude, reference.longitude, funnel.kept.latitude, funnel.kept.longitude)
-        doubt(pd.Series(np.abs(apart) <= REFERENCE_POINT_M, funnel.kept.index), "Not the airport's reference point")
+        apart = _from_reference_points(funnel.kept, airports)
+        shared = funnel.kept.index.to_series().isin(repeated)
+        if error := spec.airport_error_m:
+            stands_for_airport = (apart <= REFERENCE_POINT_M) | (shared & (apart <= error))
+            stated = funnel.kept.position_error_m
+            funnel.kept = funnel.kept.assign(position_error_m=stated.mask(stands_for_airport & stated.isna(), error))
+        doubt(shared, "Not the same point as another accident")
+        if funnel.kept.airport.notna().any():
+            doubt(apart <= REFERENCE_POINT_M, "Not the airport's reference point")
 
     candidates = pd.DataFrame(_candidates(funnel.kept, spec, airports), columns=_CANDIDATE)
     candidates = candidates.astype({"row": int, "local": complex, "routed": complex, "centre": complex, "placed": bool})
     funnel.keep(funnel.kept.index.isin(candidates.row), "Every runway that it may have used is known and consistent")
     near = candidates.row[np.abs(candidates.local - candidates.centre) <= spec.cutoff_m]
     funnel.keep(funnel.kept.index.isin(near), f"Within {spec.cutoff_m / 1000:g} km of the airport")
+    if assumed_types(funnel.kept):
+        funnel.kept = _retyped(funnel.kept, candidates)
     return {
         phase: replace(
             _positions(funnel.kept, candidates, phase, spec),
-            every_type=tuple(typed.accident_type[typed.phase == phase]) if spec.shares_from == "records" else (),
+            every_type=tuple(typed.accident_type[typed.phase == phase]) if spec.shares_from != "positions" else (),
         )
         for phase in AIRFIELD_PHASES
     }
+
+
+def _retyped(records: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
+    """Where the types were assumed from the phases, a wreck far from every runway was a crash in flight."""
+    from_middle = candidates.local.to_numpy() - candidates.midpoint_along_m.to_numpy()
+    past_an_end = np.maximum(np.abs(from_middle.real) - (candidates.far_end_along_m - candidates.midpoint_along_m), 0)
+    apart = np.hypot(past_an_end, from_middle.imag).groupby(candidates.row).min().reindex(records.index)
+    return records.assign(accident_type=records.accident_type.mask(apart > _OFF_AIRFIELD_M, records.phase + "_flight"))
 
 
 def _positions(kept: pd.DataFrame, candidates: pd.DataFrame, phase: str, spec: Fit) -> Positions:
@@ -191,7 +236,8 @@ def _candidates(records: pd.DataFrame, spec: Fit, airports: Airports) -> Iterato
                 longest = max(choices, key=lambda direction: abs(direction.end - direction.start))
                 choices = [longest]
             else:
-                yield row, runway, complex(along, across), complex(along, across), 0.0, 0j, False
+                far_end = RUNWAY_LENGTH_M * (phase == "landing")
+                yield row, runway, complex(along, across), complex(along, across), 0.0, far_end, 0j, False
         if field is None or not choices:
             continue
         point = offsets(*field.origin, latitude, longitude)
@@ -200,6 +246,6 @@ def _candidates(records: pd.DataFrame, spec: Fit, airports: Airports) -> Iterato
             track = field.tracks.get((direction.name, phase))
             local = np.array([complex(along, across)]) if measured else frame.local(point)
             routed = outward(phase) * track.local(frame.plan(local)) if track else local
-            midpoint, centre = frame.local(np.array([direction.midpoint, field.centre]))
+            midpoint, end, centre = frame.local(np.array([direction.midpoint, direction.end, field.centre]))
             name = runway if measured else direction.name
-            yield row, name, local[0], routed[0], midpoint.real, centre, True
+            yield row, name, local[0], routed[0], midpoint.real, end.real, centre, True

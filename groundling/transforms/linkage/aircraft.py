@@ -12,7 +12,7 @@ from groundling.schemas.errors import GroundlingError
 from groundling.transforms.linkage.classes import with_classes
 
 ENGINE_TYPES = {"reciprocating": "piston", "turbofan": "jet", "turbojet": "jet"}  # by an agency's word
-_SCHEMES_OF_TYPES = ("hsl", "nats", "nlr", "doe", "threeprisk")
+_SCHEMES_OF_TYPES = ("hsl", "nats", "nlr", "doe", "threeprisk", "current")
 _NAME = "coalesce(aircraft_type, trim(upper(coalesce(make, '') || ' ' || model)))"  # what a steward is asked about
 _PLAIN_MODEL = "regexp_replace(upper(model), '[^A-Z0-9]', '', 'g')"
 
@@ -26,7 +26,8 @@ def type_table(bundled: pd.DataFrame, ingested: pd.DataFrame) -> pd.DataFrame:
     types = types.assign(engine_type=types.engine_type.str.lower(), category=types.category.str.lower())
     with scratch_database() as database:
         facts = types.drop(columns="mtow_class", errors="ignore")
-        stored = database.store(facts.assign(row_id=types.index, operating_rule=pd.Series(dtype="str")))
+        blank = pd.Series(dtype="str")
+        stored = database.store(facts.assign(row_id=types.index, operating_rule=blank, aircraft_group=blank))
         classed = database.records(with_classes(stored))
     classes = {f"{scheme}_class": classed[f"by_{scheme}"] for scheme in _SCHEMES_OF_TYPES}
     return types.assign(mtow_class=classed.mtow_class, **classes)

@@ -7,11 +7,12 @@ def with_classes(aircraft: str) -> str:
     """A query that adds `mtow_class`, and `by_<scheme>` for each scheme: blank where the facts do not decide it.
 
     An aircraft of unknown category is taken for an aeroplane. Towers class a commercial flight by the size of its
-    aircraft, so a regional airliner is an air taxi in the scheme `faa`.
+    aircraft, so a regional airliner is an air taxi in the scheme `faa`. In `current`, an airliner that no airline
+    flies is classed by its engines, as surveys of general aviation have it.
     """
     return f"""
         select
-            * exclude (helicopter, airplane),
+            * exclude (helicopter, airplane, for_airline),
             case
                 when mtow_kg < {LIGHT_KG} then 'light'
                 when mtow_kg < 136000 then 'medium'
@@ -73,9 +74,25 @@ def with_classes(aircraft: str) -> str:
                 when engine_type = 'piston' and engines > 1 then 'ga_multi_piston'
                 when engine_type = 'turboprop' then 'ga_turboprop'
                 when engine_type = 'jet' then 'ga_jet'
-            end as by_doe
+            end as by_doe,
+            case
+                when helicopter then 'helicopter'
+                when not airplane or faa_class = 'military' then 'other'
+                when for_airline and (
+                    nats_class in ('jet_class_1', 'jet_class_2_4', 'eastern_jet') or aircraft_group = 'jet_airliner'
+                ) then 'jet_airliner'
+                when for_airline and (
+                    nats_class in ('turboprop_t1', 'turboprop_t2') or aircraft_group = 'turboprop_airliner'
+                ) then 'turboprop_airliner'
+                when engine_type = 'jet' then 'business_jet'
+                when engine_type = 'turboprop' then 'light_turboprop'
+                when engine_type = 'piston' then 'piston'
+                when engine_type is not null then 'other'
+            end as by_current
         from (
-            select *, category = 'helicopter' as helicopter, coalesce(category, 'airplane') = 'airplane' as airplane
+            select
+                *, category = 'helicopter' as helicopter, coalesce(category, 'airplane') = 'airplane' as airplane,
+                coalesce(operating_rule in ('121', '129'), true) as for_airline
             from {aircraft}
         )
     """

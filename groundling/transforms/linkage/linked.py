@@ -22,7 +22,7 @@ from groundling.transforms.linkage.answers import Answers
 from groundling.transforms.linkage.twins import Twins
 
 # What an accident may say of its aircraft, and a count of movements never does.
-_UNSAID = ("make", "model", "engine_type", "category", "operating_rule")
+_UNSAID = ("make", "model", "engine_type", "category", "operating_rule", "aircraft_group")
 
 
 @dataclass(frozen=True)

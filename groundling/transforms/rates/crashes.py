@@ -13,7 +13,7 @@ from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.labels import is_one_of, respelled
 from groundling.transforms.rates.matching import covering_years
-from groundling.transforms.rates.screening import IS_REAL, Cause, Funnel, Screening, screen
+from groundling.transforms.rates.screening import IS_REAL, Cause, Funnel, Screening, keep_operations, screen
 
 TALLIED = "source, year, aircraft_class, phase, is_real, step, outcome, cause, for_want"
 _OF_A_CRASH = ("source", "record_id", "date", "aircraft_class", "phase", "accident_type", "damage", "fatalities")
@@ -47,6 +47,7 @@ def _match(
 ) -> None:
     """The steps that keep the accidents of the exposure, whatever their phase."""
     database = screening.database
+    keep_operations(screening, spec)
     unchosen = "true"
     if spec.classes:
         unchosen = among("aircraft_class", _misspelt(database.distinct(screening.rows, "aircraft_class"), spec.classes))

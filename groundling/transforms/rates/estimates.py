@@ -175,6 +175,16 @@ def _widened(table: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
     )
 
 
+def with_exposure_error(rates: pd.DataFrame, error: float | None) -> pd.DataFrame:
+    if not error or rates.empty:
+        return rates
+    bounds = {
+        name: poisson.with_exposure_error(rates.rate, rates[name], error, rates.confidence.iat[0])
+        for name in ("rate_lower", "rate_upper")
+    }
+    return rates.assign(**bounds, exposure_error=error)
+
+
 def _as_if_known(table: pd.DataFrame) -> pd.DataFrame:
     """With counts and exposures cut to the part that is known, so that a test claims no more than the records show."""
     known = ((table.known + 1) / (table.total + 1) / table.crash_size).where(was_shared(table), 1.0)
@@ -218,4 +228,8 @@ def rate_table(
         total = sum(spec.phase_shares.values())
         phases = [split_by_shares(table, share / total, phase=phase) for phase, share in spec.phase_shares.items()]
         table = pd.concat([table, *phases])
+    if estimate := spec.estimated_exposure:
+        note = f"Its exposure is estimated. {estimate.how} The bounds allow for an error of {estimate.error:.0%} in it."
+        table = with_exposure_error(table, estimate.error).reset_index(drop=True)
+        table["note"] = joined(table.note, note)
     return table, comparisons

@@ -14,7 +14,7 @@ from groundling.transforms.gazetteer.countries import country_codes
 from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.overlaps import resolve_overlaps
 from groundling.transforms.rates.labels import in_one_spelling, respelled
-from groundling.transforms.rates.screening import Cause, Screening, left_out_by
+from groundling.transforms.rates.screening import Cause, Screening, keep_operations, left_out_by, skip_years
 
 SEVERAL_YEARS = 0
 LEAST_REPORTED = 0.25
@@ -58,6 +58,8 @@ def _screened(database: Database, movements: str, spec: RateSet, airports: set[s
         first, last = spec.years
         within = f"year(period_start) >= {first} and year <= {last}"
         screening.keep(within, f"In {first}-{last}", cause=Cause.OUTSIDE_YEARS)
+    skip_years(screening, spec)
+    keep_operations(screening, spec)
     screening.keep(f"aircraft_class <> {literal(UNKNOWN)}", "Class is known", cause=Cause.NO_CLASS)
     if spec.classes:
         screening.keep(among("aircraft_class", spec.classes), "In a class of this set")

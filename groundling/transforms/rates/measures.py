@@ -119,12 +119,12 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
         return
     yield from _completeness("completeness", name, crashes.candidates.assign(records=1), "phase")
     if counted.aircraft_class.iat[0] != ALL and spec.count != "reported":
-        in_years = crashes.tally[crashes.tally.year.isin(counted.year)]
+        in_years = crashes.tally[crashes.tally.year.isin(counted.year) & crashes.tally.is_real]
         yield from _completeness("completeness", name, in_years, "aircraft_class")
     years = sorted(set(counted.year) - {SEVERAL_YEARS})
     if years and not spec.land_area_km2 and SEVERAL_YEARS not in counted.year.array:
         first, last = spec.years or (years[0], years[-1])
-        gaps = sorted(set(range(first, last + 1)) - set(years))
+        gaps = sorted(set(range(first, last + 1)) - {*years, *spec.skip_years})
         yield Measure(
             "exposure_gaps",
             name,

@@ -15,6 +15,7 @@ from groundling.transforms.gazetteer.countries import countries_of_registry, cou
 from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.linked import LinkedRecords
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
+from groundling.transforms.rates.estimated_exposure import estimated
 from groundling.transforms.rates.estimates import rate_table
 from groundling.transforms.rates.exposure import SEVERAL_YEARS, days_covered, land_exposure, movement_exposure
 from groundling.transforms.rates.labels import is_one_of, usual_spellings
@@ -22,7 +23,7 @@ from groundling.transforms.rates.measures import Measure, doubt_measures, rate_s
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
 from groundling.transforms.rates.screening import select_airports
 from groundling.transforms.rates.severity import assumed_types, is_severe, kind_of
-from groundling.transforms.rates.trends import trend_tables
+from groundling.transforms.rates.trends import trend_tables, yearly_counts
 from groundling.transforms.rates.uncounted import loss_measures
 
 _EXPOSURE = [
@@ -54,9 +55,11 @@ class Derived:
                 self.tables[name].append(table.assign(**labels))
 
 
-def derive_rate_set(spec: RateSet, namesakes: list[RateSet], linked: LinkedRecords, derived: Derived) -> None:
+def derive_rate_set(
+    spec: RateSet, namesakes: list[RateSet], linked: LinkedRecords, hours: pd.DataFrame, derived: Derived
+) -> None:
     movements = linked.movements(spec.exposure_sources)
-    _derive(spec, linked.accidents(spec), movements, linked, derived, _later_years(spec, namesakes, linked))
+    _derive(spec, linked.accidents(spec), movements, linked, derived, hours, _later_years(spec, namesakes, linked))
 
 
 def derive_default_rates(default: RateSet, others: list[RateSet], linked: LinkedRecords, derived: Derived) -> None:
@@ -69,7 +72,7 @@ def derive_default_rates(default: RateSet, others: list[RateSet], linked: Linked
     if database.has_rows(movements) or database.has_rows(accidents):
         if _typed_only(database, accidents, movements):  # NATS's classes let a list of flights give rates by class
             default = default.model_copy(update={"class_scheme": "nats"})
-        _derive(default, accidents, movements, linked, derived)
+        _derive(default, accidents, movements, linked, derived, pd.DataFrame())
 
 
 def _later_years(spec: RateSet, namesakes: list[RateSet], linked: LinkedRecords) -> list[int]:
@@ -111,6 +114,7 @@ def _derive(
     movements: str,
     linked: LinkedRecords,
     derived: Derived,
+    hours: pd.DataFrame,
     later_years: Sequence[int] = (),
 ) -> None:
     database = linked.database
@@ -123,6 +127,10 @@ def _derive(
         exposure = land_exposure(spec, later_years)
     else:
         exposure = movement_exposure(database, movements, spec, linked.precedence, airports)
+    if spec.estimated_exposure:
+        any_year = spec.model_copy(update={"years": None, "skip_years": []})
+        of_any_year = movement_exposure(database, movements, any_year, linked.precedence, airports)
+        exposure = estimated(exposure, of_any_year, spec, hours)
     columns = [name for name in dict.fromkeys([*_EXPOSURE, *spec.dimensions]) if name in exposure.rows]
     counted = exposure.counted[columns]
     pools = [usual_spellings(database, pool, counted.aircraft_class.unique()) for pool in spec.pool]
@@ -147,7 +155,8 @@ def _derive(
         numerator = crashes.counted[["aircraft_class", "phase", "year", "weight", *spec.dimensions]]
         numerator = numerator.assign(severe=numerator.weight * is_severe(crashes.counted).to_numpy())
         rates, comparisons = rate_table(numerator, crashes.pool.reset_index(drop=True), counted, spec)
-        trends, projections = trend_tables(numerator, counted, rates, spec)
+        yearly = yearly_counts(numerator, counted, spec)
+        trends, projections = trend_tables(yearly, rates, spec)
         kind = kind_of(database, spec, crashes.counted)
         rates = rates.reset_index(drop=True)
         notes = joined(joined(rates.note, class_notes(rates.aircraft_class, doubts)), kind.note)
@@ -158,6 +167,7 @@ def _derive(
         rates = rates.assign(
             origin="derived", source=source, class_scheme=spec.class_scheme, note=notes, **kind.columns
         )
+        rates["countries"] = _countries(rates, counted)
         if why := assumed_types(crashes.counted):
             typed = rates.accident_type != ALL
             rates.loc[typed, "origin"] = "assumed"
@@ -166,11 +176,20 @@ def _derive(
             {
                 "crash_rates": rates,
                 "rate_comparisons": comparisons,
+                "rate_years": yearly[yearly.year != SEVERAL_YEARS],
                 "rate_trends": trends,
                 "rate_projections": projections,
             },
             **labels,
         )
+
+
+def _countries(rates: pd.DataFrame, exposure: pd.DataFrame) -> pd.Series:
+    """Blank where some movements state none, and for the rate of one airport."""
+    places = exposure[["country", "region"]].drop_duplicates()
+    regions = {ALL: places.country} | dict(iter(places.groupby("region").country))
+    lists = {name: " ".join(sorted(set(own))) for name, own in regions.items() if own.notna().all()}
+    return rates.region.map(lists).astype("str").mask(rates.country != ALL, rates.country).where(rates.airport == ALL)
 
 
 def _by_registry(database: Database, accidents: str) -> str:
@@ -223,5 +242,6 @@ def _records(database: Database, crashes: Crashes, spec: RateSet) -> str:
 
 def _exposure(rows: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
     keys = ["source", "year", "aircraft_class", "phase", *(name for name in spec.dimensions if name in rows), "outcome"]
-    table = rows.groupby(keys, dropna=False).exposure.sum().reset_index()
+    rows = rows if "estimated" in rows else rows.assign(estimated=False)
+    table = rows.groupby(keys, dropna=False).agg({"exposure": "sum", "estimated": "max"}).reset_index()
     return table.assign(year=table.year.mask(table.year == SEVERAL_YEARS), **(_unsplit(spec) | {"accident_type": ALL}))

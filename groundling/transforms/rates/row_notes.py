@@ -193,6 +193,8 @@ def class_doubts(spec: RateSet, crashes: Crashes, exposure: Exposure) -> list[Do
     doubts = [*_part_periods(exposure), *_unsplit(spec, exposure.counted)]
     doubts += [*_scraps(exposure.counted), *_one_way(exposure.counted), *_later_years(crashes, exposure, classes)]
     doubts += [*_returned(exposure.counted), *_unclassed_movements(exposure), *_unpooled(spec, classes)]
+    if skipped := ", ".join(map(str, sorted(spec.skip_years))):
+        doubts += [Doubt(name, f"It leaves out {skipped}.") for name in classes]
     if spec.count != "reported":
         doubts += _unmatched_labels(spec, crashes, exposure.counted)
         doubts += _left_out(spec, crashes, classes)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from groundling.files.database import Database, among, literal
-from groundling.schemas.config import AirportSelection, Located, Rule, Selection
+from groundling.schemas.config import AirportSelection, Located, RateSet, Rule, Selection
 from groundling.schemas.vocabulary import COUNTED
 from groundling.transforms.gazetteer.airports import Airports
+from groundling.transforms.rates.labels import is_one_of
 from groundling.transforms.rates.rules import passing, rule_test
 
 IS_REAL = "excluded is null and not duplicate and event_type is distinct from 'incident'"
@@ -125,6 +126,7 @@ def screen(database: Database, accidents: str, selection: Selection, airports: A
     if selection.years:
         first, last = selection.years
         screening.keep(f"year between {first} and {last}", f"In {first}-{last}")
+    skip_years(screening, selection)
     types = database.column_types(accidents)
     for rule in selection.all_rules:
         test = rule_test(rule, types, airports)
@@ -138,9 +140,20 @@ def screen(database: Database, accidents: str, selection: Selection, airports: A
     return screening
 
 
+def skip_years(screening: Screening, selection: Selection) -> None:
+    if years := ", ".join(map(str, sorted(selection.skip_years))):
+        screening.keep(f"year not in ({years})", f"Not in {years}")
+
+
 def _binds_every_source(rule: Rule, selection: Selection) -> bool:
     """A preset's rule is not applied to a source that never has its field. A steward's own rule always is."""
     return rule in selection.rules and rule.unknown == "drop" and bool(rule.column or rule.any_of)
+
+
+def keep_operations(screening: Screening, spec: RateSet) -> None:
+    if spec.operations:
+        rule = f"Operation is {' or '.join(spec.operations)}"
+        screening.keep(is_one_of("operation", spec.operations), rule, for_want="operation is null")
 
 
 def geocoded(accidents: pd.DataFrame, selection: Located) -> pd.Series:

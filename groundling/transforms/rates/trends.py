@@ -14,11 +14,14 @@ from groundling.transforms.rates.estimates import splits, tallies
 from groundling.transforms.rates.exposure import SEVERAL_YEARS
 
 
-def _trends(
-    crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet
-) -> Iterator[tuple[dict[str, Any], poisson.Trend]]:
-    dimensions = [name for name in spec.dimensions if name == "region"]
-    yearly = pd.concat([tallies(crashes, exposure, spec, split, yearly=True) for split in splits(dimensions)])
+def yearly_counts(crashes: pd.DataFrame, exposure: pd.DataFrame, spec: RateSet) -> pd.DataFrame:
+    """The rows of `rate_years`, and any of `SEVERAL_YEARS`."""
+    dimensions = [name for name in spec.dimensions if name in ("accident_type", "region")]
+    return pd.concat([tallies(crashes, exposure, spec, split, yearly=True) for split in splits(dimensions)])
+
+
+def _trends(yearly: pd.DataFrame, spec: RateSet) -> Iterator[tuple[dict[str, Any], poisson.Trend]]:
+    yearly = yearly[yearly.accident_type == ALL]
     for (aircraft_class, phase, region), years in yearly.groupby(["aircraft_class", "phase", "region"]):
         labels = {"aircraft_class": aircraft_class, "phase": phase, "region": region, "crashes": years.crashes.sum()}
         labels |= {"first_year": years.year.min(), "last_year": years.year.max()}
@@ -28,7 +31,7 @@ def _trends(
             yield labels, poisson.fit_trend(years.year, years.crashes, years.exposure, spec.confidence)
 
 
-def _share_errors(rates: pd.DataFrame) -> dict[tuple[str, str, str], float]:
+def share_errors(rates: pd.DataFrame) -> dict[tuple[str, str, str], float]:
     """What sharing out unknowns adds to the standard error of the log of each rate that has a trend."""
     if "basis_share" not in rates:
         return {}
@@ -41,19 +44,19 @@ def _share_errors(rates: pd.DataFrame) -> dict[tuple[str, str, str], float]:
     return dict(zip(zip(rows.aircraft_class, rows.phase, rows.region, strict=True), variance**0.5, strict=True))
 
 
-def trend_tables(
-    crashes: pd.DataFrame, exposure: pd.DataFrame, rates: pd.DataFrame, spec: RateSet
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def trend_tables(yearly: pd.DataFrame, rates: pd.DataFrame, spec: RateSet) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of `rate_trends` and `rate_projections`."""
     trends, projections = [], []
-    share_errors = _share_errors(rates)
-    for labels, trend in _trends(crashes, exposure, spec):
-        if extra := share_errors.get((labels["aircraft_class"], labels["phase"], labels["region"])):
+    of_shares = share_errors(rates)
+    of_exposure = spec.estimated_exposure.error if spec.estimated_exposure else 0
+    for labels, trend in _trends(yearly, spec):
+        if extra := hypot(of_shares.get((labels["aircraft_class"], labels["phase"], labels["region"]), 0), of_exposure):
             trend = replace(trend, log_rate_error=hypot(trend.log_rate_error, extra))
         trends.append(labels | asdict(trend) | {"confidence": spec.confidence})
         for year in dict.fromkeys(spec.project_to):
             rate, lower, upper = poisson.project(trend, year, spec.confidence)
             doubts = poisson.projection_doubts(trend.p_value, labels["first_year"], labels["last_year"], year)
             projection = {"year": year, "rate": rate, "rate_lower": lower, "rate_upper": upper, "status": trend.status}
+            projection["operation"] = ALL
             projections.append(labels | projection | {"note": " ".join(doubts) if doubts and rate > 0 else None})
     return pd.DataFrame(trends), pd.DataFrame(projections)
