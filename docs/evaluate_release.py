@@ -54,7 +54,7 @@ def component_density(component: dict, phase: str, along_m: float, across_m: flo
         if "angular" in component:
             angular = part("angular", "angular", angle=np.arctan2(across_m, outward * x))
         return evaluate("component", "polar", radial=part("distance", "radial", d=d), angular=angular, d=d)
-    longitudinal = part("distance", "longitudinal", d=abs(x))
+    longitudinal = part("distance", "longitudinal", d=abs(x), runway_length_m=runway_length_m)
     lateral = part("lateral", "lateral", d=abs(x), y=abs(across_m))
     side = component["mixture"][1]["side"]
     return evaluate("component", "strip", side=side, x=x, longitudinal=longitudinal, lateral=lateral)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from groundling.backtest.fleets import KIND, Hazard
+from groundling.maths.components import on_runway
 from groundling.maths.geometry import in_space, offsets
-from groundling.maths.location import Mixture
+from groundling.maths.location import RUNWAY_LENGTH_M, Mixture
 from groundling.maths.runways import KnownRunway
 from groundling.runs.progress import say
 from groundling.runs.workers import process_pool
@@ -37,7 +38,7 @@ def measure(airports: Sequence[Surroundings], spreads: Spreads) -> list[dict[Any
     """For each airport and spread: the people a m2 where a crash falls, on average, and the chance of each band."""
     random = np.random.default_rng(1)
     parts = dict.fromkeys(part for _, mixture in spreads.values() for part in mixture)
-    samples = {part: np.dot([1, 1j], part.sample(_SAMPLES, random)) for part in parts}
+    samples = {part: np.dot([1, 1j], on_runway(part, RUNWAY_LENGTH_M).sample(_SAMPLES, random)) for part in parts}
     rows: list[dict[Any, Any]] = []
     for airport in airports:
         directions = [
@@ -55,8 +56,13 @@ def measure(airports: Sequence[Surroundings], spreads: Spreads) -> list[dict[Any
                 weight = part.weight / len(frames)
                 local = np.array([frame.local(homes) for frame in frames])
                 corners = (axis + side for axis in (local.real, local.imag) for side in (-_HALF_CELL_M, _HALF_CELL_M))
-                density += weight * float((part.box(*corners) * counts).sum()) / (2 * _HALF_CELL_M) ** 2
-                apart_km = np.abs([frame.plan(samples[part]) for frame in frames]) / 1000
+                laid = on_runway(part, np.array([[direction.length_m(phase)] for direction in directions]))
+                density += weight * float((laid.box(*corners) * counts).sum()) / (2 * _HALF_CELL_M) ** 2
+                stretches = 1 if laid is part else [[each.length_m(phase) / RUNWAY_LENGTH_M] for each in directions]
+                drawn = np.broadcast_to(
+                    samples[part].real * stretches + 1j * samples[part].imag, (len(frames), _SAMPLES)
+                )
+                apart_km = np.abs([frame.plan(own) for frame, own in zip(frames, drawn, strict=True)]) / 1000
                 bands += weight * np.histogram(apart_km, BANDS_KM)[0] / _SAMPLES
             rows.append({"airport": airport.airport, "spread": name, "people_m2": density, **dict(enumerate(bands))})
     return rows

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from groundling.maths.components import Component, Strip
+from groundling.maths.components import Component, Strip, on_runway
 from groundling.maths.distributions import WeibullPower
 from groundling.maths.location import RUNWAY_LENGTH_M, LocationModel, models_in, outward, total_probability
 from groundling.schemas.errors import GroundlingError, suggest
@@ -36,7 +36,7 @@ class CrashLocations:
 
     `along_m` runs in the direction of travel, from the threshold for a landing and from the far end for a take-off.
     `across_m` is positive to the left. `phase` is landing, takeoff or an accident type such as landing_overrun.
-    `runway_length_m` matters only to components that are measured from the runway's middle or far end.
+    `runway_length_m` matters only to components that lie along the runway, or start at its middle or far end.
     """
 
     def __init__(self, model: LocationModel) -> None:
@@ -45,21 +45,21 @@ class CrashLocations:
         self.scope = dict(model.scope)
         self.phases = [phase for phase in AIRFIELD_PHASES if model.split(phase)]
 
-    def _parts(self, phase: str) -> list[tuple[float, Component]]:
+    def _parts(self, phase: str, runway_length_m: float) -> list[tuple[float, Component]]:
         model = self._model
         covered = [*self.phases, *(kind for kind in ACCIDENT_TYPES if model.key(kind))]
         if phase not in covered:
             raise GroundlingError(f"phase is {phase!r}, which {self.name} does not cover; {suggest(phase, covered)}")
         shares = model.split(phase) if phase in self.phases else {phase: 1.0}
         parts = [(share * part.weight, part) for kind, share in shares.items() for part in model.mixture(kind)]
-        return [(weight, part) for weight, part in parts if weight]
+        return [(weight, on_runway(part, runway_length_m)) for weight, part in parts if weight]
 
     def density(
         self, along_m: ArrayLike, across_m: ArrayLike, phase: str, *, runway_length_m: float = RUNWAY_LENGTH_M
     ) -> np.ndarray:
         """The chance of a crash in a square metre, given a crash in the phase. The arrays broadcast together."""
         along, across = np.broadcast_arrays(np.asarray(along_m, float), np.asarray(across_m, float))
-        parts = self._parts(phase)
+        parts = self._parts(phase, runway_length_m)
         if np.any(across == 0) and any(_has_a_spike(part) for _, part in parts):
             warnings.warn(
                 f"{self.name} has no finite density at across_m = 0, so its value there is that of a nanometre away. "
@@ -80,7 +80,7 @@ class CrashLocations:
         if not (n >= 0 and float(n).is_integer()):
             raise GroundlingError(f"n is {n!r}; give a whole number, 0 or more")
         random = np.random.default_rng(seed)
-        parts = self._parts(phase)
+        parts = self._parts(phase, runway_length_m)
         chances = np.array([weight * total_probability((part,)) / part.weight for weight, part in parts])
         chosen = random.choice(len(parts), int(n), p=chances / chances.sum())
         along, across = np.empty(int(n)), np.empty(int(n))

@@ -1,6 +1,6 @@
 """Which row of `crash_rates` an aircraft type takes. Studies and the table `rates_by_type` both choose by this."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 from groundling.files.spreadsheet import plain_rows
 from groundling.lookup.type_names import TypeNames
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DIMENSIONS, HELICOPTER, NATIVE
+from groundling.schemas.vocabulary import AIRFIELD_PHASES, ALL, DIMENSIONS, HELICOPTER, NATIVE, OPERATIONS
 
 Row = Mapping[str, Any]
 _BOUNDS = ("rate", "rate_lower", "rate_upper")
@@ -28,6 +28,19 @@ def class_by_type(aircraft_type: Row, scheme: str, commercial: bool | None) -> s
         return "general_aviation"
     unclassed = HELICOPTER if aircraft_type["category"] == HELICOPTER else None
     return aircraft_type[f"{scheme}_class"] or unclassed
+
+
+def classes_of_type(aircraft_type: Row) -> list[str | None]:
+    """Its class in each scheme, on a private flight and on a commercial one."""
+    schemes = ("faa", "doe", "nats", "hsl", "nlr", "threeprisk")
+    return [class_by_type(aircraft_type, scheme, commercial) for scheme in schemes for commercial in (False, True)]
+
+
+def check_operation(stated: str, of_rate_set: Iterable[str]) -> None:
+    """`stated` is in lower case, and may be blank."""
+    known = {*OPERATIONS, *map(str.lower, of_rate_set)}
+    if stated and stated not in known:
+        raise GroundlingError(f"operation is {stated!r}; {suggest(stated, known)}")
 
 
 def operation_among(offered: Collection[str], stated: str, executive: bool) -> str | None:
@@ -100,10 +113,7 @@ class TypeRates:
             raise GroundlingError(f"phase is {phase!r}; {suggest(phase, AIRFIELD_PHASES)}")
         aircraft = self._names.types[self._names.code(str(aircraft_type))]
         stated = (operation or ("cargo" if self._names.says_freighter(str(aircraft_type)) else "")).lower()
-        known = {"passenger", "cargo", "business"}
-        known |= {row["operation"].lower() for rows in self._sets[rate_set].values() for row in rows}
-        if stated and stated not in known:
-            raise GroundlingError(f"operation is {operation!r}; {suggest(stated, known)}")
+        check_operation(stated, (row["operation"] for rows in self._sets[rate_set].values() for row in rows))
         if row := self._row(rate_set, aircraft, phase, stated, commercial):
             return row
         others = [name for name in self._sets if self._row(name, aircraft, phase, stated, commercial)]

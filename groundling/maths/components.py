@@ -12,12 +12,13 @@ Each gives its density per m2, the probability of a box, and samples. All are co
 - helipad: the pad, with `along` to the north.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from groundling.maths.distributions import Angular, Array, Distance, Lateral
+from groundling.maths.distributions import Angular, Array, Distance, Lateral, WeibullOfRunway
 
 _NODES = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))  # two-point Gauss-Legendre on (0, 1)
 _TINY_M = 1e-9
@@ -35,7 +36,7 @@ class Strip:
     name: str
     weight: float
     side: int
-    longitudinal: Distance
+    longitudinal: Any  # a Distance, once it is `on_runway`
     lateral: Lateral
     anchor: str = "runway"
 
@@ -206,3 +207,10 @@ class Bins:
 
 
 Component = Strip | Polar | Bins
+
+
+def on_runway(part: Component, length_m: float | Array) -> Component:
+    """With any distance that is a share of the runway in metres. A landing's runway starts at the threshold."""
+    if isinstance(part, Strip) and isinstance(part.longitudinal, WeibullOfRunway):
+        return replace(part, longitudinal=part.longitudinal.on(length_m))
+    return part

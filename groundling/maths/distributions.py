@@ -9,6 +9,7 @@ from scipy import special
 
 Array = np.ndarray
 REFERENCE_M = 1000.0
+_SHORTEST_RUNWAY_M = 100.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,18 @@ class Lognormal:
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
         return self.scale_m * random.lognormal(0, self.shape, count)
+
+
+@dataclass(frozen=True)
+class WeibullOfRunway:
+    """A Weibull distance whose scale is a share of the runway's length. It has no values until it is `on` one."""
+
+    function: ClassVar[str] = "weibull_of_runway"
+    shape: float
+    runway_share: float
+
+    def on(self, length_m: Any) -> Weibull:
+        return Weibull(self.shape, self.runway_share * np.maximum(length_m, _SHORTEST_RUNWAY_M))
 
 
 # The lateral families describe |x|, given the distance along the runway. Left and right are equally likely.
@@ -183,7 +196,7 @@ def _lateral(shape: float, scale_at_one_metre: float, c: float) -> WeibullPower:
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
         family.function: family
-        for family in (Weibull, Gamma, Lognormal, WeibullPower, Gauss, GeneralisedLaplace, Fading)
+        for family in (Weibull, Gamma, Lognormal, WeibullOfRunway, WeibullPower, Gauss, GeneralisedLaplace, Fading)
     },
     "weibull_rate": lambda a, b: Weibull(a, b ** (-1 / a)),
     "gamma_rate": lambda a, b: Gamma(a, 1 / b),

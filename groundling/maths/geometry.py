@@ -75,6 +75,9 @@ class Direction:
     def frame(self, phase: str) -> Frame:
         return Frame(self.end if phase == "takeoff" else self.threshold, self.heading)
 
+    def length_m(self, phase: str) -> float:
+        return abs(self.end - (self.start if phase == "takeoff" else self.threshold))
+
     def anchored(self, anchor: str, phase: str, airport_centre: complex) -> Frame:
         """The frame of a location model's component."""
         origins = {"far_end": self.end, "midpoint": self.midpoint, "airport": airport_centre}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from groundling.maths.components import Bins, Component, Polar, Strip
+from groundling.maths.components import Bins, Component, Polar, Strip, on_runway
 from groundling.maths.distributions import FUNCTIONS, Array, Sectors
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import ALL, phase_of
@@ -90,9 +90,10 @@ class LocationModel:
         sizes = random.multinomial(count, weights / weights.sum())
         found = []
         for size, (_, part) in zip(sizes, parts, strict=True):
-            along, across = part.sample(size, random)
             at = random.integers(len(centres), size=size)
-            far_ends = np.where(midpoints[at] > 0, 2 * midpoints[at], RUNWAY_LENGTH_M) * (phase == "landing")
+            lengths = np.where(outward(phase) * midpoints[at] < 0, 2 * np.abs(midpoints[at]), RUNWAY_LENGTH_M)
+            along, across = on_runway(part, lengths).sample(size, random)
+            far_ends = lengths * (phase == "landing")
             origins = {"far_end": far_ends, "midpoint": midpoints[at], "airport": centres[at]}
             points = along + 1j * across + origins.get(part.anchor, 0)
             if errors_m is not None:

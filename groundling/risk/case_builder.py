@@ -61,7 +61,7 @@ class CaseBuilder:
             streams,
             source.locations,
             list(dict.fromkeys(notes)),
-            warnings,
+            list(dict.fromkeys(warnings)),
             mismatches(streams, models),
             fences.airport,
             len(source.omitted),

@@ -21,6 +21,7 @@ ROW_TOTAL = "row_total"  # the code of a flag that the gate counts
 AIRFIELD_PHASES = ("takeoff", "landing")
 PHASES = (*AIRFIELD_PHASES, "en_route", "ground", UNKNOWN)
 ACCIDENT_TYPES = tuple(f"{phase}_{kind}" for phase in AIRFIELD_PHASES for kind in ("flight", "overrun", "veer_off"))
+OPERATIONS = ("passenger", "cargo", "business", "non_passenger")  # a rate set may have more
 SUBSTANTIAL = "substantial"
 SEVERITIES = ("total_loss", "fatal_or_destroyed", SUBSTANTIAL)  # the first two are taken to match
 ANYWHERE = "anywhere"

@@ -14,6 +14,7 @@ from harness import needs_agency_files, run
 from groundling.maths.location import models_in
 from groundling.pipeline.derive import current_preset
 from groundling.risk.planning import plan
+from groundling.schemas.errors import GroundlingError
 from groundling.schemas.vocabulary import BUNDLED
 from groundling.studies.run_study import models_of
 from groundling.warehouse.workspace import Workspace
@@ -41,6 +42,35 @@ def test_every_aeroplane_has_models_of_the_same_accidents(models):
         *("airliner", "airliner", "business", "business", "light")
     ]
     assert {stream.extent for stream in case.streams} == {"anywhere"}
+
+
+@pytest.mark.parametrize("operation", ["passengers", "charter"])
+def test_an_unknown_operation_does_not_take_the_freighters_rate(models, operation):
+    with pytest.raises(GroundlingError, match=f"operation is '{operation}'.*passenger"):
+        case_of(models, [{"aircraft_type": "B738", "operation": operation}], model={"preset": "current"})
+
+
+def test_a_class_that_contradicts_the_type_is_a_warning(models):
+    def warnings(name, of_class):
+        rows = [{"aircraft_type": name, "aircraft_class": of_class}]
+        return case_of(models, rows, model={"preset": "current"}).warnings
+
+    assert "B738 is of class jet_class_2_4" in warnings("B738", "piston")[0]
+    assert warnings("C560", "air_taxi") == warnings("C172", "general_aviation") == []
+
+
+def test_a_replaced_type_takes_its_own_class(models):
+    row = {"runway": "28", "landings": 5000, "aircraft_type": "C172", "aircraft_class": "general_aviation"}
+    keys = {"model": {"preset": "current"}, "scenarios": [{"name": "Jets", "replace_types": {"C172": "B738"}}]}
+    (stream,) = plan({"name": "Test", "airport": "EGMH", "traffic": [row], **keys}, models, False).cases[1].streams
+    assert (stream.aircraft_class, stream.location) == ("jet_class_2_4", "current-airliner")
+
+
+def test_a_named_location_serves_every_class_and_large_aircraft_fall_as_airliners(models):
+    rows = [{"aircraft_type": name} for name in ("C17", "AN12", "DC6")]
+    named = case_of(models, [{"aircraft_type": "C560"}], model={"preset": "current", "location": "current-airliner"})
+    streams = named.streams + case_of(models, rows, model={"preset": "current"}).streams
+    assert {stream.location for stream in streams} == {"current-airliner"}
 
 
 def test_a_study_says_what_its_rates_rest_on(models):

@@ -48,6 +48,17 @@ def test_overruns_lie_past_the_threshold_and_cluster_at_the_far_end(length_m):
     assert (along > length_m + 1500).mean() < 0.01
 
 
+@pytest.mark.parametrize("name", FIT_PARTS)
+@pytest.mark.parametrize("length_m", [800, 1500, 4000])
+def test_overruns_stay_by_a_runway_of_any_length(name, length_m):
+    """NLR's share of the landing excursions that leave by the end is 15 in 35."""
+    takeoffs, landings = (
+        model(name).sample(20_000, f"{phase}_overrun", 1, runway_length_m=length_m).along_m
+        for phase in ("takeoff", "landing")
+    )
+    assert (takeoffs < -length_m).mean() < 0.002 and (landings > length_m).mean() == pytest.approx(15 / 35, abs=0.015)
+
+
 def test_the_density_past_the_end_is_no_less_than_natss():
     ours, theirs = (model(name).density(3200, 30, "landing") for name in ("current-airliner", "nats-1997"))
     assert ours > theirs

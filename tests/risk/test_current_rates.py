@@ -66,3 +66,14 @@ def test_a_studys_draws_give_the_published_bounds(aircraft_type, operation):
     labels = {"aircraft_class": own[0].aircraft_class, "operation": operation, "phase": "all"}
     row = one_row(models_of(None).table("crash_rates"), rate_set="current", **labels)
     assert np.quantile(draws, [0.025, 0.975]) == pytest.approx([row.rate_lower * 1e6, row.rate_upper * 1e6], rel=0.05)
+
+
+def test_the_draws_include_the_error_of_the_types_shares():
+    """Two crashes and a prior decide the risk under the approach, so its bounds are wider than all landings have."""
+    (landings,) = (stream for stream in streams() if stream.phase == "landing")
+    rate = landings.frequencies["landing_flight"]
+    labels = {"rate_set": "current", "aircraft_class": "jet_class_2_4", "operation": "passenger", "phase": "landing"}
+    row = one_row(models_of(None).table("crash_rates"), **labels, accident_type="landing_flight")
+    drawn = np.quantile(rate.per_draw * rate.spread.draw(20_000, 1), [0.025, 0.975])
+    assert drawn == pytest.approx([row.rate_lower * 5e5, row.rate_upper * 5e5], rel=0.06)
+    assert row.rate_lower < 0.3 * row.rate and row.rate_upper > 2.2 * row.rate

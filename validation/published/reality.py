@@ -199,7 +199,7 @@ def _rates() -> Section:
         for row in rates[rates.phase == "all"].itertuples()
     ]
     titles = ["Class", "Operation", "Crashes", "Million movements", "A million (95% bounds)", "In flight"]
-    text = f"""The predictions for {rates.year.max()}. The counts are those of the latest twenty years or fewer, so
+    text = f"""The predictions for {rates.year.max():.0f}. The counts are those of the latest twenty years or fewer, so
 a rate that follows a trend or a prior is not their ratio."""
     return Section("Rates", f"{text}\n\n{markdown_table(titles, lines)}")
 

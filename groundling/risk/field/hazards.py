@@ -20,6 +20,7 @@ from groundling.schemas.vocabulary import HELICOPTER, LIGHT_KG, phase_of
 
 OWN_RATES = "the study itself"
 _LEAST_BEYOND = 1e-4  # of a type's crashes must fall beyond a fence, for a density there to mean anything
+_LARGE_KG = 50_000  # more than any business jet
 _DEFAULTED_KEYS = ("rates", "location", "consequence")  # what a study with no preset takes from NATS's
 _PRESET_KEYS = (*_DEFAULTED_KEYS, "shape")
 
@@ -75,7 +76,8 @@ def resolve_model(model: Model, changes: Model, models: Models, notes: list[str]
         notes.append(preset["note"])
     keys = _PRESET_KEYS if given.get("preset") else _DEFAULTED_KEYS
     light = {"light_location": preset["light_location"]} if preset["light_location"] else {}
-    resolved = Model(**(light | {key: preset[key] for key in keys} | given))
+    values = Model(**(light | {key: preset[key] for key in keys} | given))
+    resolved = Model.model_construct(set(given), **dict(values))  # which remembers the keys that were named
     if resolved.location is None:
         what = f"model.location is missing: preset {resolved.preset} has no published one"
         raise Uncovered(what, "name a fitted or supplied model")
@@ -202,13 +204,16 @@ class Streams:
         """The location and consequence that the preset has for a class, unless the study has chosen others."""
         own: dict[str, str | None] = {"location": None, "consequence": None}
         rows = {row["aircraft_class"]: row for row in self.models.rows("preset_classes", "preset", self.model.preset)}
-        names = [HELICOPTER] if isinstance(place, Pad) else [name, aircraft and aircraft["nats_class"]]
-        if row := next((rows[each] for each in names if each in rows), None):
+        named = self.model.model_fields_set
+        if isinstance(place, Pad):
+            if ignored := [f"model.{key}" for key in own if key in named]:
+                self.notes.append(f"Helicopters do not take {' or '.join(ignored)}; name their models in their rows.")
+            return {key: rows.get(HELICOPTER, own)[key] for key in own}
+        if row := rows.get(name) or rows.get(aircraft["nats_class"] if aircraft else ""):
             (preset,) = self.models.rows("model_presets", "preset", self.model.preset)
-            own = {
-                key: row[key] if isinstance(place, Pad) or getattr(self.model, key) == preset[key] else None
-                for key in own
-            }
+            if aircraft and (aircraft["faa_class"] == "air_carrier" or (aircraft["mtow_kg"] or 0) > _LARGE_KG):
+                row = row | {"location": preset["location"]}  # whatever rate it takes, it falls as an airliner does
+            own = {key: None if key in named else row[key] for key in own}
             if own["location"] == preset["light_location"] != self.model.light_location:
                 own["location"] = None
         return own

@@ -8,11 +8,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from groundling.maths.components import Component, Polar
+from groundling.maths.components import Component, Polar, on_runway
 from groundling.maths.geometry import Direction, Frame, Track
 from groundling.maths.location import LocationModel, Mixture, outward
 from groundling.risk.field.meshes import share_outside
 from groundling.risk.inputs.site import Pad, Site
+from groundling.schemas.vocabulary import phase_of
 
 
 class Flight(Protocol):
@@ -44,7 +45,7 @@ def mixture_at(place: Direction | Pad, model: LocationModel, accident_type: str)
     mixture = model.mixture(accident_type)
     if isinstance(place, Pad):
         return tuple(replace(part, side=1, angular=place.sectors) for part in mixture if isinstance(part, Polar))
-    return mixture
+    return tuple(on_runway(part, round(place.length_m(phase_of(accident_type)))) for part in mixture)
 
 
 @lru_cache(maxsize=256)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from groundling.lookup.type_rates import class_by_type, operation_among
+from groundling.lookup.type_rates import check_operation, class_by_type, classes_of_type, operation_among
 from groundling.maths import poisson
 from groundling.risk.inputs.models import Models, Row
-from groundling.risk.inputs.rate_distributions import Rate, projected_rate, rate_of
+from groundling.risk.inputs.rate_distributions import Rate, of_type, projected_rate, rate_of
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model
 from groundling.schemas.vocabulary import ALL, DIMENSIONS, NATIVE
@@ -61,11 +61,17 @@ class RateSet:
         self._found: dict[tuple[str, str | None, str], ClassRates] = {}
 
     def class_of(self, stated: str | None, aircraft_type: Row | None, commercial: bool | None) -> str:
-        if stated and stated.lower() in self.classes:
-            return self.classes[stated.lower()]
         scheme = self.rows[0]["class_scheme"].removesuffix("_rule") if self.rows else NATIVE
+        found = class_by_type(aircraft_type, scheme, commercial) if aircraft_type and scheme != NATIVE else None
+        if stated and (name := self.classes.get(stated.lower())):
+            fits = aircraft_type and name in classes_of_type(aircraft_type)
+            if aircraft_type and found in self.classes.values() and not fits:
+                self.warnings.append(
+                    f"{aircraft_type['aircraft_type']} is of class {found} in {self.name}, but takes the rate of "
+                    f"{name}, its row's aircraft_class. Leave that out if it is a slip."
+                )
+            return name
         if aircraft_type and scheme != NATIVE:
-            found = class_by_type(aircraft_type, scheme, commercial)
             if found and found in self.classes.values():
                 if stated:
                     self.notes.append(
@@ -89,6 +95,8 @@ class RateSet:
     def _operation(self, rows: list[Row], aircraft_class: str, stated: str | None, executive: bool) -> str:
         offered = {row["operation"] for row in rows}
         stated = (stated or self.model.rate_filter.get("operation") or "").lower()
+        if offered != {ALL}:
+            check_operation(stated, (row["operation"] for row in self.rows))
         chosen = operation_among(offered, stated, executive)
         if chosen is None:
             raise Uncovered(
@@ -152,7 +160,7 @@ class RateSet:
             )
             return {phase: self._taken(rows[0])}
         if typed and whole["year"]:  # a prediction's shares are not those of its counts alone
-            return {kind: self._taken(whole).times(row["rate"] / whole["rate"]) for kind, row in typed.items()}
+            return {kind: of_type(self._taken(whole), whole, row) for kind, row in typed.items()}
         told = sum(row["crashes"] or 0 for row in typed.values())
         uncounted = whole["crashes"] is None
         all_told = not uncounted and told > 0 and abs(told - whole["crashes"]) < 1e-6

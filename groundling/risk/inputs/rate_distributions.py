@@ -69,7 +69,23 @@ class Estimated:
         return self.count.draw(draws, seed) * self.exposure.draw(draws, seed)
 
 
-Spread = Counted | SharedOut | Projected | Estimated
+@dataclass(frozen=True)
+class OfType:
+    """A phase's rate times the share of it that is in flight, or else the rest. That share is a beta variate."""
+
+    whole: "Spread"
+    split: str
+    in_flight: bool
+    for_it: float
+    against_it: float
+
+    def draw(self, draws: int, seed: int) -> np.ndarray:
+        chances = _chances(f"types of {self.split}", draws, seed)
+        shares = special.betaincinv(self.for_it, self.against_it, chances if self.in_flight else 1 - chances)
+        return self.whole.draw(draws, seed) * shares
+
+
+Spread = Counted | SharedOut | Projected | Estimated | OfType
 
 
 class Rate(NamedTuple):
@@ -118,6 +134,17 @@ def rate_of(row: Row) -> Rate:
         most = float(poisson.exact_bounds(count, row["confidence"])[1])
         return rate._replace(spread=Counted(row["basis"], count + 0.5), per_draw=row["rate_upper"] / most)
     return rate._replace(spread=Counted(row["basis"], count), per_draw=row["rate"] / count)
+
+
+def of_type(rate: Rate, whole: Row, typed: Row) -> Rate:
+    """The part of a phase's predicted rate that one accident type has. The rows are the phase's and the type's."""
+    assert rate.spread
+    share = typed["rate"] / whole["rate"]
+    crashes = whole["basis_share"] * whole["known_crashes"] + 0.5
+    in_flight = typed["accident_type"].endswith("flight")
+    spread = OfType(rate.spread, whole["basis"], in_flight, share * crashes, (1 - share) * crashes)
+    lower, upper = (typed[bound] * rate.value / whole["rate"] for bound in ("rate_lower", "rate_upper"))
+    return Rate(rate.value * share, lower, upper, spread, rate.per_draw)
 
 
 def projected_rate(basis: str, value: float, lower: float, upper: float, confidence: float) -> Rate:

@@ -10,8 +10,8 @@ from groundling.risk.inputs.rate_distributions import Spread
 
 QUANTILES = (0.05, 0.5, 0.95)
 LEFT_OUT = (
-    "The uncertainty leaves out that of the crash area, the lethality, the traffic, the split of crashes between "
-    "types and published location parameters, and the choice of models."
+    "The uncertainty leaves out that of the crash area, the lethality, the traffic, published shares of the "
+    "accident types and published location parameters, and the choice of models."
 )
 _SHARE_STEP = 0.01
 _MOST_MIXES = 1500

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundling.maths.components import Polar, Strip
-from groundling.maths.distributions import Gamma, GeneralisedLaplace, Lognormal, Sectors, Weibull
+from groundling.maths.distributions import Gamma, GeneralisedLaplace, Lognormal, Sectors, Weibull, WeibullOfRunway
 from groundling.maths.location import LocationModel, Mixture, outward
 from groundling.schemas.vocabulary import ALL
 from groundling.transforms.fits.parameters import FEW_UNTYPED, MIN_RECORDS, SHARE, Parameter, Start, parameters_of
@@ -16,11 +16,9 @@ _INWARD = "inward"
 # Of the runway excursions in NLR-TP-2000-400, the share that were overruns and not veer-offs. Its counts are inferred.
 _PAST_END = {"landing": 15 / 35, "takeoff": 11 / 17}
 _VEER_M = 50.0  # the mean distance aside of NATS's take-off overruns, 100 m past the end
-
-
-def _along_runway_m(positions: Positions) -> float:
-    """NATS's take-offs that crash short of the end do so about two fifths of an airliner's runway from it."""
-    return 0.4 * float(np.median(positions.runway_lengths_m))
+_ALONG_RUNWAY = (
+    0.4  # NATS's take-offs that crash short of the end do so about this share of an airliner's runway from it
+)
 
 
 def _in_flight(key: str, positions: Positions, points: np.ndarray, nats: LocationModel, aea: LocationModel) -> Mixture:
@@ -32,7 +30,7 @@ def _in_flight(key: str, positions: Positions, points: np.ndarray, nats: Locatio
     spread = GeneralisedLaplace(1.0, error, min(float(np.median(np.abs(points.imag))) / reach / 2 + 0.01, 0.1))
     inward = sum(part.weight for part in nats.mixture(key) if isinstance(part, Strip) and part.side != side)
     # A go-around mirrors an approach, as in NATS's model. A take-off that crashes short of the end is by the runway.
-    back = along if positions.phase == "landing" else Weibull(1.0, _along_runway_m(positions))
+    back = along if positions.phase == "landing" else WeibullOfRunway(1.0, _ALONG_RUNWAY)
     other = Strip(_INWARD, inward * 2 / 3, -side, back, spread)
     (lean,) = (part.angular for part in aea.mixture(positions.phase) if isinstance(part, Polar))
     around = Polar("around", 1 / 3, 1, Lognormal(1.0, reach), lean, "towards_route")
@@ -40,15 +38,16 @@ def _in_flight(key: str, positions: Positions, points: np.ndarray, nats: Locatio
     if not positions.candidates.placed.all():
         return parts
     # Those that fall on the airfield lie alike whichever way it was used, so the records can count them.
-    airfield = Polar("airfield", 0.1, 1, Gamma(2.0, _along_runway_m(positions) / 2), Sectors(), "midpoint")
+    half_m = float(np.median(positions.runway_lengths_m)) / 2
+    airfield = Polar("airfield", 0.1, 1, Gamma(2.0, _ALONG_RUNWAY * half_m), Sectors(), "midpoint")
     return (*(replace(part, weight=part.weight * 0.9) for part in parts), airfield)
 
 
-def _overruns(phase: str, positions: Positions, nats: LocationModel) -> Mixture:
+def _overruns(phase: str, nats: LocationModel) -> Mixture:
     """Those that leave by the far end go as far past it as NATS's take-off overruns. The rest stay by the runway."""
     (beyond,) = (part for part in nats.mixture("takeoff_overrun") if isinstance(part, Strip) and part.side > 0)
     spread = GeneralisedLaplace(1.0, _VEER_M)
-    on_runway = Weibull(2.0, _along_runway_m(positions))
+    on_runway = WeibullOfRunway(2.0, _ALONG_RUNWAY)
     return (
         Strip("past_end", _PAST_END[phase], 1, beyond.longitudinal, spread, "far_end"),
         Strip("on_runway", 1 - _PAST_END[phase], -outward(phase), on_runway, spread),
@@ -97,7 +96,7 @@ def directed_start(positions: Positions, nats: LocationModel, aea: LocationModel
         return Start(nats, free=())
     mixtures = {
         flight: _in_flight(flight, positions, in_flight, nats, aea),
-        overrun: _overruns(phase, positions, nats),
+        overrun: _overruns(phase, nats),
     }
     free += _settled_by(positions, parameters_of(flight, mixtures[flight]))
     if (keys == overrun).sum() >= MIN_RECORDS:

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from groundling.maths.components import Component, Strip
-from groundling.maths.location import LocationModel
+from groundling.maths.components import Component, Strip, on_runway
+from groundling.maths.location import RUNWAY_LENGTH_M, LocationModel
 from groundling.transforms.fits.positions import Positions
 
 STRAY_SHARE = 1e-4  # of positions are taken to be anywhere, so that one wrong record cannot decide a fit or a score
@@ -31,6 +31,8 @@ class Likelihood:
         local, centre, midpoint = (rows[name].to_numpy() for name in ("local", "centre", "midpoint_along_m"))
         shifts = {"runway": 0, "route": 0, "towards_route": 0, "midpoint": midpoint, "airport": centre}
         shifts["far_end"] = rows.far_end_along_m.to_numpy()
+        lengths_m = shifts["far_end"] if self.phase == "landing" else -2 * midpoint
+        self.lengths_m = np.where(rows.placed, lengths_m, RUNWAY_LENGTH_M)
         step = self.cutoff_m / 25
         self.points = {}
         self.centres = {}
@@ -62,8 +64,10 @@ class Likelihood:
         along, across = points.real[wanted], points.imag[wanted]
         error = self.error_m[wanted]
         density = np.zeros(len(points))
-        density[wanted] = part.box(along - error, along + error, across - error, across + error) / (2 * error) ** 2
-        return np.maximum(density, 0), part.within(self.cutoff_m, centres)[which]
+        laid = on_runway(part, self.lengths_m[wanted])
+        density[wanted] = laid.box(along - error, along + error, across - error, across + error) / (2 * error) ** 2
+        typical = on_runway(part, float(np.median(self.lengths_m)))  # the cut-off lies far beyond any runway
+        return np.maximum(density, 0), typical.within(self.cutoff_m, centres)[which]
 
     def _sums(self, model: LocationModel) -> tuple[np.ndarray, np.ndarray]:
         """For each candidate, its prior times its density, and times its chance of lying inside the cut-off."""

@@ -206,7 +206,8 @@ def fit_measures(name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[Meas
     fits = tables["location_fits"]
     for fit in fits.dropna(subset="held_out").itertuples() if "held_out" in fits else ():
         is_implausible = pd.notna(fit.implausible)
-        detail = f'it is not recommended, since no aircraft could fall so. {fit.implausible} Try form = "directed"'
+        remedy = "Check the records' positions" if fit.form == "directed" else 'Try form = "directed"'
+        detail = f"it is not recommended, since no aircraft could fall so. {fit.implausible} {remedy}"
         yield Measure("implausible_fit", f"{name}:{fit.phase}", is_implausible, detail)
     if (tables["location_funnel"].note == NOT_APPLIED).any():
         detail = "its movement_sources have no movements by airport, so it is fitted to accidents at any airport"

@@ -25,7 +25,7 @@ def prediction_of(whole: Mapping[str, Any], yearly: pd.DataFrame) -> Prediction:
 
 
 def _cells(yearly: pd.DataFrame, published: Mapping[str, float]) -> pd.DataFrame:
-    """The recent counts of each phase and type, each with the share `of_phase` and its phase's beta distribution."""
+    """The recent counts of each phase and type, each with its `share` of all and the beta distribution of that."""
     recent = yearly[yearly.year > yearly.year.max() - SHARE_YEARS]
     veer_offs_as_overruns = recent.assign(accident_type=recent.accident_type.str.replace("veer_off", "overrun"))
     cells = veer_offs_as_overruns.groupby(_CELL).crashes.sum().reset_index()
@@ -35,14 +35,15 @@ def _cells(yearly: pd.DataFrame, published: Mapping[str, float]) -> pd.DataFrame
     weights = cells.crashes + SHARE_PRIOR * cells.accident_type.mask(cells.accident_type == ALL, cells.phase).map(prior)
     typed = cells.accident_type != ALL
     phases = weights[~typed & cells.phase.isin(AIRFIELD_PHASES)].set_axis(cells.phase[~typed & (cells.phase != ALL)])
+    of_phase = weights / weights.groupby([cells.phase, typed]).transform("sum")
+    weights = cells.phase.map(phases) * of_phase
     return cells.assign(
         period_start=pd.Timestamp(recent.year.min(), 1, 1),
         period_end=pd.Timestamp(recent.year.max(), 12, 31),
-        of_phase=weights / weights.groupby([cells.phase, typed]).transform("sum"),
         per_movement=cells.exposure[cells.phase == ALL].iat[0] / cells.exposure,
-        phase_share=(cells.phase.map(phases) / phases.sum()).fillna(1.0),
+        share=(weights / phases.sum()).fillna(1.0),
         # The bounds and a study's draws add Jeffreys's half to each side.
-        basis_share=(cells.phase.map(phases) - 0.5) / (phases.sum() - 1) if len(phases) > 1 else np.nan,
+        basis_share=(weights - 0.5).clip(lower=0) / (phases.sum() - 1) if len(phases) > 1 else np.nan,
         known_crashes=pd.Series(phases.sum() - 1, cells.index).where((cells.phase != ALL) & (len(phases) > 1)),
     )
 
@@ -50,7 +51,7 @@ def _cells(yearly: pd.DataFrame, published: Mapping[str, float]) -> pd.DataFrame
 def _rates(cells: pd.DataFrame, prediction: Prediction, whole: Mapping[str, Any]) -> pd.DataFrame:
     """For cells that each have a `year`."""
     mean, shape = prediction.at(cells.year.to_numpy(float))
-    scale = mean * cells.per_movement * cells.of_phase
+    scale = mean * cells.per_movement
     shared = cells.basis_share.notna()
     count = np.where(shared, np.maximum(shape - 0.5, 0), shape)
     tail = (1 - whole["confidence"]) / 2
@@ -59,7 +60,7 @@ def _rates(cells: pd.DataFrame, prediction: Prediction, whole: Mapping[str, Any]
         own = cells[shared]
         bound[shared] = poisson.shared_count_quantile(count[shared], own.basis_share, own.known_crashes, chance)
     rates = cells.assign(
-        rate=scale * cells.phase_share,
+        rate=scale * cells.share,
         rate_lower=scale * bounds[0] / (count + shared / 2),
         rate_upper=scale * bounds[1] / (count + shared / 2),
         basis_crashes=count,

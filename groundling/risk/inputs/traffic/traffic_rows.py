@@ -7,6 +7,7 @@ from typing import Any
 
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import TableReader
+from groundling.lookup.type_rates import classes_of_type
 from groundling.risk.inputs.models import Models, Row
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.fields import Field
@@ -171,6 +172,15 @@ def _by_icao_code(traffic: Labelled, models: Models, notes: list[str]) -> Labell
     return renamed
 
 
+def _new_class(row: Traffic, new_type: str, models: Models) -> str | None:
+    """A class that follows from the row's old type gives way to the new type's, in the same scheme."""
+    old, new = (models.types.get(models.type_names.find(name or "") or "") for name in (row.aircraft_type, new_type))
+    if not (row.aircraft_class and old and new):
+        return row.aircraft_class
+    pairs = zip(classes_of_type(old), classes_of_type(new), strict=True)
+    return next((now for was, now in pairs if (was or "").lower() == row.aircraft_class.lower()), row.aircraft_class)
+
+
 def in_scenario(traffic: Labelled, scenario: Scenario, models: Models, notes: list[str]) -> Labelled:
     """With the scenario's extra traffic, growth and changes of type."""
     traffic = _by_icao_code(traffic + _labelled(scenario.extra_traffic, "extra_traffic"), models, notes)
@@ -188,6 +198,6 @@ def in_scenario(traffic: Labelled, scenario: Scenario, models: Models, notes: li
             "takeoffs": row.takeoffs * scenario.growth,
         }
         if swapped := swaps.get((row.aircraft_type or "").upper()):
-            update |= {"aircraft_type": swapped, "mtow_kg": None}
+            update |= {"aircraft_type": swapped, "mtow_kg": None, "aircraft_class": _new_class(row, swapped, models)}
         changed.append((where, row.model_copy(update=update)))
     return _by_icao_code(changed, models, notes)
