@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from groundling.files.formats.access import access_sheets
 from groundling.files.formats.delimited import DelimitedSheet, with_keys_unpacked
 from groundling.files.formats.parquet_and_json import JsonSheet, ParquetSheet
 from groundling.files.formats.webpages import page_sheets
 from groundling.files.formats.workbooks import workbook_sheets
 from groundling.files.ignored_files import is_ignored
 from groundling.files.sheet import Sheet
-from groundling.files.unpack import MIXED, XLS_MARK, ZIP_MARK, as_utf8, first_bytes, members
+from groundling.files.unpack import MIXED, XLS_MARK, ZIP_MARK, as_utf8, first_bytes, is_access, members
 from groundling.schemas.errors import GroundlingError, suggest
 
 _PARQUET_MARK = b"PAR1"
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".ldb", ".laccdb")  # which come in an archive beside its tables
 _PAGE_MARKS = ("<!doctype", "<html", "<?xml", "<table", "<head", "<meta", "<body", "<div", "<style", "<!--")
 
 
@@ -23,10 +25,14 @@ def open_sheets(path: Path, name: str, scratch: Path, encoding: str | None = Non
     found = list(members(path, name, scratch))
     sheets: list[Sheet] = []
     for member, inner in found:
-        start = first_bytes(inner, 4)
-        if start in (ZIP_MARK, XLS_MARK):
+        start = first_bytes(inner, 20)
+        if len(found) > 1 and member.lower().endswith(_DOCUMENTS):
+            continue
+        if start.startswith((ZIP_MARK, XLS_MARK)):
             sheets += workbook_sheets(member, inner)
-        elif start == _PARQUET_MARK:
+        elif is_access(start):
+            sheets += access_sheets(member, inner, scratch)
+        elif start.startswith(_PARQUET_MARK):
             sheets.append(ParquetSheet(member, inner))
         else:
             sheets += _text_sheets(inner, member, scratch, encoding, alone=len(found) == 1)

@@ -39,6 +39,16 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
         return stream.read(count)
 
 
+def is_access(start: bytes) -> bool:
+    return start[4:19] in (b"Standard Jet DB", b"Standard ACE DB")
+
+
+def _packed_access_bytes(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> int:
+    """A database may be mostly empty pages, which pack far better than any text."""
+    with archive.open(entry) as stream:
+        return min(entry.file_size, limits.MAX_ACCESS_BYTES) if is_access(stream.read(20)) else 0
+
+
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
     return bool({"[Content_Types].xml", "content.xml"} & set(archive.namelist()))
 
@@ -63,9 +73,11 @@ def members(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tu
                     check_size(f"{name}, unpacked,", unpacked, limits.MAX_IN_MEMORY_BYTES)
                     yield name, path
                     return
-                check_size(f"{name}, unpacked,", unpacked, limit)
                 if len(entries) > limits.MAX_MEMBERS:
                     raise GroundlingError(f"{name} holds over {limits.MAX_MEMBERS:,} files; split it")
+                if unpacked > limit:
+                    limit += max(_packed_access_bytes(archive, entry) for entry in entries)
+                check_size(f"{name}, unpacked,", unpacked, min(limit, limits.MAX_UNPACKED_BYTES))
                 for entry in entries:
                     if not is_ignored(PurePosixPath(entry.filename).name):
                         inner = f"{name}/{entry.filename}"
@@ -126,7 +138,7 @@ def _encoding(path: Path, name: str) -> str:
     if _zero_high_bytes(high=even, low=odd):
         return "utf-16-be"
     if 0 in start or start.startswith(b"%PDF"):
-        raise GroundlingError(f"{name} is not a table; give CSV, TSV, Excel, Parquet or JSON, plain or in gzip or zip")
+        raise GroundlingError(f"{name} is not a table; give CSV, Excel, Access, Parquet or JSON, plain or zipped")
     if _is_utf8(path):
         return "utf-8"
     return MIXED if _mostly_utf8(path) else "cp1252"

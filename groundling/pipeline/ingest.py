@@ -20,6 +20,7 @@ from groundling.schemas.vocabulary import REVIEW_SHEET
 from groundling.transforms.intake.layouts import Layout, detect, profiles
 from groundling.warehouse.workspace import Workspace
 
+_FEW = 5  # unread tables of one file, which each get their reason
 _UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".tmp", ".filepart")
 
 
@@ -127,13 +128,17 @@ class Loader:
             candidates = [profile.model_copy(update={"sheet": None}) for profile in candidates]
         layouts, refused = detect(list(folders.values()), candidates, lend=not self.stager.unattended)
         useful = {self.raws[sheet] for layout in layouts for sheet in layout.origins}
+        spare: dict[RawFile, dict[str, str]] = defaultdict(dict)
         for sheet in sorted(refused, key=lambda sheet: sheet.hidden):
             reason = f"{sheet.name} is a hidden sheet, and was left out" if sheet.hidden else refused[sheet]
             if self.raws[sheet] not in useful:
                 self._refuse(reason)
                 useful.add(self.raws[sheet])
             else:
-                self.intake.notes.append(f"Not read: {reason}")
+                spare[self.raws[sheet]][sheet.name.removeprefix(self.raws[sheet].name).strip(" /[]")] = reason
+        for raw, reasons in spare.items():
+            named = [f"{len(reasons)} other tables of {raw.name}: {', '.join(reasons)}"]
+            self.intake.notes += [f"Not read: {each}" for each in (named if len(reasons) > _FEW else reasons.values())]
         return sorted(layouts, key=lambda each: each.profile.table != "airports")  # the others refer to them
 
     def load(self, inputs: Sequence[InputFile]) -> None:

@@ -243,6 +243,8 @@ class Stager:
     def _doubt_empty_join(self, batch: Batch, name: str) -> None:
         """Unattended, a table that had rows must not blank the values that they gave."""
         earlier = [other for other in self.active if (other.profile, other.source) == (batch.profile, batch.source)]
+        if self.downloaded:  # two addresses may serve one layout, each for its own years
+            earlier = [other for other in earlier if name in (file["name"] for file in other.files)]
         if self.unattended and earlier and all(file["rows"] for file in earlier[-1].files):
             raise GroundlingError(
                 f"{name} has a header and no rows; if that is right, load it with `groundling ingest`"

@@ -21,6 +21,7 @@ from groundling.files.unpack import first_bytes
 from groundling.schemas.errors import GroundlingError
 
 BLOCK_BYTES = 12_000_000
+HEAD_BYTES = 1 << 18
 _DELIMITERS = ",;\t|~"
 _PACKED_KEYS = re.compile(rb"(?:\xef\xbb\xbf)?\w+(?:,\w+)+\\\w+\t")
 
@@ -34,7 +35,7 @@ class DelimitedSheet(Sheet):
 
     @cached_property
     def _heads(self) -> list[tuple[str, list[Row]]]:
-        text = first_bytes(self.path, 1 << 18).decode("utf-8-sig", errors="ignore")
+        text = first_bytes(self.path, HEAD_BYTES).decode("utf-8-sig", errors="ignore")
         lines = list(islice(io.StringIO(text, newline="\n"), HEAD_ROWS))
         heads = []
         for delimiter in [mark for mark in _DELIMITERS if mark in text] or [","]:

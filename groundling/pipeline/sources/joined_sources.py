@@ -13,7 +13,7 @@ from groundling.files.reading import open_sheets
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import Profile
-from groundling.transforms.intake.layouts import joins_served, joins_wanted, profiles
+from groundling.transforms.intake.layouts import joins_lent, joins_wanted, profiles
 from groundling.warehouse.workspace import Workspace
 
 
@@ -30,7 +30,7 @@ def _write_role(out: Path, path: Path, encoding: str | None, own: list[Profile],
     with tempfile.TemporaryDirectory() as scratch, suppress(GroundlingError):
         sheets = open_sheets(path, path.name, Path(scratch), encoding)
         wanted = joins_wanted(sheets, own)
-        role = Role(wanted or [], joins_served(sheets, every), wanted is not None)
+        role = Role(wanted or [], joins_lent(sheets, every), wanted is not None)
     (out / "role.json").write_text(json.dumps(role))
 
 

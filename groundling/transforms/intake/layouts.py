@@ -239,3 +239,10 @@ def joins_wanted(sheets: Sequence[Sheet], candidates: Sequence[Profile]) -> list
 
 def joins_served(sheets: Sequence[Sheet], candidates: Sequence[Profile]) -> list[str]:
     return [f"{each.name}/{join.name}" for each in candidates for join in each.joins if _tables_for(join, sheets)]
+
+
+def joins_lent(sheets: Sequence[Sheet], candidates: Sequence[Profile]) -> list[str]:
+    """Those that other files' layouts may use. Tables that a main table beside them joins are that one's alone."""
+    layouts, _ = detect([sheets], candidates)
+    own = {sheet for layout in layouts for sheet in layout.origins if layout.joined}
+    return joins_served([sheet for sheet in sheets if sheet not in own], candidates)
