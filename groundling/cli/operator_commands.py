@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Annotated
 
 import typer
@@ -80,9 +80,10 @@ def status(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Show recent refreshes. Exits with 1 if the last one failed, or with --max-age if they have stopped."""
+    """Show recent refreshes, and what each rate set waits for. Exits with 1 if they have failed or stopped."""
     from groundling.runs.history import KEPT, last_success, recent_runs, standing_runs
     from groundling.schemas.settings import duration_text
+    from groundling.steward.waiting import waiting
     from groundling.warehouse.releases import Store
 
     allowed = None if max_age is None else _duration(max_age)
@@ -102,14 +103,27 @@ def status(
         problems.append(f"refreshes have stopped: {when}, and --max-age is {max_age}")
 
     findings = [each for run in standing for each in run.get("findings", []) if not each["accepted"]]
+    waits: list[dict[str, str]] = []
+    with suppress(GroundlingError):  # a refresh says what is wrong with the settings or the release
+        waits = waiting(workspace)
     if as_json:
         deciding = failed or standing
         verdict = "stopped" if stopped and not failed else deciding[0]["status"] if deciding else None
-        write_json({"release": latest, "status": verdict, "last_success": success, "runs": runs[:_SHOWN_RUNS]})
+        write_json(
+            {
+                "release": latest,
+                "status": verdict,
+                "last_success": success,
+                "runs": runs[:_SHOWN_RUNS],
+                "waiting": waits,
+            }
+        )
     else:
         print(f"Latest release: {latest or 'none'}")
         keys = ("started", "stage", "status", "changed", "release")
         write_rows([{key: run.get(key) for key in keys} for run in runs[:_SHOWN_RUNS]], "Refreshes")
+        for row in waits:
+            print(f"{row['name']}: {row['detail']}")
         for finding in findings:
             if finding["id"].partition(":")[0] in ("quiet_source", "reverted_source"):
                 tell(f"Warning: {finding['id']}: {finding['detail']}")

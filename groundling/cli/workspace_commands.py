@@ -39,20 +39,20 @@ def refuse_bad_settings(workspace: Workspace) -> None:
         refuse_unusable(workspace.config.expect)
 
 
-def _refresh(workspace: Workspace, dask: str | None) -> dict[str, Any]:
+def _refresh(workspace: Workspace, dask: str | None, offline: bool = False) -> dict[str, Any]:
     from groundling.flows.connection import prefect_api
     from groundling.runs.history import failure_recorded
     from groundling.runs.outcome import RunFailed
     from groundling.runs.progress import say
 
-    with timestamped(workspace, with_problems=False), failure_recorded(workspace):
+    with timestamped(workspace, with_problems=False), failure_recorded(workspace, offline):
         refuse_bad_settings(workspace)
         say("Starting Prefect")
         with working(), prefect_api(workspace.prefect):
             from groundling.flows.orchestration import refresh_flow
 
             try:
-                result = refresh_flow(str(workspace.root), dask)
+                result = refresh_flow(str(workspace.root), dask, offline)
             except RunFailed as failure:
                 result = failure.result
     return result
@@ -70,13 +70,13 @@ def _tell_findings(result: dict[str, Any]) -> None:
         tell(f"There are {len(warnings) - _SHOWN_FINDINGS} more warnings, which --json and `groundling review` list.")
 
 
-def _preview(workspace: Workspace, as_json: bool) -> None:
+def _preview(workspace: Workspace, as_json: bool, offline: bool) -> None:
     from groundling.schemas.vocabulary import ALL, DIMENSIONS
     from groundling.steward.dry_run import preview_refresh
 
     refuse_bad_settings(workspace)
     with working():
-        result = preview_refresh(workspace)
+        result = preview_refresh(workspace, offline)
     _tell_findings(result)
     if as_json:
         write_json(result)
@@ -159,11 +159,18 @@ def demo(folder: Folder, as_json: Json = False) -> None:
 def init(
     folder: Folder,
     empty: Annotated[bool, typer.Option("--empty", help="Leave out the bundled records and studies.")] = False,
+    recipe: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="us or brazil: an empty workspace, set up for that country's agencies."),
+    ] = None,
 ) -> None:
     """Make a new workspace."""
     from groundling.warehouse.workspace import Workspace
 
-    workspace = Workspace.create(folder, empty)
+    workspace = Workspace.create(folder, empty, recipe)
+    if recipe:
+        tell(f"Made the workspace {folder}. Its groundling.toml says which files to put in the inbox.")
+        return tell(f"Next: groundling -w {folder} refresh")
     if not empty:
         from groundling.pipeline.ingest import ingest
         from groundling.pipeline.records import rebuild_catalogue
@@ -172,7 +179,7 @@ def init(
         with workspace.writing():
             ingest(workspace, [workspace.inbox], ReadOptions(), unattended=True)
             rebuild_catalogue(workspace)
-    tell(f"Made the workspace {folder}. Next: groundling -w {folder} {'ingest FILE' if empty else 'refresh'}")
+    return tell(f"Made the workspace {folder}. Next: groundling -w {folder} {'ingest FILE' if empty else 'refresh'}")
 
 
 @app.command()
@@ -180,12 +187,13 @@ def refresh(
     context: typer.Context,
     dask: Dask = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would change, and change nothing.")] = False,
+    offline: Annotated[bool, typer.Option("--offline", help="Ask no address. Load the inbox and the folders.")] = False,
     as_json: Json = False,
 ) -> None:
     """Ingest, derive, fit, check, publish and redraw."""
     if dry_run:
-        return _preview(workspace_of(context), as_json)
-    result = _refresh(workspace_of(context), dask)
+        return _preview(workspace_of(context), as_json, offline)
+    result = _refresh(workspace_of(context), dask, offline)
     if as_json:
         write_json(result)
     else:

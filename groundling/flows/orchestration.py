@@ -14,16 +14,19 @@ from groundling.warehouse.releases import Store
 
 
 @flow(name="groundling-refresh", persist_result=False)
-def refresh_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]:
-    """Ingest, derive, publish and redraw. It fails if the gate blocks, or any source, store or study does."""
-    with writing_run(workspace, "refresh") as run:
+def refresh_flow(workspace: str, scheduler: str | None = None, offline: bool = False) -> dict[str, Any]:
+    """Ingest, derive, publish and redraw. It fails if the gate blocks, or any source, store or study does.
+
+    `offline`, it asks no source's, store's or webhook's address.
+    """
+    with writing_run(workspace, "refresh", offline) as run:
         if run.workspace.config.expect:
             tasks.check_expectations(run.workspace.root)
         with run.despite_failure():
-            run.add(ingest_flow(workspace))
+            run.add(ingest_flow(workspace, offline))
         run.add(derive_flow(workspace, scheduler))
         with run.despite_failure():
-            run.add(publish_flow(workspace, scheduler, run.outcome.candidate))
+            run.add(publish_flow(workspace, scheduler, run.outcome.candidate, offline))
         if not run.outcome.blocked:
             run.add(redraw_flow(workspace, scheduler))
         elif any(run.workspace.studies.glob("*.toml")):
@@ -32,11 +35,11 @@ def refresh_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]
 
 
 @flow(name="groundling-ingest", persist_result=False)
-def ingest_flow(workspace: str) -> dict[str, Any]:
+def ingest_flow(workspace: str, offline: bool = False) -> dict[str, Any]:
     """Load what is new in the inbox and in each source, and read again what was read under other settings."""
-    with writing_run(workspace, "ingest") as run:
+    with writing_run(workspace, "ingest", offline) as run:
         root = run.workspace.root
-        for name in download_names(run.workspace):
+        for name in () if offline else download_names(run.workspace):
             with run.despite_failure():
                 run.add(tasks.fetch_source(root, name))
         for name in source_names(run.workspace):
@@ -58,9 +61,11 @@ def derive_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]:
 
 
 @flow(name="groundling-publish", persist_result=False)
-def publish_flow(workspace: str, scheduler: str | None = None, candidate: str | None = None) -> dict[str, Any]:
+def publish_flow(
+    workspace: str, scheduler: str | None = None, candidate: str | None = None, offline: bool = False
+) -> dict[str, Any]:
     """Put the candidate through the gate and publish it. `candidate` pins its hash."""
-    with writing_run(workspace, "publish") as run:
+    with writing_run(workspace, "publish", offline) as run:
         root = run.workspace.root
         publish = tasks.publish_release.with_options(
             assets=[assets.releases(root)], asset_deps=assets.sources(root, source_names(run.workspace))
@@ -73,7 +78,7 @@ def publish_flow(workspace: str, scheduler: str | None = None, candidate: str | 
                 run.add(tasks.check_latest(root))
         tasks.rebuild_catalogue(root)
         if run.workspace.config.publish_to and not run.outcome.blocked:
-            run.add(tasks.copy_to_stores(root))
+            run.add(tasks.copy_to_stores(root, offline))
     return run.outcome.plain()
 
 

@@ -128,9 +128,9 @@ def publish_release(workspace: Path, staged: Path, areas: dict[str, Any]) -> Out
 
 
 @task(name="Copy to the stores", **UNCACHED)
-def copy_to_stores(workspace: Path) -> Outcome:
+def copy_to_stores(workspace: Path, offline: bool) -> Outcome:
     say("Copying to the stores")
-    return _reported(publish.push_all(Workspace(workspace)))
+    return _reported(publish.push_all(Workspace(workspace), offline))
 
 
 @task(name="Draw the contours", **UNCACHED)

@@ -140,12 +140,15 @@ def publish_staged(workspace: Workspace, folder: Path, areas: dict[str, Any]) ->
     return Outcome(release=release.version, changed=True)
 
 
-def push_all(workspace: Workspace) -> Outcome:
+def push_all(workspace: Workspace, offline: bool = False) -> Outcome:
     """Bring each configured store up to date. One that fails does not stop the others."""
     outcome = Outcome()
     for address in workspace.config.publish_to:
         try:
             target = Store(backend(from_environment(address), workspace.root))
+            if offline and target.backend.is_remote:
+                outcome.notes.append(f"{target.backend} is left until a refresh that is not offline")
+                continue
             pushed = push(Store(workspace.releases), target, every_release=False)
             outcome.notes += [*pushed.notes, *(f"{target.backend}: restored {name}" for name in pushed.restored)]
             outcome.problems += [f"publish_to: {problem}" for problem in pushed.problems]

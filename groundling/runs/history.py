@@ -48,14 +48,14 @@ class Run:
 
 
 @contextmanager
-def writing_run(root: Path | str, stage: str) -> Iterator[Run]:
+def writing_run(root: Path | str, stage: str, offline: bool = False) -> Iterator[Run]:
     """Hold the workspace's lock and keep a record of the run. A stage within a refresh shares the refresh's."""
     from groundling.warehouse.publishing import recover  # it needs pandas, which can load while Prefect starts
 
     run = Run(Workspace(root))
     with ExitStack() as stack:
         if _ACTIVE.get() != run.workspace.root:
-            stack.enter_context(_recorded(run, stage))
+            stack.enter_context(_recorded(run, stage, offline))
             stack.enter_context(run.workspace.writing(say))
             stack.callback(_ACTIVE.reset, _ACTIVE.set(run.workspace.root))
             recover(run.workspace.releases)
@@ -66,9 +66,9 @@ def writing_run(root: Path | str, stage: str) -> Iterator[Run]:
         raise RunFailed(run.outcome.plain())
 
 
-def _new_record(workspace: Workspace, stage: str) -> tuple[Path, dict[str, Any]]:
+def _new_record(workspace: Workspace, stage: str, offline: bool = False) -> tuple[Path, dict[str, Any]]:
     process = [os.getpid(), psutil.Process().create_time()]
-    record = {"started": now(), "status": "running", "stage": stage, "process": process}
+    record = {"started": now(), "status": "running", "stage": stage, "offline": offline, "process": process}
     return workspace.runs / f"{time.time_ns()}-{os.getpid()}.json", record
 
 
@@ -86,8 +86,8 @@ def _logged(workspace: Workspace) -> Iterator[None]:
 
 
 @contextmanager
-def _recorded(run: Run, stage: str) -> Iterator[None]:
-    path, record = _new_record(run.workspace, stage)
+def _recorded(run: Run, stage: str, offline: bool) -> Iterator[None]:
+    path, record = _new_record(run.workspace, stage, offline)
     with _logged(run.workspace):
         try:
             RUN_LOG.info(f"Started {stage}")
@@ -101,9 +101,9 @@ def _recorded(run: Run, stage: str) -> Iterator[None]:
 
 
 @contextmanager
-def failure_recorded(workspace: Workspace) -> Iterator[None]:
+def failure_recorded(workspace: Workspace, offline: bool = False) -> Iterator[None]:
     """A refresh that fails outside its flow, as when Prefect's server is down, is a failed run like any other."""
-    path, record = _new_record(workspace, REFRESH)
+    path, record = _new_record(workspace, REFRESH, offline)
     try:
         yield
     except Exception as error:

@@ -118,7 +118,8 @@ def notify(workspace: Workspace, record: Message, was_failing: bool) -> str | No
     news = _news(workspace, record, was_failing, state["announced"])
     versions = [each["release"] for each in news if each["event"] == "release"]
     announced = max([state["announced"] or record["release"] or "", *versions]) or None
-    waiting, trouble = _deliver(url, [*state["outbox"], *(each for each in news if each["event"] in events)])
+    queue = [*state["outbox"], *(each for each in news if each["event"] in events)]
+    waiting, trouble = (queue, None) if record.get("offline") else _deliver(url, queue)
     with suppress(OSError):
         write_json(path, {"announced": announced, "outbox": waiting[-_MOST_WAITING:]})
     return trouble

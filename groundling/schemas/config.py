@@ -67,6 +67,7 @@ class Selection(Settings):
     name: Name
     sources: list[str] = [NATIVE]
     years: Years | None = None
+    latest_years: int | None = Field(default=None, ge=1, le=200)  # that are complete, in place of `years`
     skip_years: list[Year] = []
     screening: str | None = None
     rules: list[Rule] = []
@@ -86,6 +87,8 @@ class Selection(Settings):
     @model_validator(mode="after")
     def _known_screening(self) -> Self:
         _ = self.all_rules
+        if self.years and self.latest_years:
+            raise ValueError("give years or latest_years, and not both")
         return self
 
 
@@ -142,7 +145,10 @@ class RateSet(Selection):
     def with_other_years(self) -> list["RateSet"]:
         """This set, and then those of `also_years`, which keep to the years in their names."""
         changes = [{"name": f"{self.name}-{a}-{b}", "years": (a, b)} for a, b in self.also_years]
-        return [self, *(self.model_copy(update=each | {"follows_movements": False}) for each in changes)]
+        return [
+            self,
+            *(self.model_copy(update=each | {"follows_movements": False, "latest_years": None}) for each in changes),
+        ]
 
     @property
     def phases(self) -> tuple[str, ...]:
@@ -158,7 +164,7 @@ class RateSet(Selection):
             raise ValueError(f"dimensions: {unknown[0]!r} is unknown; {suggest(unknown[0], DIMENSIONS)}")
         self.dimensions = [name for name in DIMENSIONS if name in self.dimensions]
         if self.land_area_km2 and not (self.years and self.classes):
-            raise ValueError("a background rate needs years and classes")
+            raise ValueError("a background rate needs years and classes; follows_movements rolls it forward")
         if self.land_area_km2 and set(self.dimensions) - {"region"}:
             raise ValueError("dimensions: a background rate can be split by region only")
         if self.follows_movements and not self.land_area_km2:
@@ -166,7 +172,9 @@ class RateSet(Selection):
         if estimate := self.estimated_exposure:
             if self.land_area_km2 or self.count == "reported":
                 raise ValueError("estimated_exposure is for movements, with records of accidents")
-            if (estimate.hours and not estimate.fill_years) or (estimate.fill_years and not self.years):
+            if (estimate.hours and not estimate.fill_years) or (
+                estimate.fill_years and not (self.years or self.latest_years)
+            ):
                 raise ValueError("estimated_exposure: hours needs fill_years, which needs the set's years")
         if (self.estimator == "gamma") != (self.prior is not None):
             raise ValueError('estimator = "gamma" and prior go together')
@@ -219,6 +227,7 @@ class Fit(Located):
 
 
 class Groundlings(Located):
+    latest_years: None = None
     movement_sources: list[str] | None = None
     class_scheme: Scheme = "native"
     classes: list[str] = []
@@ -340,4 +349,7 @@ def _expanded(kind: str, entry: Any) -> Any:
     if not isinstance(entry, dict) or "preset" not in entry:
         return entry
     own = {key: value for key, value in entry.items() if key != "preset"}
-    return {**_expanded(kind, preset(kind, str(entry["preset"]))), "name": entry["preset"], **own}
+    inherited = _expanded(kind, preset(kind, str(entry["preset"])))
+    if "latest_years" in own:  # which finds the years to skip for itself
+        inherited = {key: value for key, value in inherited.items() if key not in ("years", "skip_years")}
+    return {**inherited, "name": entry["preset"], **own}

@@ -49,7 +49,7 @@ def _moved_contours(workspace: Workspace, drawings: dict[str, Path]) -> list[dic
     return rows
 
 
-def preview_refresh(workspace: Workspace) -> dict[str, Any]:
+def preview_refresh(workspace: Workspace, offline: bool = False) -> dict[str, Any]:
     """A refresh's result, with the rates, findings and contour areas that would change."""
     latest = publish.latest_release(workspace)
     outcome = Outcome(release=latest.version if latest else None)
@@ -57,7 +57,7 @@ def preview_refresh(workspace: Workspace) -> dict[str, Any]:
         name: [] for name in ("changed_tables", "rates", "new_findings", "cleared_findings", "contours")
     }
     with dry_run_workspace(workspace) as dry_run:
-        for name in sources.download_names(dry_run):
+        for name in () if offline else sources.download_names(dry_run):
             outcome.add(sources.fetch_source(dry_run, name))
         for name in sources.source_names(dry_run):
             say(f"Loading {name}")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from groundling.files.atomic import move_into_place, remove, replacing, sha256_file, write_text
 from groundling.files.ignored_files import is_ignored
-from groundling.schemas.errors import GroundlingError
+from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.vocabulary import BUNDLED, FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -72,15 +72,18 @@ class Workspace:
         self.catalogue = self.root / "warehouse.duckdb"
 
     @classmethod
-    def create(cls, root: Path, empty: bool) -> "Workspace":
+    def create(cls, root: Path, empty: bool, recipe: str | None = None) -> "Workspace":
+        recipes = {path.stem: path for path in (BUNDLED / "workspace" / "recipes").glob("*.toml")}
+        if recipe is not None and recipe not in recipes:
+            raise GroundlingError(f"there is no recipe {recipe!r}; {suggest(recipe, recipes)}")
         if (root / CONFIG).exists():
             raise GroundlingError(f"{root} is already a workspace")
         if (root / CORRECTIONS).exists():
             raise GroundlingError(f"{root} already has a {CORRECTIONS}; move it, or choose another folder")
         for name in ("inbox", "studies", "profiles", "models"):
             (root / name).mkdir(parents=True, exist_ok=True)
-        config = (BUNDLED / "workspace" / CONFIG).read_text("utf-8")
-        if empty:
+        config = recipes.get(recipe or "", BUNDLED / "workspace" / CONFIG).read_text("utf-8")
+        if empty or recipe:
             write_text(root / CORRECTIONS, CORRECTIONS_HEADER)
         else:
             config += (BUNDLED / "workspace" / "britain.toml").read_text("utf-8")

@@ -10,7 +10,9 @@ import pandas as pd
 
 from groundling.files.atomic import read_json
 from groundling.files.cache import Cache
+from groundling.files.spreadsheet import plain_rows
 from groundling.maths.location import LocationModel, models_in
+from groundling.pipeline.derive.current_preset import FIT_PARTS
 from groundling.pipeline.derive.linking import LinkedFiles
 from groundling.runs.progress import say
 from groundling.schemas.config import Fit
@@ -22,6 +24,8 @@ from groundling.transforms.fits.locations import default_fits, fit_measures, loc
 from groundling.transforms.fits.parameters import MIN_RECORDS
 from groundling.transforms.fits.positions import Positions
 from groundling.transforms.linkage.linked import LinkedRecords
+from groundling.transforms.rates.complete_years import with_complete_years
+from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.rate_sets import Derived
 from groundling.transforms.rates.screening import screen
 
@@ -62,8 +66,28 @@ def fit_part(
     """`rivals` has the rows of every location model that it may be scored against."""
     with files.deriving(out) as (linked, derived):
         accidents = with_sizes(linked.database, linked.accidents(spec), published.aircraft_classes)
+        if spec.latest_years:
+            spec, derived.measures = with_complete_years(spec, linked.database, accidents)
+            if not spec.years:
+                return
         _add_locations(spec, accidents, linked, published, rivals, workers, shares, derived)
         _add_consequences(spec, accidents, linked, published, derived)
+        if spec.latest_years and spec.name in FIT_PARTS:
+            _hold_back_unless_sound(spec, derived)
+
+
+def _hold_back_unless_sound(spec: Fit, derived: Derived) -> None:
+    """Nobody watches a part of `current` roll forward, so it stays as it was bundled until a fit can replace it."""
+    (fits,) = derived.tables["location_fits"]
+    doubts = [
+        f"Its {fit['phase']} fit: {fit['note']}"
+        for fit in plain_rows(fits)
+        if fit.get("held_out") is None or not fit["recommended"]
+    ]
+    if doubts:
+        derived.tables.clear()
+        detail = f"it waits for a sound fit, and the bundled one stands meanwhile. {' '.join(doubts)}"
+        derived.measures.append(Measure("waiting", spec.name, 1, detail))
 
 
 def default_fits_part(

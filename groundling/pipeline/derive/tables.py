@@ -193,11 +193,19 @@ class _Parts:
 
         for spec in (spec for spec in specs if not spec.scored):
             add_fit(spec, published.location_models)
+        self._keep_bundled_fits()
         if NATIVE in self.sources("accidents"):
             taken = [spec.name for spec in specs]
             self.folders.append(self.cache(default_fits_part, taken, self._linked([NATIVE]), published, self.workers))
         for spec in (spec for spec in specs if spec.scored):  # they may score those before them
             add_fit(spec, self.table("location_models"))
+
+    def _keep_bundled_fits(self) -> None:
+        """Those of `current` whose renewal still waits."""
+        made = set(self.table("location_models").model) | {spec.name for spec in self.recipe.fits if spec.scored}
+        renewed = [name for name in current_preset.FIT_PARTS if name in made]
+        if len(renewed) < len(current_preset.FIT_PARTS):
+            self.folders.append(self.bundled(model_tables.current_fits_part, renewed))
 
     def add_groundlings(self) -> None:
         unasked = [None] if NATIVE in self.sources("accidents") else []

@@ -32,6 +32,10 @@ _CHECKS = (
     Check("source_completeness", "warning", "No year of a source knows the phase under 3/4 as often as usual", 0.75),
     Check("record_gaps", "error", "No year has under a quarter of the accidents that its exposure suggests", 0.25),
     Check("exposure_gaps", "warning", "Every year of a rate set has movements", maximum=0),
+    Check("waiting", "warning", "Each rate set and fit with latest_years has a complete year to use", maximum=0),
+    Check("incomplete_years", "warning", "No year is skipped by latest_years for being incomplete", maximum=0),
+    Check("few_years", "warning", "As many years are complete as latest_years asks for", maximum=0),
+    Check("later_accidents", "warning", "No accident is newer than the fixed years of its rate set", maximum=0),
     Check("unmatched", "warning", "Each rate set has movements, and each of its accidents matches some", maximum=0),
     Check(
         "lost_accidents", "error", "No rate set loses over 9 in 10 of its accidents to blank or unmatched values", 0.1

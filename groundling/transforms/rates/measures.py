@@ -117,10 +117,13 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
 
     if counted.empty:
         return
-    yield from _completeness("completeness", name, crashes.candidates.assign(records=1), "phase")
-    if counted.aircraft_class.iat[0] != ALL and spec.count != "reported":
-        in_years = crashes.tally[crashes.tally.year.isin(counted.year) & crashes.tally.is_real]
-        yield from _completeness("completeness", name, in_years, "aircraft_class")
+    if not spec.latest_years:  # which has kept only the complete years
+        yield from _completeness("completeness", name, crashes.candidates.assign(records=1), "phase")
+    if not spec.latest_years and spec.count != "reported":
+        real = crashes.tally[crashes.tally.is_real]
+        yield from _later_accidents(spec, real)
+        if counted.aircraft_class.iat[0] != ALL:
+            yield from _completeness("completeness", name, real[real.year.isin(counted.year)], "aircraft_class")
     years = sorted(set(counted.year) - {SEVERAL_YEARS})
     if years and not spec.land_area_km2 and SEVERAL_YEARS not in counted.year.array:
         first, last = spec.years or (years[0], years[-1])
@@ -133,6 +136,19 @@ def rate_set_measures(spec: RateSet, crashes: Crashes, exposure: Exposure) -> It
         )
     if spec.count != "reported":
         yield from _record_gaps(name, crashes, counted, years, named=spec.name != DEFAULT)
+
+
+def _later_accidents(spec: RateSet, tally: pd.DataFrame) -> Iterator[Measure]:
+    """A set that is named after its years is meant to keep to them."""
+    if spec.years and not spec.name.endswith("-{}-{}".format(*spec.years)):
+        first, last = spec.years
+        later = tally[tally.year > last]
+        remedy = f"write latest_years = {last - first + 1} in place of years"
+        detail = (
+            f"{later.records.sum():,} accidents, as late as {later.year.max()}, are newer than its years "
+            f"{first}-{last}; to roll it forward, {'set follows_movements' if spec.land_area_km2 else remedy}"
+        )
+        yield Measure("later_accidents", subject_of(spec), later.records.sum(), detail)
 
 
 def _record_gaps(

@@ -14,6 +14,7 @@ from groundling.schemas.vocabulary import ALL, COUNTED, DIMENSIONS, NATIVE
 from groundling.transforms.gazetteer.countries import countries_of_registry, country_codes
 from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.linkage.linked import LinkedRecords
+from groundling.transforms.rates.complete_years import with_complete_years
 from groundling.transforms.rates.crashes import Crashes, count_crashes, reported_crashes
 from groundling.transforms.rates.estimated_exposure import estimated
 from groundling.transforms.rates.estimates import rate_table
@@ -123,13 +124,18 @@ def _derive(
     if spec.regions:
         accidents, movements = (_in_regions(database, rows, spec) for rows in (accidents, movements))
     airports, unapplied = select_airports(database, linked.airports, spec.airports, movements)
+    if spec.estimated_exposure or spec.latest_years:
+        any_year = spec.model_copy(update={"years": None, "latest_years": None, "skip_years": []})
+        of_any_year = movement_exposure(database, movements, any_year, linked.precedence, airports)
+    if spec.latest_years:
+        spec, of_years = with_complete_years(spec, database, accidents, of_any_year.counted, hours)
+        derived.measures += of_years
+    is_waiting = bool(spec.latest_years and not spec.years)
     if spec.land_area_km2:
         exposure = land_exposure(spec, later_years)
     else:
         exposure = movement_exposure(database, movements, spec, linked.precedence, airports)
-    if spec.estimated_exposure:
-        any_year = spec.model_copy(update={"years": None, "skip_years": []})
-        of_any_year = movement_exposure(database, movements, any_year, linked.precedence, airports)
+    if spec.estimated_exposure and not is_waiting:
         exposure = estimated(exposure, of_any_year, spec, hours)
     columns = [name for name in dict.fromkeys([*_EXPOSURE, *spec.dimensions]) if name in exposure.rows]
     counted = exposure.counted[columns]
@@ -147,6 +153,8 @@ def _derive(
     labels = {"rate_set": spec.name, "exposure_unit": spec.exposure_unit}
     derived.add({"rate_funnel": crashes.funnel.table(), "rate_exposure": _exposure(exposure.rows, spec)}, **labels)
     derived.queries["rate_records"] = _records(database, crashes, spec)
+    if is_waiting:
+        return
     derived.measures += rate_set_measures(spec, crashes, exposure)
     derived.measures += loss_measures(database, spec, crashes, counted)
     doubts = class_doubts(spec, crashes, exposure)
@@ -160,6 +168,8 @@ def _derive(
         kind = kind_of(database, spec, crashes.counted)
         rates = rates.reset_index(drop=True)
         notes = joined(joined(rates.note, class_notes(rates.aircraft_class, doubts)), kind.note)
+        if spec.latest_years and spec.skip_years:
+            notes = joined(notes, f"It skips {', '.join(map(str, spec.skip_years))}, which are not complete years.")
         if crashes.counted.damage.isna().all():  # nothing says how many were severe
             rates["severe_crashes"] = None
         sources = sorted({*database.distinct(accidents, "source"), *counted.source.unique()})

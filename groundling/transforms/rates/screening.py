@@ -141,6 +141,8 @@ def screen(database: Database, accidents: str, selection: Selection, airports: A
 
 
 def skip_years(screening: Screening, selection: Selection) -> None:
+    if selection.latest_years and not selection.years:
+        screening.keep("false", "In a complete year", cause=Cause.OUTSIDE_YEARS)
     if years := ", ".join(map(str, sorted(selection.skip_years))):
         screening.keep(f"year not in ({years})", f"Not in {years}")
 

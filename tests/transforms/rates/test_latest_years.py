@@ -1,0 +1,119 @@
+"""Rate sets and fits that roll forward. The records are made up: 120 accidents in each million movements."""
+
+import pandas as pd
+import pytest
+from harness import run
+
+from groundling.pipeline.derive.tables import derive_tables
+from groundling.pipeline.records import current_inputs
+from groundling.warehouse.workspace import Workspace
+from validation.workspaces import one_row
+
+CONFIG = """[[rate_sets]]
+name = "rolling"
+latest_years = 3
+rules = [{ name = "Destroyed", column = "damage", keep = ["destroyed"], unknown = "drop" }]
+"""
+
+
+def accidents(*years):
+    dates = [date for year in years for date in pd.date_range(f"{year}-01-01", f"{year}-12-31", 120)]
+    rows = {"date": [f"{date:%Y-%m-%d}" for date in dates], "aircraft_class": "jet", "damage": "destroyed"}
+    return (
+        pd.DataFrame(rows)
+        .assign(phase="landing", fatalities=lambda rows: (rows.index % 4 == 0) * 1)
+        .rename_axis("record_id")
+    )
+
+
+def movements(*years):
+    periods = [f"{year}-{month:02d}" for year in years for month in range(1, 13)]
+    rows = pd.MultiIndex.from_product([periods, ["EGLL", "EGKK"]], names=["period", "airport"]).to_frame(index=False)
+    return rows.assign(aircraft_class="jet", movements=1e6 / 24)
+
+
+def derived(steward, accidents, movements, config=CONFIG):
+    steward.configure(config)
+    for rows in (accidents.reset_index(), movements):
+        assert not len(rows) or steward.ingest(rows.to_csv(index=False)).json["quarantined"] == 0
+    tables, measures = derive_tables(current_inputs(Workspace(steward.root)))
+    years = sorted(set(tables["rate_years"].query("rate_set == 'rolling'").year))
+    return tables, years, {f"{each.check}:{each.subject}": each.detail for each in measures if each.value}
+
+
+def spoil(case, crashes, flights):
+    last = crashes.date >= "2021"
+    if case in ("damage", "phase", "aircraft_class"):
+        crashes.loc[last & (crashes.index % 2 == 0), case] = None
+    if case == "fatal":
+        crashes.loc[last & (crashes.index % 8 == 0), "damage"] = None
+    kept = {"cut": crashes.date < "2021-11", "thin": ~last | (crashes.index % 2 == 1)}
+    flown = {"months": flights.period < "2021-12", "airports": (flights.period < "2021") | (flights.airport == "EGLL")}
+    return crashes[kept.get(case, slice(None))], flights[flown.get(case, slice(None))]
+
+
+@pytest.mark.parametrize(
+    ("case", "why"),
+    [
+        ("damage", "the damage is known for 50% of its accidents"),
+        ("phase", "the phase is known for 50%"),
+        ("aircraft_class", "the class is known for 50%"),
+        ("fatal", "the damage is known for 50% of its fatal accidents"),
+        ("cut", "the accident records end on 2021-10"),
+        ("thin", "it has 60 accident records, where 120 are usual"),
+        ("months", "its movements cover 334 days"),
+        ("airports", "its movements cover 50% of the usual airports"),
+    ],
+)
+def test_an_incomplete_year_does_not_pass_for_a_fall(steward, case, why):
+    years = range(2016, 2022)
+    tables, used, found = derived(steward, *spoil(case, accidents(*years), movements(*years)))
+    assert used == [2018, 2019, 2020] and f"2021: {why}" in found["incomplete_years:rolling:2021"]
+    assert one_row(tables["crash_rates"], rate_set="rolling", phase="all").rate == pytest.approx(120e-6)
+
+
+def test_a_year_between_is_skipped_and_named(steward):
+    crashes = accidents(*range(2016, 2022))
+    crashes.loc[crashes.date.str.startswith("2020") & (crashes.index % 4 > 0), "phase"] = None
+    tables, used, found = derived(steward, crashes, movements(*range(2016, 2022)))
+    assert used == [2018, 2019, 2021] and "incomplete_years:rolling:2020" in found
+    assert "skips 2020" in one_row(tables["crash_rates"], rate_set="rolling", phase="all").note
+
+
+def test_a_few_accidents_a_year_are_not_judged_by_chance(steward):
+    crashes = accidents(*range(2016, 2022)).iloc[[5, 50, 130, 380, 390, 400, 650]]  # none in 2018 or 2020
+    _, used, found = derived(steward, crashes, movements(*range(2016, 2022)))
+    assert used == [2019, 2020, 2021] and not any(name.startswith("incomplete") for name in found)
+
+
+def test_with_no_complete_year_it_waits_and_has_no_rates(steward):
+    tables, used, found = derived(steward, accidents(2021), movements(2021).query("period < '2021-07'"))
+    assert not used and "rolling" not in set(tables["crash_rates"].rate_set)
+    assert "2021: its movements cover 181 days" in found["waiting:rolling"]
+
+
+def test_fixed_years_say_how_to_roll(steward):
+    config = CONFIG.replace("latest_years = 3", "years = [2016, 2018]\nalso_years = [[2016, 2017]]")
+    *_, found = derived(steward, accidents(*range(2016, 2021)), movements(*range(2016, 2021)), config)
+    (detail,) = (detail for name, detail in found.items() if name.startswith("later_accidents"))
+    assert "240 accidents, as late as 2020" in detail and "latest_years = 3" in detail
+
+
+def test_both_ways_of_giving_years_are_refused(steward):
+    steward.configure(CONFIG.replace("latest_years = 3", "latest_years = 3\nyears = [2016, 2018]"))
+    assert "years or latest_years" in steward("refresh", "--dry-run").err
+
+
+@pytest.mark.parametrize("recipe", ["us", "brazil"])
+def test_a_recipe_with_nothing_loaded_waits_and_keeps_the_bundled_preset(tmp_path, recipe):
+    assert (
+        run("init", tmp_path / "own", "--recipe", recipe).status
+        == run("init", tmp_path / "bare", "--empty").status
+        == 0
+    )
+    config = Workspace(tmp_path / "own").config
+    waits = run("-w", tmp_path / "own", "status", "--json").json["waiting"]
+    assert {row["name"] for row in waits} == {spec.name for spec in (*config.rate_sets, *config.fits)}
+    assert all(source.url.startswith("https://") for source in config.sources) and len(config.sources) == 3
+    own, bare = (derive_tables(current_inputs(Workspace(tmp_path / name)))[0] for name in ("own", "bare"))
+    assert own["crash_rates"].equals(bare["crash_rates"]) and own["location_models"].equals(bare["location_models"])
