@@ -108,8 +108,11 @@ def verify(
 
 
 def _push_all(workspace: "Workspace") -> None:
+    from groundling.pipeline.catalogue_pages import write_own_front_page, write_own_pages
     from groundling.pipeline.publish import push_all
 
+    write_own_pages(workspace)
+    write_own_front_page(workspace)
     outcome = push_all(workspace)
     for note in outcome.notes:
         tell(f"Note: {note}")
@@ -173,13 +176,13 @@ def push(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Merge the releases, tags and withdrawals into a store, and restore any file that it has lost."""
-    from groundling.warehouse import pushing
+    """Merge the releases, tags and withdrawals into a store, restore its lost files, and write its catalogue."""
+    from groundling.pipeline.publish import push_with_pages
     from groundling.warehouse.releases import Store
 
     workspace = workspace_of(context)
     with workspace.writing(tell):
-        pushed = pushing.push(Store(workspace.releases), Store(store), verify=verify)
+        pushed = push_with_pages(workspace, Store(store), verify=verify)
     for note in pushed.notes:
         tell(f"Note: {note}")
     if as_json:

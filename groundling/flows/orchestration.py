@@ -3,14 +3,18 @@
 A flow returns what it did as a mapping. One with problems does all that it can, and then fails.
 """
 
+from functools import partial
 from typing import Any
 
 from prefect import flow
 
 from groundling.flows import assets, tasks
+from groundling.pipeline.catalogue_pages import write_own_front_page
 from groundling.pipeline.sources.sources import download_names, source_names
 from groundling.runs.history import writing_run
 from groundling.warehouse.releases import Store
+
+_run = partial(writing_run, afterwards=write_own_front_page)
 
 
 @flow(name="groundling-refresh", persist_result=False)
@@ -19,7 +23,7 @@ def refresh_flow(workspace: str, scheduler: str | None = None, offline: bool = F
 
     `offline`, it asks no source's, store's or webhook's address.
     """
-    with writing_run(workspace, "refresh", offline) as run:
+    with _run(workspace, "refresh", offline) as run:
         if run.workspace.config.expect:
             tasks.check_expectations(run.workspace.root)
         with run.despite_failure():
@@ -37,7 +41,7 @@ def refresh_flow(workspace: str, scheduler: str | None = None, offline: bool = F
 @flow(name="groundling-ingest", persist_result=False)
 def ingest_flow(workspace: str, offline: bool = False) -> dict[str, Any]:
     """Load what is new in the inbox and in each source, and read again what was read under other settings."""
-    with writing_run(workspace, "ingest", offline) as run:
+    with _run(workspace, "ingest", offline) as run:
         root = run.workspace.root
         for name in () if offline else download_names(run.workspace):
             with run.despite_failure():
@@ -55,7 +59,7 @@ def ingest_flow(workspace: str, offline: bool = False) -> dict[str, Any]:
 @flow(name="groundling-derive", persist_result=False)
 def derive_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]:
     """Derive rates, trends and fits. Tables that differ from the latest release's wait as the candidate."""
-    with writing_run(workspace, "derive") as run:
+    with _run(workspace, "derive") as run:
         run.add(tasks.derive_tables(run.workspace.root, scheduler))
     return run.outcome.plain()
 
@@ -65,7 +69,7 @@ def publish_flow(
     workspace: str, scheduler: str | None = None, candidate: str | None = None, offline: bool = False
 ) -> dict[str, Any]:
     """Put the candidate through the gate and publish it. `candidate` pins its hash."""
-    with writing_run(workspace, "publish", offline) as run:
+    with _run(workspace, "publish", offline) as run:
         root = run.workspace.root
         publish = tasks.publish_release.with_options(
             assets=[assets.releases(root)], asset_deps=assets.sources(root, source_names(run.workspace))
@@ -77,6 +81,7 @@ def publish_flow(
             elif run.workspace.config.expect:
                 run.add(tasks.check_latest(root))
         tasks.rebuild_catalogue(root)
+        tasks.write_pages(root)
         if run.workspace.config.publish_to and not run.outcome.blocked:
             run.add(tasks.copy_to_stores(root, offline))
     return run.outcome.plain()
@@ -85,7 +90,7 @@ def publish_flow(
 @flow(name="groundling-redraw", persist_result=False)
 def redraw_flow(workspace: str, scheduler: str | None = None) -> dict[str, Any]:
     """Bring each study's results up to date with the latest release."""
-    with writing_run(workspace, "redraw") as run:
+    with _run(workspace, "redraw") as run:
         root = run.workspace.root
         if version := Store(run.workspace.releases).latest():
             drawings, outcome = tasks.draw_contours(root, version, scheduler)

@@ -14,7 +14,7 @@ from prefect.assets import materialize
 from groundling.files.spreadsheet import plain_rows
 from groundling.flows import assets, parallel
 from groundling.flows.parallel import UNCACHED
-from groundling.pipeline import candidate, publish, records, rereading, results
+from groundling.pipeline import candidate, catalogue_pages, publish, records, rereading, results
 from groundling.pipeline.drawing import draw_studies
 from groundling.pipeline.gate.steward_checks import refuse_unusable
 from groundling.pipeline.results import highlights
@@ -125,6 +125,11 @@ def publish_release(workspace: Path, staged: Path, areas: dict[str, Any]) -> Out
     for key, title, table in highlights(opened):
         _show(workspace, key, title, table)
     return outcome
+
+
+@task(name="Write the catalogue's pages", **UNCACHED)
+def write_pages(workspace: Path) -> None:
+    catalogue_pages.write_own_pages(Workspace(workspace))
 
 
 @task(name="Copy to the stores", **UNCACHED)

@@ -13,13 +13,14 @@ from groundling.files.code_identity import code_identity
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import TableReader
 from groundling.pipeline.candidate import candidate_folder, candidate_inputs, discard_candidate, waiting_candidate
+from groundling.pipeline.catalogue_pages import write_store_pages
 from groundling.pipeline.derive.parts import read_measures
 from groundling.pipeline.derive.tables import copy_tables
 from groundling.pipeline.gate.checks import CheckResult
 from groundling.pipeline.gate.steward_checks import own_expectations
 from groundling.pipeline.gate.verdict import Verdict, built_in_expectations, verdict_on
 from groundling.pipeline.records import Inputs, release_inputs, standing_inputs, warehouse
-from groundling.pipeline.results import BLOCKED_PAGE, DIFF, write_release_page
+from groundling.pipeline.results import BLOCKED_PAGE, write_release_page
 from groundling.runs.outcome import Outcome
 from groundling.schemas import tables
 from groundling.schemas.config import Config
@@ -28,8 +29,8 @@ from groundling.schemas.settings import from_environment
 from groundling.warehouse import publishing
 from groundling.warehouse.backends import backend
 from groundling.warehouse.diff import compare
-from groundling.warehouse.pushing import push
-from groundling.warehouse.releases import Release, Store
+from groundling.warehouse.pushing import Pushed, push
+from groundling.warehouse.releases import DIFF, Release, Store
 from groundling.warehouse.workspace import CORRECTIONS, Workspace
 
 DIFF_ROWS = 1000
@@ -48,6 +49,7 @@ def _provenance(inputs: Inputs, content: str) -> dict[str, Any]:
         "sources": [{"title": credit, "licence": licence} for credit, licence in credits],
         "inputs": [
             {"batch": batch.name, "source": batch.source, "profile": batch.profile, "files": batch.files}
+            | {"as_of": batch.as_of, "loaded": batch.loaded}
             for batch in inputs.batches
         ],
         "settings": settings,
@@ -140,6 +142,12 @@ def publish_staged(workspace: Workspace, folder: Path, areas: dict[str, Any]) ->
     return Outcome(release=release.version, changed=True)
 
 
+def push_with_pages(workspace: Workspace, target: Store, every_release: bool = True, verify: bool = False) -> Pushed:
+    pushed = push(Store(workspace.releases), target, every_release, verify)
+    write_store_pages(workspace, target)
+    return pushed
+
+
 def push_all(workspace: Workspace, offline: bool = False) -> Outcome:
     """Bring each configured store up to date. One that fails does not stop the others."""
     outcome = Outcome()
@@ -149,7 +157,7 @@ def push_all(workspace: Workspace, offline: bool = False) -> Outcome:
             if offline and target.backend.is_remote:
                 outcome.notes.append(f"{target.backend} is left until a refresh that is not offline")
                 continue
-            pushed = push(Store(workspace.releases), target, every_release=False)
+            pushed = push_with_pages(workspace, target, every_release=False)
             outcome.notes += [*pushed.notes, *(f"{target.backend}: restored {name}" for name in pushed.restored)]
             outcome.problems += [f"publish_to: {problem}" for problem in pushed.problems]
         except (GroundlingError, OSError) as error:

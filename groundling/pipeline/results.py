@@ -7,7 +7,7 @@ something that it read has changed.
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,9 @@ from groundling.pipeline.candidate import waiting_candidate
 from groundling.pipeline.drawing import STAMP, Drawings
 from groundling.report.release_page import headline_rates, release_report
 from groundling.runs.outcome import Outcome
-from groundling.warehouse.releases import Store
+from groundling.warehouse.releases import DIFF, Release, Store
 from groundling.warehouse.workspace import Workspace
 
-DIFF = "diff.json"
 BLOCKED_PAGE = "blocked.html"
 
 
@@ -41,14 +40,18 @@ def _density_picture(out: Path, name: str, published: str, models: pd.DataFrame)
     (out / "pictures.json").write_text(json.dumps({name: embedded(density_maps(both[name], both[published]))}))
 
 
-def _pictures(cache: Cache, release: Path) -> list[Path]:
+def density_pictures(cache: Cache, release: Release) -> Iterator[Path]:
     """A bundled fit has no points, and its picture is the same in every workspace."""
-    fits, points, models = map(Store(release).open().table, ("location_fits", "location_points", "location_models"))
-    pictures = [cache(_fit_pictures, fits, points, models)] if len(points) else []
+    fits, points, models = map(release.table, ("location_fits", "location_points", "location_models"))
     for name, published in fits.dropna(subset="held_out")[["model", "published_model"]].drop_duplicates().to_numpy():
         rows = models[models.model.isin([name, published])].reset_index(drop=True)
-        pictures.append((cache if name in set(points.model) else user_cache())(_density_picture, name, published, rows))
-    return pictures
+        yield (cache if name in set(points.model) else user_cache())(_density_picture, name, published, rows)
+
+
+def _pictures(cache: Cache, folder: Path) -> list[Path]:
+    release = Store(folder).open()
+    fits, points, models = map(release.table, ("location_fits", "location_points", "location_models"))
+    return [*([cache(_fit_pictures, fits, points, models)] if len(points) else []), *density_pictures(cache, release)]
 
 
 def _page(out: Path, release: Path, diff: dict[str, Any], studies: Mapping[str, Path], pictures: list[Path]) -> None:

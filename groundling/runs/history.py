@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -48,13 +48,17 @@ class Run:
 
 
 @contextmanager
-def writing_run(root: Path | str, stage: str, offline: bool = False) -> Iterator[Run]:
+def writing_run(
+    root: Path | str, stage: str, offline: bool = False, afterwards: Callable[[Workspace], None] | None = None
+) -> Iterator[Run]:
     """Hold the workspace's lock and keep a record of the run. A stage within a refresh shares the refresh's."""
     from groundling.warehouse.publishing import recover  # it needs pandas, which can load while Prefect starts
 
     run = Run(Workspace(root))
     with ExitStack() as stack:
         if _ACTIVE.get() != run.workspace.root:
+            if afterwards:  # once the record is whole
+                stack.callback(afterwards, run.workspace)
             stack.enter_context(_recorded(run, stage, offline))
             stack.enter_context(run.workspace.writing(say))
             stack.callback(_ACTIVE.reset, _ACTIVE.set(run.workspace.root))

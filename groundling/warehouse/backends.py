@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 Change = Callable[[bytes | None], bytes | None]  # from a file's bytes to new ones, or to None to leave it
 INDEX = "index.json"
 LATEST = "latest"
-_CHANGING = (INDEX, LATEST)  # the only files of a store that do, so that a proxy or a CDN must not keep them
+FRONT_PAGE = "index.html"
+PAGES = "pages"  # the folder of the catalogue's other files
+_CHANGING = (INDEX, LATEST, ".html")  # the only files of a store that do, so that a proxy or a CDN must not keep them
+_SHOWN_TYPES = {"html": "text/html; charset=utf-8", "png": "image/png"}  # or a browser would download them
 _LOCK_WAIT_S = 120
 _TRIES = 12
 _DENIED = ("AccessDenied", "403")  # also what S3 says of an absent key, to a caller who may not list
@@ -103,7 +106,7 @@ class WebBackend(FolderBackend):
             return response.read()
 
         try:
-            headers = {"Cache-Control": b"no-cache"} if name in _CHANGING else {}
+            headers = {"Cache-Control": b"no-cache"} if name.endswith(_CHANGING) else {}
             return RetryingGet((self / name).address, headers).get(body)
         except GroundlingError as error:
             raise GroundlingError(f"{self} cannot be reached: {error}") from None
@@ -203,7 +206,11 @@ class S3Backend(FsspecBackend):
         return {"Bucket": bucket, "Key": key}
 
     def _upload(self, name: str, data: bytes) -> dict[str, Any]:
-        return self._object(name) | {"Body": data} | ({"CacheControl": "no-cache"} if name in _CHANGING else {})
+        headers = {
+            "CacheControl": "no-cache" if name.endswith(_CHANGING) else None,
+            "ContentType": _SHOWN_TYPES.get(name.rpartition(".")[2]),
+        }
+        return self._object(name) | {"Body": data} | {key: value for key, value in headers.items() if value}
 
     def _read(self, name: str) -> tuple[bytes | None, str | None]:
         from fsspec.asyn import sync

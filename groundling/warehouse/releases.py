@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from groundling.lookup.type_rates import TypeRates
 
 MANIFEST = "datapackage.json"
+DIFF = "diff.json"
 PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 

@@ -65,6 +65,7 @@ class Workspace:
         self.batches = self.root / "batches"
         self.releases = self.root / "releases"
         self.results = self.root / "results"
+        self.pages = self.root / "catalogue"
         self.runs = self.root / "runs"
         self.logs = self.root / "logs"
         self.cache = self.root / "cache"
