@@ -74,7 +74,7 @@ class Workspace:
 
     @classmethod
     def create(cls, root: Path, empty: bool, recipe: str | None = None) -> "Workspace":
-        recipes = {path.stem: path for path in (BUNDLED / "workspace" / "recipes").glob("*.toml")}
+        recipes = {path.stem: path for path in (BUNDLED / "recipes").glob("*.toml")}
         if recipe is not None and recipe not in recipes:
             raise GroundlingError(f"there is no recipe {recipe!r}; {suggest(recipe, recipes)}")
         if (root / CONFIG).exists():
