@@ -144,6 +144,36 @@ def risk(
     _write_summary(summary, out, as_json)
 
 
+@app.command()
+def check(
+    context: typer.Context,
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study.")],
+    release: Version = "latest",
+    store: From = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is understood of a study's inputs, with every warning. It draws nothing."""
+    from groundling.risk.planning import plan
+    from groundling.risk.results.read_back import checked
+    from groundling.studies.run_study import models_of
+
+    with working():
+        found = checked(plan(study, models_of(_choose(context, store, release).release), other_models=False))
+    if as_json:
+        write_json(found)
+    else:
+        has_scenarios = len({row["scenario"] for row in found["aircraft"]}) > 1
+        for key, title in (("aircraft", "Aircraft"), ("runways", "Movements by runway"), ("addresses", "Addresses")):
+            rows = [{name: row[name] for name in row if has_scenarios or name != "scenario"} for row in found[key]]
+            if rows:
+                write_rows(rows, title)
+        if found["people"]:
+            write_rows([found["people"]], "People")
+    for kind, key in (("Note", "notes"), ("Warning", "placeholders"), ("Warning", "warnings")):
+        for text in found[key]:
+            tell(f"{kind}: {text}")
+
+
 @app.command("new-study")
 def new_study(
     context: typer.Context,

@@ -1,8 +1,9 @@
-"""Features from GeoPackage, Shapefile, GeoJSON and KML files, bare or zipped.
+"""Features from GeoPackage, Shapefile, GeoJSON, Esri JSON and KML files, bare or zipped.
 
 The format is known by the first bytes. GDAL is given only the two binary ones, which cannot refer to other places.
 """
 
+import html
 import json
 import re
 import tempfile
@@ -11,6 +12,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
@@ -24,7 +26,8 @@ from shapely.geometry.base import BaseGeometry
 
 from groundling.files import limits
 from groundling.files.atomic import link_or_copy
-from groundling.files.unpack import ZIP_MARK, check_size, first_bytes, members
+from groundling.files.paging import refuse_part, sign_in_json
+from groundling.files.unpack import ZIP_MARK, check_size, first_bytes, is_mostly_utf8, members
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.settings import decoded_text
 
@@ -32,8 +35,11 @@ DEGREES = "EPSG:4326"
 Box = tuple[float, float, float, float]
 _GEOPACKAGE = b"SQLite format 3"
 _SHAPEFILE = b"\0\0\x27\x0a"
+_SAMPLED_BYTES = 50_000_000
 _MAIN_SUFFIXES = (".shp", ".gpkg", ".geojson", ".kml")
 _SIDE_SUFFIXES = (".shx", ".dbf", ".prj", ".cpg")
+_NEXT_VALUE = re.compile(r"[^\s\x1e]")
+_DESCRIBED = re.compile(r"(?is)<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>")  # a row of a KML's table
 _MALFORMED = (ValueError, TypeError, AttributeError, LookupError, SyntaxError, RecursionError, ShapelyError)
 
 
@@ -86,7 +92,8 @@ class BinaryLayer:
             kind = "features" if points else "areas or lines"
             raise GroundlingError(f"{name} has {len(titles)} layers of {kind} ({', '.join(titles)}); {layer_key}")
         self.layer = titles[0]
-        facts = pyogrio.read_info(path, layer=self.layer)
+        self.encoding = _true_encoding(path) if self.is_shapefile else None
+        facts = pyogrio.read_info(path, layer=self.layer, encoding=self.encoding)
         self.titles = [str(title) for title in facts["fields"]]
         self.geometry_column = facts["geometry_name"]
         undefined = "undefined" in (facts["crs"] or "")[:40].lower()
@@ -96,7 +103,13 @@ class BinaryLayer:
         from pyogrio import raw
 
         facts, numbers, shapes, values = raw.read(
-            self.path, layer=self.layer, columns=list(titles), force_2d=True, return_fids=True, **choice
+            self.path,
+            layer=self.layer,
+            encoding=self.encoding,
+            columns=list(titles),
+            force_2d=True,
+            return_fids=True,
+            **choice,
         )
         frame = pd.DataFrame(dict(zip(facts["fields"], values, strict=True)), index=numbers + self.is_shapefile)
         return frame.assign(_shape=shapely.from_wkb(shapes, on_invalid="fix"))
@@ -138,6 +151,18 @@ def _beside(path: Path, suffix: str) -> Path | None:
     return next(filter(Path.exists, (path.with_suffix(suffix), path.with_suffix(suffix.upper()))), None)
 
 
+def _true_encoding(path: Path) -> str | None:
+    """Of a Shapefile's text, where its .cpg file is missing or wrong about UTF-8."""
+    table, stated = _beside(path, ".dbf"), _beside(path, ".cpg")
+    data = first_bytes(table, _SAMPLED_BYTES) if table else b""
+    rows = data[int.from_bytes(data[8:10], "little") :]
+    if rows.isascii():
+        return None
+    if is_mostly_utf8(rows):
+        return "UTF-8"
+    return "cp1252" if stated and re.search(rb"(?i)utf|65001", first_bytes(stated)) else None
+
+
 def _shape_or_none(geometry: Any) -> BaseGeometry | None:
     try:
         return shapely.force_2d(shape(geometry))
@@ -145,12 +170,45 @@ def _shape_or_none(geometry: Any) -> BaseGeometry | None:
         return None
 
 
-def _geojson(text: str) -> TextLayer:
-    data = json.loads(text)
-    crs = (data.get("crs") or {}).get("properties", {}).get("name")
-    features = data.get("features", [data])
+def _esri_shape(geometry: dict[str, Any]) -> BaseGeometry | None:
+    """A ring within another is a hole."""
+    if "rings" in geometry:
+        rings = (shapely.make_valid(shapely.Polygon(ring)) for ring in geometry["rings"])
+        return shapely.force_2d(reduce(shapely.symmetric_difference, rings, shapely.Polygon()))
+    if "paths" in geometry:
+        return shapely.force_2d(shapely.MultiLineString(geometry["paths"]))
+    return _shape_or_none({"type": "Point", "coordinates": [geometry.get("x"), geometry.get("y")]})
+
+
+def _json_values(text: str) -> Iterator[Any]:
+    """One, or one on each line."""
+    decoder, start = json.JSONDecoder(), 0
+    while found := _NEXT_VALUE.search(text, start):
+        value, start = decoder.raw_decode(text, found.start())
+        yield value
+
+
+def _geojson(text: str, name: str) -> TextLayer:
+    """Or Esri's JSON."""
+    first, *others = _json_values(text)
+    if "features" in first and not others:
+        refuse_part(name, sign_in_json(first))
+    features = [feature for value in (first, *others) for feature in value.get("features", [value])]
+    if any("attributes" in feature for feature in features[:1]):
+        system = first.get("spatialReference", {})
+        code = system.get("latestWkid") or system.get("wkid")
+        crs = f"{'EPSG' if code < 32768 else 'ESRI'}:{code}" if code else system.get("wkt")
+        shapes = [_esri_shape(feature.get("geometry") or {}) for feature in features]
+        return TextLayer(shapes, [feature["attributes"] for feature in features], crs)
+    crs = (first.get("crs") or {}).get("properties", {}).get("name")
     shapes = [_shape_or_none(feature.get("geometry", feature)) for feature in features]
-    return TextLayer(shapes, [feature.get("properties") or {} for feature in features], crs)
+    return TextLayer(shapes, [_properties(feature) for feature in features], crs)
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    """Some converters keep OpenStreetMap's in a table of their own."""
+    values = feature.get("properties") or {}
+    return values | values["tags"] if isinstance(values.get("tags"), dict) else values
 
 
 def _corners(element: ElementTree.Element) -> list[list[float]]:
@@ -164,7 +222,9 @@ def _placemark(mark: ElementTree.Element) -> tuple[BaseGeometry | None, dict[str
     for polygon in mark.iterfind(".//{*}Polygon"):
         outer, *holes = (_corners(ring) for ring in polygon.iterfind(".//{*}LinearRing"))
         parts.append(shapely.Polygon(outer, holes))
-    values = {data.get("name", ""): data.text or "" for data in mark.iterfind(".//{*}SimpleData")}
+    described = _DESCRIBED.findall(mark.findtext("{*}description", ""))
+    values = {html.unescape(key).strip(): html.unescape(value).replace("<Null>", "") for key, value in described}
+    values |= {data.get("name", ""): data.text or "" for data in mark.iterfind(".//{*}SimpleData")}
     values |= {data.get("name", ""): data.findtext("{*}value", "") for data in mark.iterfind(".//{*}Data")}
     if name := mark.findtext("{*}name", "").strip():
         values.setdefault("name", name)
@@ -189,9 +249,9 @@ def is_geodata(path: Path) -> bool:
     start = first_bytes(path) if path.is_file() else b""
     if start.startswith(ZIP_MARK):
         return any(name.lower().endswith(_MAIN_SUFFIXES) for name in _zipped_names(path))
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe\x1e \t\r\n")
     if text.startswith(b"{"):
-        return bool(re.search(rb'"(Feature|FeatureCollection|features|coordinates)"', text))
+        return bool(re.search(rb'"(Feature|FeatureCollection|features|coordinates|geometryType)"', text))
     return start.startswith((_GEOPACKAGE, _SHAPEFILE)) or (text.startswith(b"<") and b"<kml" in text)
 
 
@@ -223,7 +283,7 @@ def _layer(path: Path, name: str, layer: str | None, layer_key: str, points: boo
     check_size(name, path.stat().st_size, limits.MAX_GIS_TEXT_BYTES)
     text = decoded_text(path).lstrip()
     if text.startswith("{"):
-        return _geojson(text)
+        return _geojson(text, name)
     if text.startswith("<"):
         return _kml(text)
     raise ValueError("it is not GeoJSON, GeoPackage, Shapefile or KML")
@@ -247,6 +307,9 @@ def opened_layer(path: Path, layer: str | None, layer_key: str, points: bool = T
                 layer_key,
                 points,
             )
+        except UnicodeDecodeError as error:
+            remedy = "name its true encoding in its .cpg file, or save it again as UTF-8"
+            raise GroundlingError(f"{path.name} has text that is not {error.encoding}; {remedy}") from None
         except (*_MALFORMED, DataLayerError, DataSourceError) as error:
             raise GroundlingError(f"{path.name} cannot be read: {error}") from None
 

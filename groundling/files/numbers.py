@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+ROUNDED = r"\d(?:[.,]\d+)?[Ee]\+\d\d\d?"  # an id that a spreadsheet has spoilt, such as 2.02301E+13
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _SIGNS |= str.maketrans({chr(0xFF10 + digit): str(digit) for digit in range(10)} | {"\uff0e": ".", "\uff0d": "-"})
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")

@@ -114,9 +114,9 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def _mostly_utf8(path: Path) -> bool:
+def is_mostly_utf8(data: bytes) -> bool:
     """Whether more than half of the characters outside ASCII are valid UTF-8."""
-    text = first_bytes(path, _BLOCK).decode(errors="replace")
+    text = data.decode(errors="replace")
     outside_ascii = len(text) - len(text.encode("ascii", "ignore"))
     invalid = text.count("\ufffd")
     return outside_ascii > 2 * invalid
@@ -141,7 +141,7 @@ def _encoding(path: Path, name: str) -> str:
         raise GroundlingError(f"{name} is not a table; give CSV, Excel, Access, Parquet or JSON, plain or zipped")
     if _is_utf8(path):
         return "utf-8"
-    return MIXED if _mostly_utf8(path) else "cp1252"
+    return MIXED if is_mostly_utf8(first_bytes(path, _BLOCK)) else "cp1252"
 
 
 def as_utf8(path: Path, name: str, scratch: Path, encoding: str | None = None) -> tuple[Path, str]:

@@ -115,6 +115,7 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     used = {stream.route for case in cases for stream in case.streams}
     if idle := [name for name in site_builder.drawn_routes if name not in used]:
         notes.append(f"No traffic has a landing_route or takeoff_route of {', '.join(idle)}.")
+    flown_types = {stream.aircraft_type for case in cases for stream in case.streams}
     return Plan(
         study=study,
         release=models.release.version,
@@ -128,6 +129,7 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
         traffic_sources=flown.sources(),
         backdrops=backdrops,
         runway_sources=runway_sources(site_builder),
+        type_names={code: row["name"] for code, row in models.types.items() if code in flown_types},
     )
 
 

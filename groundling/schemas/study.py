@@ -163,6 +163,16 @@ class Traffic(Aircraft):
     takeoffs: Movements = 0
     landing_route: str | None = None
     takeoff_route: str | None = None
+    _written: str | None = None  # the aircraft's name before it became an ICAO code
+
+    @property
+    def written_type(self) -> str | None:
+        return self._written or self.aircraft_type
+
+    def as_type(self, code: str, **changes: Any) -> Self:
+        row = self.model_copy(update={"aircraft_type": code, **changes})
+        row._written = self.written_type
+        return row
 
 
 class IngestedMovements(Settings):
@@ -239,8 +249,13 @@ class Located(InFile):
 
 class Population(Located):
     band: int | None = Field(default=None, ge=1)
-    no_data: Number | None = None
+    no_data: Number | list[Number] | None = None
+    unit: Literal["count", "per_km2", "per_ha"] | None = None  # default: what a raster states, or else a count
     outside_boundary: bool = False
+
+    @property
+    def no_data_values(self) -> list[float]:
+        return self.no_data if isinstance(self.no_data, list) else [] if self.no_data is None else [self.no_data]
 
 
 class Addresses(Located):
@@ -322,6 +337,7 @@ class Study(Settings):
     crs: str | None = None
     boundary: str | None = None  # a polygon file of the airport's fence
     other_models: bool = True
+    type_codes: Literal["iata", "bts"] | None = None  # whose codes of three characters name the aircraft
     model: Model = Model()
     grid: Grid = Grid()
     runways: list[Runway] = []

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from groundling.files import limits
 from groundling.files.atomic import fingerprint, read_json, replacing, sha256_file, write_json
+from groundling.files.paging import sign_of_more_pages
 from groundling.files.unpack import ZIP_MARK, first_bytes
 from groundling.files.web import CutOff, RetryingGet, address_hash
-from groundling.pipeline.sources.paging import sign_of_more_pages
 from groundling.schemas.config import Source
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import from_environment

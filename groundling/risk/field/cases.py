@@ -65,3 +65,4 @@ class Plan:
     text: str | None = None  # of the study's file
     backdrops: list[VectorBackdrop | RasterBackdrop] = field(default_factory=list)
     runway_sources: list[dict[str, Any]] = field(default_factory=list)
+    type_names: dict[str, str | None] = field(default_factory=dict)  # of the types that are flown

@@ -51,6 +51,7 @@ class Stream:
     aircraft_type: str | None = None
     operation: str | None = None
     route: str | None = None
+    written_type: str | None = None
 
     @property
     def frequency(self) -> float:
@@ -194,6 +195,7 @@ class Streams:
             size=row.size,
             aircraft_type=aircraft["aircraft_type"] if aircraft else row.aircraft_type,
             operation=row.operation,
+            written_type=row.written_type,
             route=row.landing_route if phase == "landing" else row.takeoff_route,
             excluded=None if isinstance(place, Pad) else self.fences.excluded(source, extent, place),
         )

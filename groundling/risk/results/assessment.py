@@ -12,6 +12,7 @@ from groundling.risk.field.cases import Plan
 from groundling.risk.field.grid import Grid
 from groundling.risk.results.homes import band_counts, band_names, band_numbers
 from groundling.risk.results.map_lookup import Quadtree
+from groundling.risk.results.read_back import read_back
 from groundling.risk.results.zones import Zone
 
 
@@ -79,6 +80,7 @@ class Assessment:
             "assumptions": [*self.plan.placeholders, *study.assumptions],
             "placeholders": self.plan.placeholders,
             "runways": self.plan.runway_sources,
+            "read_back": read_back(self.plan),
             "mismatches": list(dict.fromkeys(found["mismatches"])),
             "warnings": list(dict.fromkeys(found["warnings"])),
             "notes": list(dict.fromkeys(found["warnings"] + found["notes"])),

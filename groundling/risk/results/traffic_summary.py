@@ -1,7 +1,7 @@
 """A scenario's traffic as it was used, by aircraft and by runway, for another analyst to repeat."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from groundling.risk.field.hazards import Stream
@@ -40,6 +40,17 @@ def fleet_used(streams: Sequence[Stream]) -> list[dict[str, Any]]:
         row["lethal_area_m2"] = sum(each.lethal_area_m2 * each.movements for each in own) / movements
         rows.append(row)
     return sorted(rows, key=lambda row: -row["landings"] - row["takeoffs"])
+
+
+def aircraft_as_written(streams: Sequence[Stream], names: Mapping[Any, str | None]) -> list[dict[str, Any]]:
+    """The busiest first. `names` are those of the types."""
+
+    def labels(stream: Stream) -> Labels:
+        kind = {"aircraft_type": stream.aircraft_type, "type_name": names.get(stream.aircraft_type)}
+        flight = {name: getattr(stream, name) for name in ("aircraft_class", "operation", "mtow_kg")}
+        return {"written": stream.written_type} | kind | flight
+
+    return sorted((row for row, _ in _grouped(streams, labels)), key=lambda row: -row["landings"] - row["takeoffs"])
 
 
 def runways_used(streams: Sequence[Stream]) -> list[dict[str, Any]]:

@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
+from groundling.files.numbers import ROUNDED
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.intake.faults import Fault, Faults, respell, rows_by_value
 
-ROUNDED = r"\d(?:[.,]\d+)?[Ee]\+\d\d\d?"  # such as 2.02301E+13
 _LIKE_A_NUMBER = re.compile(r"\d+E\d+")  # an FAA code such as 1E2
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(rf"(?i)\d\d?[-. /]+{_MONTH}|{_MONTH}[-. /]+\d\d?|\d{{1,4}}[-./]\d\d?[-./]\d{{2,4}}")

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from groundling.files.columns import Cells
+from groundling.files.numbers import ROUNDED
 from groundling.files.sheet import MARKS, ROW_DOUBT, ROW_FAULT, header_key
 from groundling.schemas.profile import Join
 from groundling.transforms.intake.extraction import captured
-from groundling.transforms.intake.identifiers import ROUNDED, lost_digits
+from groundling.transforms.intake.identifiers import lost_digits
 from groundling.transforms.intake.text_rows import Rows, without_point
 
 _BETWEEN = "\x1f"

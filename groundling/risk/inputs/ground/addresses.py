@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
+from groundling.files.numbers import ROUNDED
 from groundling.risk.inputs.ground.coverage import covered_ground
 from groundling.risk.inputs.ground.features import (
     POSITION_COLUMNS,
@@ -17,13 +18,13 @@ from groundling.risk.inputs.ground.features import (
     read_located,
     some,
 )
-from groundling.schemas.errors import GroundlingError
+from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.fields import Field
 from groundling.schemas.study import Addresses
 from groundling.schemas.tables import Table
 
 HOME, SENSITIVE, OTHER = "home", "sensitive", "other"
-_TEXTS = ("id", "name", "address", "number", "street", "postcode", "kind")
+_TEXTS = ("id", "name", "address", "number", "street", "unit", "postcode", "kind", "building", "amenity")
 ADDRESSES = Table(
     "addresses",
     "A home or another building, at a point or as its outline.",
@@ -40,22 +41,39 @@ _ALIASES = {
     "number": ["house number", "addr housenumber", "building number"],
     "street": ["street name", "addr street", "road"],
     "postcode": ["zip", "zip code", "addr postcode"],
-    "kind": ["use", "building use", "land use", "building type", "type", "category", "class", "building"],
+    "kind": ["use", "building use", "land use", "building type", "type", "category", "class"],
+    "unit": ["flat", "flat number", "apartment", "addr unit", "sub building name"],
     "dwellings": ["homes", "households", "units", "no of dwellings", "number of dwellings", "number of flats"],
 }
 # Words in a kind. The first use that has one of them is taken, so that a care home is sensitive.
-_NOT_SO = (
-    "not|non|demolished|former|vacant|land|plot|garage|parking|veterinary|animal|(?:plant|tree) nursery"
-    "|(?:driving|flying|flight|riding) school|nonresidential|(?:public|ware|club|boat|green|court) house|funeral home"
+_WORDS = (
+    (
+        OTHER,
+        "not(?! further)|non ?(?:residential|domestic)|demolished|former|vacant|land|plot|garage|parking|veterinary"
+        "|animal|(?:plant|tree) nursery|(?:driving|flying|flight|riding) school|hotel|motel|hostel|funeral home"
+        "|(?:public|ware|club|boat|green|court|guest) house",
+    ),
+    (
+        SENSITIVE,
+        "sensitive|school|college|university|education|kindergarten|nursery|cr[eè]che|childcare|day ?care|hospital"
+        "|hospice|clinic|(?:care|nursing|retirement|children'?s) home|residential care|assisted living|sheltered"
+        "|special needs|prison",
+    ),
+    (
+        HOME,
+        "home|house|houseboat|housing|dwelling|residential|residence|flat|apartment|bungalow|cottage|detached|terraced?"
+        "|maisonette|townhouse|farmhouse|(?:single|multi) ?family|duplex|condo|condominium|hmo|caravan"
+        "|student accommodation|dormitory",
+    ),
+    (
+        OTHER,
+        "other|commercial|retail|shop|store|supermarket|office|industrial|factory|workshop|warehouse|storage|shed|barn"
+        "|hangar|farm|agricultural|greenhouse|roof|carport|service|utility|substation|church|chapel|worship|restaurant"
+        "|cafe|pub|bar|bank|station|leisure",
+    ),
 )
-_WORDS = {
-    OTHER: _NOT_SO,
-    SENSITIVE: "sensitive|school|college|university|kindergarten|nursery|childcare|day ?care|hospital|hospice|clinic"
-    "|(?:care|nursing|retirement|children'?s) home|residential care|assisted living|prison",
-    HOME: "home|house|housing|dwelling|residential|residence|flat|apartment|bungalow|cottage|detached|terraced?"
-    "|maisonette|townhouse|farmhouse|(?:single|multi) ?family|duplex|condo|condominium|hmo|caravan"
-    "|student accommodation|dormitory",
-}
+_NO_KINDS = ("multipolygon", "way", "node", "relation", "feature")  # what a map calls its own shapes
+_SAME_PLACE_M = 100.0  # for two rows with one id
 _KINDS_NAMED = 100
 
 
@@ -69,38 +87,71 @@ class AddressList:
     states_kinds: bool
 
 
-def _use_of(kind: str, spec: Addresses) -> str:
+def _use_of(kind: str, spec: Addresses) -> str | None:
     for use, kinds in ((HOME, spec.homes), (SENSITIVE, spec.sensitive), (OTHER, spec.other)):
         if kind.casefold() in map(str.casefold, kinds):
             return use
     words = re.sub(r"[_-]", " ", kind.casefold())
-    return next((use for use, known in _WORDS.items() if re.search(rf"\b(?:{known})s?\b", words)), OTHER)
+    return next((use for use, known in _WORDS if re.search(rf"\b(?:{known})s?\b", words)), None)
 
 
-def _uses(found: LocatedRows, spec: Addresses, around: Vicinity) -> pd.Series:
-    kinds = found.values.kind
-    if kinds.isna().all():
+def _kinds(values: pd.DataFrame, spec: Addresses) -> pd.Series:
+    """OpenStreetMap says what a building is in two columns, and often only that it is one."""
+    stated = values.kind.mask(values.kind.str.lower().isin(_NO_KINDS))
+    sensitive = [each for each in values.amenity.dropna().unique() if _use_of(each, spec) == SENSITIVE]
+    by_amenity = values.amenity.isin(sensitive) | (values.building.fillna("yes") == "yes")
+    return stated.fillna(values.amenity.where(by_amenity)).fillna(values.building)
+
+
+def _uses(kinds: pd.Series, file: str, spec: Addresses, around: Vicinity) -> pd.Series:
+    counts = kinds.value_counts()
+    named = [*spec.homes, *spec.sensitive, *spec.other]
+    for kind in (kind for kind in named if kind.casefold() not in counts.index.str.casefold()):
+        around.warnings.append(
+            f"No address of {file} near the airport is of the kind {kind!r}; {suggest(kind, counts.index)}."
+        )
+    if counts.empty:
         around.notes.append(
-            f"{found.file} does not say what its addresses are, so each is taken for a home; addresses.columns.kind "
-            "names a column that does."
+            f"{file} does not say what its addresses are, so each is taken for a home; addresses.columns.kind names a "
+            "column that does."
         )
         return pd.Series(HOME, kinds.index)
-    counts = kinds.value_counts()
     use_of = {kind: _use_of(kind, spec) for kind in counts.index}
-    told = []
-    for use in (HOME, SENSITIVE, OTHER):
-        if own := [f"{kind} ({count:,})" for kind, count in counts.items() if use_of[kind] == use]:
-            more = f" and {len(own) - _KINDS_NAMED} more" if len(own) > _KINDS_NAMED else ""
-            told.append(f"{use}: {', '.join(own[:_KINDS_NAMED])}{more}")
+
+    def listed(use: str | None) -> str:
+        own = [f"{kind} ({count:,})" for kind, count in counts.items() if use_of[kind] == use]
+        return ", ".join(own[:_KINDS_NAMED]) + (f" and {len(own) - _KINDS_NAMED} more" if own[_KINDS_NAMED:] else "")
+
+    lists = "addresses.homes, addresses.sensitive and addresses.other"
+    if told := [f"{use}: {listed(use)}" for use in (HOME, SENSITIVE, OTHER) if listed(use)]:
+        around.notes.append(f"The kinds in {file} were read as {'; '.join(told)}. {lists} change that.")
+    if listed(None):
+        around.warnings.append(
+            f"These kinds in {file} are not known, and are not counted: {listed(None)}. {lists} say what they are."
+        )
     if blank := kinds.isna().sum():
-        told.append(f"{blank:,} with no kind are taken for homes")
-    remark = (
-        f"The kinds in {found.file} were read as {'; '.join(told)}. "
-        "addresses.homes, addresses.sensitive and addresses.other change that."
-    )
-    uses = kinds.map(use_of).fillna(HOME)
-    (around.warnings if (uses == OTHER).mean() > 0.5 else around.notes).append(remark)
-    return uses
+        around.warnings.append(f"{blank:,} addresses of {file} have no kind, and are taken for homes.")
+    return kinds.map(use_of).fillna(OTHER).mask(kinds.isna(), HOME)
+
+
+def _counted_before(rows: pd.DataFrame, units: pd.Series, found: LocatedRows, warnings: list[str]) -> pd.Series:
+    """A file may list one address under each of its names. One id at two places is a slip of another kind."""
+    points = pd.Series(found.points, rows.index)
+    same = [rows.id.mask(rows.id.str.fullmatch(ROUNDED)), units.fillna(""), rows.use]
+    repeats = points.groupby(same).cumcount() > 0
+    first = pd.Series(range(len(rows)), rows.index).groupby(same).transform("first").fillna(0).to_numpy(int)
+    again = repeats & (np.abs(found.points - found.points[first]) <= _SAME_PLACE_M)
+    twins = rows.assign(at=points).drop(columns="line").duplicated() & (rows.id.notna() | rows.address.notna())
+    remarks = {
+        "an earlier address's id on {}, which is not counted again": again,
+        "an earlier id at another place on {}; each is counted, so check them": repeats & ~again,
+        "an earlier address and its place on {}; each is counted, so remove any that is the same home": twins
+        & ~repeats,
+    }
+    for remark, lines in remarks.items():
+        if lines.any():
+            warnings.append(f"{found.file} repeats {remark.format(f'{found.unit} {some(rows.index[lines])}')}.")
+    return again
 
 
 def _joined(parts: list[pd.Series], mark: str) -> pd.Series:
@@ -127,29 +178,22 @@ def read_addresses(spec: Addresses, around: Vicinity) -> AddressList:
         around.notes.append(f"Each outline in {found.file} takes the risk at a point in its middle.")
     if (wrong := values.dwellings < 0).any():
         raise GroundlingError(f"{found.file} {found.unit} {wrong.idxmax()}: dwellings is below 0")
-    use = _uses(found, spec, around)
+    kinds = _kinds(values, spec)
+    use = _uses(kinds, found.file, spec, around)
     street = values.address.fillna(_joined([values.number, values.street], " "))
     rows = pd.DataFrame(
         {
             "id": values.id,
-            "address": _joined([values.name, street, values.postcode], ", "),
-            "kind": values.kind,
+            "address": _joined([values.name, values.unit, street, values.postcode], ", "),
+            "kind": kinds,
             "use": use,
             "dwellings": values.dwellings.fillna((use == HOME).astype(float)),
             "line": values.index,
         }
     )
-    if (repeats := rows.assign(at=found.points).drop(columns="line").duplicated() & _is_named(rows)).any():
-        around.warnings.append(
-            f"{found.file} repeats an earlier address and its place on {found.unit} {some(rows.index[repeats])}; each "
-            "is counted, so remove any that is the same home."
-        )
-    near = np.abs(found.points - around.centre) <= spec.radius_m
+    again = _counted_before(rows, values.unit, found, around.warnings)
+    near = (np.abs(found.points - around.centre) <= spec.radius_m) & ~again.to_numpy()
     if not near.any():
         raise nothing_near(spec, "addresses")
     covered = covered_ground(found.points[near], None, 0, spec.radius_m, around)
-    return AddressList(rows[near].reset_index(drop=True), found.points[near], covered, values.kind.notna().any())
-
-
-def _is_named(rows: pd.DataFrame) -> pd.Series:
-    return rows.id.notna() | rows.address.notna()
+    return AddressList(rows[near].reset_index(drop=True), found.points[near], covered, kinds.notna().any())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +12,22 @@ from pyproj import CRS
 
 from groundling.files.columns import Cells, Conventions, complaint
 from groundling.files.geodata import DEGREES, Box, Features, Layer, is_geodata, opened_layer
+from groundling.files.paging import refuse_part, sign_of_more_pages
 from groundling.files.sheet import header_key
 from groundling.files.table_reader import LackingColumns, TableReader, lacking_columns
+from groundling.files.unpack import first_bytes
 from groundling.maths.geometry import offsets
 from groundling.risk.inputs.site import Projection, moved
 from groundling.schemas.errors import GroundlingError, suggest
-from groundling.schemas.fields import Field
+from groundling.schemas.fields import FIELDS, Field
 from groundling.schemas.study import Backdrop, Located
 from groundling.schemas.tables import Table
 
 POSITION_COLUMNS = "latitude longitude easting_m northing_m"
-POSITION_FIELDS = (Field("easting_m", "number", ""), Field("northing_m", "number", ""))
+POSITION_FIELDS = (
+    *(Field(name, "number", "") for name in ("easting_m", "northing_m")),
+    *(replace(FIELDS[name], minimum=None, maximum=None) for name in ("latitude", "longitude")),  # it may mark no place
+)
 _POSITION_ALIASES = {
     "latitude": ["lat", "intptlat", "intptlat20"],
     "longitude": ["lon", "lng", "long", "intptlon", "intptlon20"],
@@ -83,6 +88,13 @@ def _same_system(one: str, other: str) -> bool:
         return False
 
 
+def _round_the_date_line(features: Features) -> Features:
+    """Without those on the other side of the Earth, which have no place in the study's plane."""
+    west, _, east, _ = shapely.bounds(features.shapes).reshape(-1, 4).T
+    far = np.maximum(np.abs(west), np.abs(east)) < 150
+    return Features(features.shapes[~far], features.values[~far])
+
+
 def near_features(
     layer: Layer, titles: Sequence[str], spec: Located | Backdrop, key: str, radius_m: float, around: Vicinity
 ) -> Features:
@@ -93,7 +105,13 @@ def near_features(
     ring = shapely.get_coordinates(around.disc(1.05 * radius_m))
     corners = np.array(transformer.transform(ring[:, 0], ring[:, 1], direction="INVERSE"))
     box: Box | None = (*corners.min(axis=1), *corners.max(axis=1)) if np.isfinite(corners).all() else None
-    features = layer.read(titles, box)
+    in_degrees = transformer.source_crs and transformer.source_crs.is_geographic
+    if box and in_degrees and box[2] - box[0] > 180:
+        features = _round_the_date_line(layer.read(titles, (-360, box[1], 360, box[3])))
+    else:
+        features = layer.read(titles, box)
+    if box and not len(features.shapes) and len(layer.read([], (box[1], box[0], box[3], box[2])).shapes):
+        raise GroundlingError(f"{file} has its two axes swapped; save it with the longitude or the easting first")
     shapes = moved(features.shapes, transformer)
     shapes[shapely.is_empty(shapes)] = None
     west, south, east, north = shapely.bounds(shapes).reshape(-1, 4).T
@@ -188,18 +206,34 @@ def _position_pair(rows: pd.DataFrame, spec: Located, file: str, key: str) -> li
         raise GroundlingError(
             f"{file} lacks the columns latitude and longitude, or easting_m and northing_m; name them in {key}.columns"
         )
-    pair = next((pair for pair in given if rows[pair].notna().all(axis=None)), given[0])
+    return next((pair for pair in given if rows[pair].notna().all(axis=None)), given[0])
+
+
+def _placed(rows: pd.DataFrame, pair: list[str], file: str, notes: list[str]) -> pd.DataFrame:
+    """A row may have no place only if it counts nobody."""
+    counts = rows.filter(regex="^(people|households)")
+    empty = (counts.fillna(0) == 0).all(axis=1) & bool(len(counts.columns))
     for name in pair:
-        if rows[name].isna().any():
-            raise GroundlingError(f"{file} line {rows[name].isna().idxmax()}: {name} is blank")
-    return pair
+        field = FIELDS[name] if name in ("latitude", "longitude") else Field(name, "number", "")
+        lost = ~(rows[name].abs() <= (field.maximum or np.inf))
+        if (wrong := lost & ~empty).any():
+            value = rows[name][wrong].iloc[0]
+            problem = f"{name} is blank" if np.isnan(value) else complaint(field, f"{value:.15g}")
+            raise GroundlingError(f"{file} line {wrong.idxmax()}: {problem}")
+        if lost.any():
+            notes.append(f"{file} has no place and nobody on line {some(rows.index[lost])}, which is skipped.")
+            rows, empty = rows[~lost], empty[~lost]
+    return rows
 
 
 def _from_table(path: Path, spec: Located, key: str, reader: TableReader, around: Vicinity) -> LocatedRows:
+    if path.is_file() and first_bytes(path).lstrip().startswith(b"{"):
+        refuse_part(path.name, sign_of_more_pages(path, {}))
     rows = reader.read(path, title=spec.sheet, title_key=f"{key}.sheet")
     if rows.empty:
         raise GroundlingError(f"{path.name} has a header and no rows")
     pair = _position_pair(rows, spec, path.name, key)
+    rows = _placed(rows, pair, path.name, around.notes)
     first, second = (rows[name].to_numpy(float) for name in pair)
     if pair[0] == "latitude":
         distance_m = np.abs(offsets(*around.projection.globe(around.centre), first, second))
@@ -250,6 +284,6 @@ def read_located(
 
 def nothing_near(spec: Located, key: str) -> GroundlingError:
     return GroundlingError(
-        f"{key}.path: {Path(spec.path).name} has nobody within {spec.radius_m / 1000:g} km; check its coordinates, "
-        f"and give their system as {key}.crs"
+        f"{key}.path: {Path(spec.path).name} has nobody within {spec.radius_m / 1000:g} km; check its coordinates "
+        f"and their order, and give their system as {key}.crs"
     )

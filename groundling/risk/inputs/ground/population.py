@@ -1,5 +1,6 @@
 """People near the airport, from points, polygons or a GeoTIFF."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from groundling.files.numbers import ROUNDED
 from groundling.files.unpack import first_bytes
 from groundling.maths.area_weights import in_grid
 from groundling.risk.inputs.ground.coverage import covered_ground
@@ -19,9 +21,9 @@ from groundling.risk.inputs.ground.features import (
     read_located,
     some,
 )
-from groundling.risk.inputs.ground.rasters import TIFF_SIGNATURES, read_pixels
+from groundling.risk.inputs.ground.rasters import AREAS_M2, DENSITY_WORDS, TIFF_SIGNATURES, doubtful_unit, read_pixels
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.fields import FIELDS
+from groundling.schemas.fields import FIELDS, Field
 from groundling.schemas.study import Population
 from groundling.schemas.tables import Table
 
@@ -31,10 +33,19 @@ COUNTS = ["people", "households", "people_day", "people_night"]
 POINTS = Table(
     "population",
     "People at points or in polygons.",
-    f"{POSITION_COLUMNS} people* households people_day people_night",
-    extra=(*POSITION_FIELDS, *(replace(FIELDS[name], minimum=None) for name in COUNTS)),  # no_data may be negative
+    f"{POSITION_COLUMNS} people* households people_day people_night id",
+    extra=(
+        *POSITION_FIELDS,
+        Field("id", "text", ""),
+        *(replace(FIELDS[name], minimum=None) for name in COUNTS),
+    ),  # no_data may be negative
 )
-_ALIASES = {"people": ["population", "pop", "residents", "total population", "pop20", "pop100"]}
+_ALIASES = {
+    "people": ["population", "pop", "residents", "total population", "pop20", "pop100"],
+    "id": ["geoid", "geoid20", "geoid10", "gisjoin", "oa21cd", "oa11cd", "lsoa21cd", "lsoa11cd", "grd id", "area id"],
+}
+_MOST_A_KM2 = 200_000  # over a whole square kilometre, which only a slum or two has passed
+_FEW_TWINS = 0.02  # of the rows may share a place and a count by chance, as two postcodes of one block do
 _DOT_M = 0.05  # the radius of the polygon that stands for a point among polygons
 _MOST_CELLS_A_SIDE = 2500
 
@@ -67,6 +78,12 @@ class People:
         i, j = (np.floor(values / cell_m + 0.5).astype(np.int64) for values in (self.points.real, self.points.imag))
         return self.counts.assign(i=i, j=j).groupby(["i", "j"]).sum().reset_index()
 
+    def most_in_a_km2(self) -> float:
+        """Among the squares that four cells of 500 m make."""
+        cells = self.in_cells(500)
+        squares = pd.concat(cells.assign(i=cells.i - i, j=cells.j - j) for i in (0, 1) for j in (0, 1))
+        return float(squares.groupby(["i", "j"]).people.sum().max())
+
 
 def read_people(spec: Population, around: Vicinity, cell_m: float, boundary: BaseGeometry | None) -> People:
     path = around.folder / spec.path
@@ -75,7 +92,9 @@ def read_people(spec: Population, around: Vicinity, cell_m: float, boundary: Bas
     else:
         found = read_located(spec, "population", POINTS, _ALIASES, around)
         _remark_on_the_rest(found, spec, around)
-        counts = _counts(found, spec, around.notes)
+        counts = _from_densities(_counts(found, spec, around.notes), found, spec, around.warnings)
+        if spec.unit not in AREAS_M2:
+            counts = _each_area_once(counts, found, around.warnings)
         spacing = _spacing(found.points, around.centre)
         if found.shapes is None:
             covered = covered_ground(found.points, None, spacing, spec.radius_m, around)
@@ -87,6 +106,11 @@ def read_people(spec: Population, around: Vicinity, cell_m: float, boundary: Bas
         around.notes.append("population.outside_boundary changes only polygons, and the file has none.")
     if not len(people.points):
         raise nothing_near(spec, "population")
+    if (densest := people.most_in_a_km2()) > _MOST_A_KM2:
+        around.warnings.append(
+            f"{path.name} has {densest:,.0f} people in one square kilometre, which is denser than any city; check "
+            "population.unit, and that it has no totals or repeats."
+        )
     if spacing > COARSE_M:
         around.notes.append(
             f"The population data are about {spacing:,.0f} m apart, which is too coarse for contours a few hundred "
@@ -115,19 +139,58 @@ def _counts(found: LocatedRows, spec: Population, notes: list[str]) -> pd.DataFr
     if ("people_day" in counts) != ("people_night" in counts):
         raise GroundlingError(f"{found.file}: give both people_day and people_night, or neither")
     if spec.no_data is not None:
-        unknown = counts.isna() | ((counts == spec.no_data) & bool(spec.no_data))
+        codes = [value for value in spec.no_data_values if value]
+        unknown = counts.isna() | np.isclose(counts.to_numpy(float)[..., None], codes, rtol=1e-6, atol=0).any(axis=-1)
         counts = counts.mask(unknown, 0)
         if rows := unknown.any(axis=1).sum():
             notes.append(f"{rows:,} rows of {found.file} near the airport have no data, and are taken as empty.")
     for name, values in counts.items():
         if (wrong := ~values.between(0, 1e9)).any():
             value = values[wrong].iloc[0]
+            codes = list(dict.fromkeys([*spec.no_data_values, *values[wrong].fillna(0)]))[:10]
+            listed = ", ".join(f"{each:.15g}" for each in codes)
             raise GroundlingError(
                 f"{found.file} {found.unit} {wrong.idxmax()}: {spec.columns.get(name, name)} is "
-                f"{'blank' if np.isnan(value) else f'{value:g}'}; give a number, 0 or more, or if it stands for nobody "
-                f"give population.no_data = {0 if np.isnan(value) else value:g}"
+                f"{'blank' if np.isnan(value) else f'{value:.15g}'}; give a number, 0 or more, or if it stands for nobody "
+                f"give population.no_data = {f'[{listed}]' if len(codes) > 1 else listed}"
             )
     return counts.reset_index(drop=True)
+
+
+def _from_densities(counts: pd.DataFrame, found: LocatedRows, spec: Population, warnings: list[str]) -> pd.DataFrame:
+    title = spec.columns.get("people", "")
+    if spec.unit is None and re.search(DENSITY_WORDS, title):
+        warnings.append(doubtful_unit(f"The column {title} of {found.file}"))
+    if spec.unit is None or spec.unit not in AREAS_M2:
+        return counts
+    if found.shapes is None or not shapely.area(found.shapes).all():
+        raise GroundlingError(f"population.unit is {spec.unit}, but {found.file} has points, which have no area")
+    return counts.mul(shapely.area(found.shapes) / AREAS_M2[spec.unit], axis=0)
+
+
+def _each_area_once(counts: pd.DataFrame, found: LocatedRows, warnings: list[str]) -> pd.DataFrame:
+    """A GIS that splits an area into its parts copies its count to each. The parts share it by their areas."""
+    ids = found.values.id.reset_index(drop=True)
+    ids = ids.mask(ids.str.fullmatch(ROUNDED) | ~ids.duplicated(keep=False) | (counts.people == 0))
+    copied = (counts.people.groupby(ids).transform("nunique") == 1) & ids.notna()
+    remarks = {
+        "with the same count each time, which is counted once": copied,
+        "with different counts, which are added up": ids.notna() & ~copied,
+    }
+    for remark, rows in remarks.items():
+        if rows.any():
+            where = f"{found.unit} {some(found.values.index[rows])}"
+            warnings.append(f"{found.file} repeats an id, such as {ids[rows].iloc[0]}, in {where}, {remark}.")
+    sizes = pd.Series(1.0 if found.shapes is None else shapely.area(found.shapes) + _DOT_M, counts.index)
+    counts = counts.mul((sizes / sizes.groupby(ids).transform("sum")).where(copied, 1), axis=0)
+    if found.shapes is None:
+        again = counts.assign(at=found.points).duplicated() & (counts.people > 0) & ~copied
+        if again.mean() > _FEW_TWINS:
+            warnings.append(
+                f"{found.file} repeats an earlier place and count on {found.unit} {some(found.values.index[again])}; "
+                "each is counted, so remove any that are the same people."
+            )
+    return counts
 
 
 def _warn_of_overlaps(found: LocatedRows, counts: pd.DataFrame, warnings: list[str]) -> None:

@@ -155,11 +155,12 @@ def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes
     return traffic
 
 
-def _by_icao_code(traffic: Labelled, models: Models, notes: list[str]) -> Labelled:
+def _by_icao_code(traffic: Labelled, scheme: str | None, models: Models, notes: list[str]) -> Labelled:
     """A row that describes its own aircraft may call it anything. A freighter's name makes its flights cargo."""
     names = {row.aircraft_type: None for _, row in traffic if row.aircraft_type and not row.describes_itself}
-    codes = {name: code for name in names if (code := models.type_names.find(name)) and code != name.upper()}
-    freighters = set(filter(models.type_names.says_freighter, codes))
+    bts = models.type_names.as_bts_codes(names, scheme)
+    codes = {name: code for name in names if (code := models.type_names.find(name)) and code != name.upper()} | bts
+    freighters = set(filter(models.type_names.says_freighter, codes.keys() - bts))
     if codes:
         told = [f"{name} as {code}{', a freighter' if name in freighters else ''}" for name, code in codes.items()]
         notes.append(f"Aircraft types were read so: {'; '.join(told)}.")
@@ -167,7 +168,7 @@ def _by_icao_code(traffic: Labelled, models: Models, notes: list[str]) -> Labell
     for where, row in traffic:
         if row.aircraft_type in codes and not row.describes_itself:
             operation = row.operation or ("cargo" if row.aircraft_type in freighters else None)
-            row = row.model_copy(update={"aircraft_type": codes[row.aircraft_type], "operation": operation})
+            row = row.as_type(codes[row.aircraft_type], operation=operation)
         renamed.append((where, row))
     return renamed
 
@@ -181,13 +182,16 @@ def _new_class(row: Traffic, new_type: str, models: Models) -> str | None:
     return next((now for was, now in pairs if (was or "").lower() == row.aircraft_class.lower()), row.aircraft_class)
 
 
-def in_scenario(traffic: Labelled, scenario: Scenario, models: Models, notes: list[str]) -> Labelled:
+def in_scenario(
+    traffic: Labelled, scenario: Scenario, scheme: str | None, models: Models, notes: list[str]
+) -> Labelled:
     """With the scenario's extra traffic, growth and changes of type."""
-    traffic = _by_icao_code(traffic + _labelled(scenario.extra_traffic, "extra_traffic"), models, notes)
+    traffic = _by_icao_code(traffic + _labelled(scenario.extra_traffic, "extra_traffic"), scheme, models, notes)
     flown = {row.aircraft_type.upper() for _, row in traffic if row.aircraft_type}
+    written = {(row.written_type or "").upper(): (row.aircraft_type or "").upper() for _, row in traffic}
     swaps = {}
     for old, new in scenario.replace_types.items():
-        code = old.upper() if old.upper() in flown else models.type_names.find(old)
+        code = written.get(old.upper()) or (old.upper() if old.upper() in flown else models.type_names.find(old))
         if code not in flown:
             raise GroundlingError(f"replace_types.{old} is not in the traffic; {suggest(old.upper(), flown)}")
         swaps[code] = new
@@ -200,4 +204,4 @@ def in_scenario(traffic: Labelled, scenario: Scenario, models: Models, notes: li
         if swapped := swaps.get((row.aircraft_type or "").upper()):
             update |= {"aircraft_type": swapped, "mtow_kg": None, "aircraft_class": _new_class(row, swapped, models)}
         changed.append((where, row.model_copy(update=update)))
-    return _by_icao_code(changed, models, notes)
+    return _by_icao_code(changed, scheme, models, notes)

@@ -4,16 +4,19 @@ import gzip
 import json
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from groundling.files import limits
 from groundling.files.unpack import ZIP_MARK, first_bytes
+from groundling.schemas.errors import GroundlingError
 
 _NEXT_LINK = re.compile(r"""(?i);\s*rel\s*=\s*(?:"[^"]*\bnext\b|'?next\b)""")
 _MORE_KEYS = re.compile(r"(odata)?next(page)?(link|url|token|cursor)?|has(more|next(page)?)|exceededtransferlimit")
-_TOTAL_KEYS = re.compile(r"total(count|results|records|rows|elements|items|hits)?|(odata)?count|numbermatched|nhits")
+_TOTAL_KEYS = re.compile(
+    r"total(count|features|results|records|rows|elements|items|hits)?|(odata)?count|numbermatched|nhits"
+)
 _PAGES_KEYS = re.compile(r"(total|n|num|nb)?pages|pagecount|lastpage")
 _BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe\0 \r\n\t"  # byte order marks and blanks
 _BINARY = (ZIP_MARK, b"PAR1", b"\xd0\xcf\x11\xe0")
@@ -50,11 +53,13 @@ def _largest(facts: list[tuple[str, Any]], keys: re.Pattern[str]) -> int | None:
     return max((int(count) for count in counts if re.fullmatch(r"[0-9]{1,18}", count)), default=None)
 
 
-def _in_json(body: Any, stated: list[tuple[str, Any]]) -> str | None:
+def sign_in_json(body: Any, stated: Sequence[tuple[str, Any]] = ()) -> str | None:
     facts = [*_envelope(body), ("rows", body), *stated]
     rows = max((len(value) for _, value in facts if isinstance(value, list)), default=None)
     if rows is None:
         return None
+    if any(key == "remark" and "runtime error" in str(value) for key, value in facts):
+        return "it says that its query failed"
     if (total := _largest(facts, _TOTAL_KEYS)) and total > rows:
         return f"it has {rows:,} rows of {total:,}"
     if (pages := _largest(facts, _PAGES_KEYS)) and pages > 1:
@@ -68,6 +73,11 @@ def _in_json(body: Any, stated: list[tuple[str, Any]]) -> str | None:
     return None
 
 
+def refuse_part(name: str, sign: str | None) -> None:
+    if sign:
+        raise GroundlingError(f"{name} is an incomplete download ({sign}); fetch all of it, in one file")
+
+
 def sign_of_more_pages(path: Path, headers: Mapping[str, str]) -> str | None:
     if _NEXT_LINK.search(headers.get("link", "")) or headers.get("x-next-page", "").strip():
         return "its headers name a next page"
@@ -79,7 +89,7 @@ def sign_of_more_pages(path: Path, headers: Mapping[str, str]) -> str | None:
     data = _content(path)
     if data[:4096].lstrip(_BEFORE_TEXT).startswith((b"{", b"[")):
         try:
-            return _in_json(json.loads(data), stated)
+            return sign_in_json(json.loads(data), stated)
         except (ValueError, RecursionError):  # the reader says what is wrong, and takes JSON Lines
             pass
     lines = max(data.count(b"\n"), data.count(b"\r")) + 1
