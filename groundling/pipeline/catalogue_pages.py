@@ -20,6 +20,7 @@ from groundling.warehouse.releases import Release, Store, sha256
 from groundling.warehouse.workspace import Workspace
 
 _SHOWN_RUNS = 20
+_SHOWN_PROBLEMS = 3
 
 
 def _opener(*stores: Store) -> Opener:
@@ -78,7 +79,9 @@ def write_own_pages(workspace: Workspace) -> None:
 
 def _summary(run: dict[str, Any]) -> dict[str, Any]:
     published = f"Published {run['release']}" if run.get("changed") else None
-    outcome = ". ".join(filter(None, [published, *run.get("problems", [])[:1]])) or None
+    problems = run.get("problems", [])
+    more = f"and {len(problems) - _SHOWN_PROBLEMS} more" if problems[_SHOWN_PROBLEMS:] else None
+    outcome = "; ".join(filter(None, [published, *problems[:_SHOWN_PROBLEMS], more])) or None
     return run | {"started": run["started"][:16].replace("T", " "), "outcome": outcome}
 
 

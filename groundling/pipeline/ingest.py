@@ -1,5 +1,6 @@
 """Loading files: open each, detect its layout, and stage a batch of it."""
 
+import re
 import shutil
 import tempfile
 from collections import defaultdict
@@ -135,9 +136,10 @@ class Loader:
                 self._refuse(reason)
                 useful.add(self.raws[sheet])
             else:
-                spare[self.raws[sheet]][sheet.name.removeprefix(self.raws[sheet].name).strip(" /[]")] = reason
+                spare[self.raws[sheet]][sheet.name] = reason
         for raw, reasons in spare.items():
-            named = [f"{len(reasons)} other tables of {raw.name}: {', '.join(reasons)}"]
+            titles = ", ".join(re.split(r"/| \[", name)[-1].removesuffix("]") for name in reasons)
+            named = [f"{len(reasons)} other tables of {raw.name}: {titles}"]
             self.intake.notes += [f"Not read: {each}" for each in (named if len(reasons) > _FEW else reasons.values())]
         return sorted(layouts, key=lambda each: each.profile.table != "airports")  # the others refer to them
 

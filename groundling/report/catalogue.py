@@ -22,7 +22,7 @@ _SETTINGS = {"corrections.csv": "the corrections", "answers.csv": "the stewards'
 
 def _causes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
     """From two manifests."""
-    for verb, (ours, theirs) in {"loaded": (new, old), "withdrawn or read again": (old, new)}.items():
+    for verb, (ours, theirs) in {"read": (new, old), "withdrawn or read again": (old, new)}.items():
         known = {each["batch"] for each in theirs["inputs"]}
         rows: Counter[str] = Counter()
         for each in (each for each in ours["inputs"] if each["batch"] not in known):

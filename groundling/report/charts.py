@@ -57,11 +57,12 @@ def _trend(years: pd.Series, trends: pd.DataFrame, projections: pd.DataFrame) ->
         if row["status"] == "ok":
             change, lower, upper = (f"{row[f'annual_change{end}']:+.1%}" for end in ("", "_lower", "_upper"))
             rates = row["reference_rate"] * (1 + row["annual_change"]) ** (years - row["reference_year"])
-            return rates, f"The rate changes by {change} a year, with bounds of {lower} and {upper}."
+            doubt = ", so there may be none" if row["annual_change_lower"] < 0 < row["annual_change_upper"] else ""
+            return rates, f"The trend is {change} a year, with bounds of {lower} and {upper}{doubt}."
         return None, f"No trend can be fitted: {row['status'].replace('_', ' ')}."
     if len(projections) > 1:
         rates = projections.set_index("year").rate.sort_index()
-        return years.map(rates), f"The rate changes by {rates.iloc[-1] / rates.iloc[-2] - 1:+.1%} a year."
+        return years.map(rates), f"The trend is {rates.iloc[-1] / rates.iloc[-2] - 1:+.1%} a year."
     return None, "No trend stands out from the scatter."
 
 

@@ -79,13 +79,14 @@ def test_a_zipped_database_loads_with_its_joins(steward, tmp_path):
 
 @needs_agency_files
 @needs_mdbtools
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_damaged_database_is_refused_or_loses_nothing(steward, tmp_path, seed):
     write(steward.root / "profiles" / "orders.toml", ORDERS)
     whole, chance = unpacked(tmp_path).read_bytes(), random.Random(seed)
     pages = [at for at in range(0, len(whole), 2048) if b"Rua do " in whole[at : at + 2048]]
     at = chance.choice(pages)
-    damaged = [whole[: at + 100], whole[:at], whole[:at] + bytes(2048) + whole[at + 2048 :], whole[:4096]][seed % 4]
+    wiped = [whole[: at + start] + bytes(2048 - start) + whole[at + 2048 :] for start in (0, 1024)]
+    damaged = [whole[: at + 100], whole[:at], whole[:4096], *wiped][seed % 5]
     before = contents(steward.root / "batches")
     result = steward.ingest(damaged, name="nwind.mdb")
     if result.status:

@@ -41,7 +41,7 @@ def pages(folder):
 def test_the_front_page_says_what_moved_and_why(pushed):
     """A fourth crash in six million movements."""
     front = pages(pushed / "store")["index"]
-    for words in ("1 row of native loaded", "default, jet: from 0.5 to 0.667 a million", ">approved<", "Last loaded"):
+    for words in ("1 row of native read", "default, jet: from 0.5 to 0.667 a million", ">approved<", "Last loaded"):
         assert words in front
     assert "Recent runs" not in front and "Recent runs" in pages(pushed / "workspace" / "catalogue")["index"]
 

@@ -1,6 +1,7 @@
 """The tables of an Access database, through mdbtools. A table is exported whole only when its rows are asked for."""
 
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -44,7 +45,7 @@ class _Database:
             "Access"
         )
 
-    def run(self, command: tuple[str, ...], *tables: str, enough_bytes: float = float("inf")) -> Path:
+    def run(self, command: tuple[str, ...], *after: str, enough_bytes: float = float("inf")) -> Path:
         """A file of what a tool prints. On a damaged database the tools may complain for ever, or not fail at all."""
         out, errors = (self.scratch / uuid.uuid4().hex for _ in range(2))
         deadline = time.monotonic() + 60 + self.size / 1e6
@@ -53,7 +54,7 @@ class _Database:
             out.open("wb") as printed,
             errors.open("wb") as complaints,
             subprocess.Popen(
-                [*command, "--", self.path, *tables], stdout=printed, stderr=complaints, env=environment
+                [*command, "--", self.path, *after], stdout=printed, stderr=complaints, env=environment
             ) as process,
         ):
             try:
@@ -88,12 +89,23 @@ class AccessSheet(DelimitedSheet):
     def headers(self, depth: int = 1, groups: bool = False) -> Iterator[Header]:
         return (header for header in super().headers() if header.last_line == 1)
 
+    def _has_blank_rows(self, header: Header) -> bool:
+        """A blank yes-or-no is exported as 0."""
+        blank = re.compile(rb"0?(?:,0?){%d}\n" % (len(header.keys) - 1))
+        with self.path.open("rb") as lines:
+            return any(map(blank.fullmatch, lines))
+
+    def _has_a_key(self) -> bool:
+        return b"PRIMARY KEY" in self.database.run(("mdb-schema", "-T", self.table), "postgres").read_bytes()
+
     def chunks(self, header: Header, wanted: Collection[str], quoted: bool = True) -> Iterator[pd.DataFrame]:
         self.path = self._whole
         rows = 0
         for frame in super().chunks(header, wanted):
             rows += len(frame)
             yield frame
+        if self._has_blank_rows(header) and self._has_a_key():
+            raise self.database.damaged(f"some rows of {self.table} have lost all their values")
         stated = int(self.database.run(("mdb-count",), self.table).read_text())
         if rows != stated:
             raise self.database.damaged(f"{self.table} should have {stated:,} rows, and {rows:,} can be read")

@@ -20,6 +20,7 @@ from groundling.transforms.rates.trends import share_errors
 CURRENT = "current"
 FOLDER = BUNDLED / CURRENT
 RATE_TABLES = ("crash_rates", "rate_years")
+FEWEST_YEARS = 5  # of a part that rolls forward, before it takes the place of the bundled one
 FIT_PARTS = ("current-airliner", "current-business", "current-light")
 FIT_TABLES = ("location_models", "location_fits", "location_scores", "location_draws")
 _SHARES = {"rate_set": "nats-1997", "aircraft_class": "jet_class_2_4"}  # whose accident types are the prior

@@ -88,6 +88,11 @@ def _rate_set_part(
 ) -> None:
     with files.deriving(out) as (linked, derived):
         derive_rate_set(spec, namesakes, linked, hours.in_order() if hours else pd.DataFrame(), derived)
+        if spec.latest_years and spec.name in current_preset.rate_parts():
+            years = {year for rows in derived.tables.get("rate_years", []) for year in rows.year}
+            if 0 < len(years) < (least := min(spec.latest_years, current_preset.FEWEST_YEARS)):
+                detail = f"it waits for {least} complete years before it renews `current`, whose bundled part stands"
+                derived.measures.append(Measure("waiting", spec.name, least - len(years), detail))
 
 
 def _default_rates_part(out: Path, spec: RateSet, claimants: list[RateSet], files: LinkedFiles) -> None:
@@ -172,7 +177,10 @@ class _Parts:
             hours = self.linking.records("flight_hours") if spec.estimated_exposure else None
             part = self._rate_set(_rate_set_part, spec, [each for each in specs if each.name == spec.name], hours)
             self.folders.append(part)
-            renewed += [part] if spec.name in current_preset.rate_parts() else []
+            if spec.name in current_preset.rate_parts() and all(
+                each.check != "waiting" for each in read_measures(part)
+            ):
+                renewed.append(part)
         default = self.recipe.default_rate_set
         if default and NATIVE in self.sources("accidents") + self.sources("movements"):
             claimants = [other for other in specs if NATIVE in (*other.sources, *other.exposure_sources)]

@@ -18,7 +18,7 @@ Spec = TypeVar("Spec", bound=Selection)
 _USUAL_YEARS = 9  # that a year is compared with
 _IN_WORK_YEARS = 3  # the latest, which may all be immature, and so are held against the years before them too
 _LEAST_KNOWN = {"accidents": 0.85, "fatal accidents": 0.7}  # of the usual share of the records that state a field
-_LEAST_RECORDS = 0.75  # of the usual number
+_LEAST_RECORDS = {"accident records": 0.75, "fatal or destroyed aircraft": 0.6}  # of the usual number
 _LEAST_MOVEMENTS = 0.9  # of the usual days at the usual places
 _CHANCE = 0.01  # a shortfall that chance gives more often than this is none
 _QUIET_DAYS = 14  # at the end of a year may have no accident, however many are usual
@@ -37,35 +37,52 @@ def _tally(database: Database, accidents: str, fields: dict[str, str]) -> pd.Dat
     """By year: all the accidents, the fatal ones, and those of each that state each field."""
     known = {name: f"{column} is not null and {column} <> {literal(UNKNOWN)}" for name, column in fields.items()}
     groups = {"accidents": "true", "fatal accidents": "fatalities > 0"}
+    severe = "count(*) filter (fatalities > 0 or lower(damage) = 'destroyed') as severe"
     counts = [
         f'count(*) filter ({of_group} and {test}) as "{group}|{name}"'
         for group, of_group in groups.items()
         for name, test in {"": "true", **known}.items()
     ]
-    query = f"select year, max(date) as last, {', '.join(counts)} from {accidents} where {IS_REAL} group by year"
+    columns = ", ".join(["min(date) as first", "max(date) as last", severe, *counts])
+    query = f"select year, {columns} from {accidents} where {IS_REAL} group by year"
     return database.fetch(query).astype({"year": int}).set_index("year").sort_index()
 
 
-def _missing_records(tally: pd.DataFrame, years: range) -> Iterator[Doubt]:
-    counts, last = tally["accidents|"].astype(int), tally["last"].max()
-    strays = counts.tail(_USUAL_YEARS).median() / 10  # a few from long before the records begin make no year
+def _usual(counts: pd.Series, year: int) -> float:
+    """From the years round it, or those before it if they have more. A few strays from long ago set no standard."""
+    others = counts.drop(year, errors="ignore")
+    medians = [_nearest(others, year), others[others.index < year].tail(_USUAL_YEARS), counts.tail(_USUAL_YEARS) / 10]
+    return float(pd.Series([each.median() for each in medians]).max())
+
+
+def _missing_records(tally: pd.DataFrame, years: range, movements: pd.Series) -> Iterator[Doubt]:
+    """Fewer accidents are usual in a year with fewer `movements`."""
+    counts, end = tally["accidents|"].astype(int), tally["last"].max()
     for year in years:
-        count, usual = counts.get(year, 0), max(_nearest(counts, year).median(), strays)
-        quiet_days = (pd.Timestamp(year, 12, 31) - last).days
-        if quiet_days > _QUIET_DAYS and special.pdtr(0, usual * quiet_days / 365) < _CHANCE:
-            yield Doubt(year, f"the accident records end on {last:%Y-%m-%d}")
-        elif special.pdtr(count, _LEAST_RECORDS * usual) < _CHANCE:
-            yield Doubt(
-                year,
-                f"it has {count:,} accident records, where {usual:,.0f} are usual"
-                if count
-                else "it has no accident records",
-            )
+        traffic = min(1.0, movements[year] / _usual(movements, year)) if year in movements else 1.0
+        usual = _usual(counts, year) * traffic
+        last = end if year >= end.year else tally["last"].get(year, pd.Timestamp(year, 12, 31))
+        first = tally["first"].get(year, pd.Timestamp(year, 1, 1))
+        quiet = {
+            f"{'the' if last == end else 'its'} accident records end on {last:%Y-%m-%d}": pd.Timestamp(year, 12, 31)
+            - last,
+            f"its accident records begin on {first:%Y-%m-%d}": first - pd.Timestamp(year, 1, 1),
+        }
+        chance = _CHANCE if year >= end.year else _CHANCE**2  # winters are quiet
+        for why, gap in quiet.items():
+            if gap.days > _QUIET_DAYS and special.pdtr(0, usual * gap.days / 365) < chance:
+                yield Doubt(year, why)
+        for what, own in (("accident records", counts), ("fatal or destroyed aircraft", tally.severe.astype(int))):
+            count, usual = own.get(year, 0), _usual(own, year) * traffic
+            if special.pdtr(count, _LEAST_RECORDS[what] * usual) < _CHANCE:
+                yield Doubt(
+                    year, f"it has {count:,} {what}, where {usual:,.0f} are usual" if count else f"it has no {what}"
+                )
 
 
 def _blank_fields(tally: pd.DataFrame) -> Iterator[Doubt]:
     """Fatal accidents take longest to investigate, and decide most of a rate, so they are judged apart too."""
-    for column in tally.columns[1:]:
+    for column in tally.columns[3:]:
         group, _, name = column.partition("|")
         total, known = tally[f"{group}|"].astype(int), tally[column].astype(int)
         shares = (known / total).dropna()
@@ -86,7 +103,7 @@ def _whole_years(counted: pd.DataFrame) -> tuple[list[int], list[Doubt]]:
     doubts = []
     covered = days_covered(rows)
     for year, count in covered.items():
-        share = place_days.get(year, 0) / _nearest(place_days, year).median()
+        share = place_days.get(year, 0) / place_days[place_days.index < year].tail(_USUAL_YEARS).median()
         if count < 365:
             doubts.append(Doubt(year, f"its movements cover {count} days"))
         elif year in loaded and loaded[year].year <= year:
@@ -143,15 +160,19 @@ def with_complete_years(
         return spec, [Measure("waiting", spec.name, 1, f"it waits for {absent}")]
     seen = [*tally.index, *(() if counted is None else days_covered(counted).index)]
     years = range(min(seen), max(seen) + 1)
-    found = list(_missing_records(tally, years))
+    movements = pd.Series() if counted is None else counted.groupby("year").exposure.sum()
+    found = list(_missing_records(tally, years, movements.drop(SEVERAL_YEARS, errors="ignore")))
     if isinstance(spec, RateSet) and counted is not None:
-        found += _without_movements(spec, counted, hours, years)
+        found[:0] = _without_movements(spec, counted, hours, years)
     doubts: dict[int, str] = {}
     for year, why in [*found, *_blank_fields(tally)]:
         doubts.setdefault(year, why)
     chosen = [year for year in years if year not in (*doubts, *spec.skip_years)][-spec.latest_years :]
-    first = chosen[0] if chosen else max(years) - spec.latest_years + 1
-    named = {year: doubts[year] for year in sorted(doubts) if year >= first and year not in spec.skip_years}
+    first = chosen[0] if chosen else max(years)
+    in_reach = max(max(chosen or years) - spec.latest_years + 1, min(tally.index), min(movements.index, default=0))
+    named = {
+        year: doubts[year] for year in sorted(doubts) if year >= min(first, in_reach) and year not in spec.skip_years
+    }
     if not chosen:
         return spec, [Measure("waiting", spec.name, 1, f"it waits for a complete year. {_described(named)}")]
     skipped = [year for year in range(first, chosen[-1]) if year not in chosen]
@@ -161,6 +182,6 @@ def with_complete_years(
         detail = f"{uses}, and these are not complete. {_described(named)}"
         measures.append(Measure("incomplete_years", f"{spec.name}:{','.join(map(str, named))}", len(named), detail))
     if len(chosen) < spec.latest_years:
-        detail = f"{uses}, and waits for older or newer records to make up {spec.latest_years}"
+        detail = f"{uses}, since no more are complete; latest_years is {spec.latest_years}"
         measures.append(Measure("few_years", spec.name, spec.latest_years - len(chosen), detail))
     return spec.model_copy(update={"years": (first, chosen[-1]), "skip_years": skipped}), measures

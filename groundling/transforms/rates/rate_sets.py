@@ -168,8 +168,6 @@ def _derive(
         kind = kind_of(database, spec, crashes.counted)
         rates = rates.reset_index(drop=True)
         notes = joined(joined(rates.note, class_notes(rates.aircraft_class, doubts)), kind.note)
-        if spec.latest_years and spec.skip_years:
-            notes = joined(notes, f"It skips {', '.join(map(str, spec.skip_years))}, which are not complete years.")
         if crashes.counted.damage.isna().all():  # nothing says how many were severe
             rates["severe_crashes"] = None
         sources = sorted({*database.distinct(accidents, "source"), *counted.source.unique()})

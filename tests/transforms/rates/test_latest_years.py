@@ -46,8 +46,17 @@ def spoil(case, crashes, flights):
     if case in ("damage", "phase", "aircraft_class"):
         crashes.loc[last & (crashes.index % 2 == 0), case] = None
     if case == "fatal":
-        crashes.loc[last & (crashes.index % 8 == 0), "damage"] = None
-    kept = {"cut": crashes.date < "2021-11", "thin": ~last | (crashes.index % 2 == 1)}
+        crashes.loc[last & (crashes.index % 4 == 0) & (crashes.index % 12 > 0), "damage"] = None
+    if case == "mild":
+        crashes.loc[last, ["damage", "fatalities"]] = "substantial", 0
+    if case == "stray":
+        crashes.loc[crashes.index[-1], "date"] = "2022-06-01"
+    kept = {
+        "cut": crashes.date < "2021-11",
+        "stray": ~crashes.date.between("2021-11", "2022"),
+        "late": ~crashes.date.between("2021", "2021-03"),
+        "thin": ~last | (crashes.index % 2 == 1),
+    }
     flown = {"months": flights.period < "2021-12", "airports": (flights.period < "2021") | (flights.airport == "EGLL")}
     return crashes[kept.get(case, slice(None))], flights[flown.get(case, slice(None))]
 
@@ -58,8 +67,11 @@ def spoil(case, crashes, flights):
         ("damage", "the damage is known for 50% of its accidents"),
         ("phase", "the phase is known for 50%"),
         ("aircraft_class", "the class is known for 50%"),
-        ("fatal", "the damage is known for 50% of its fatal accidents"),
+        ("fatal", "the damage is known for 33% of its fatal accidents"),
         ("cut", "the accident records end on 2021-10"),
+        ("stray", "its accident records end on 2021-10"),
+        ("late", "its accident records begin on 2021-03"),
+        ("mild", "it has no fatal or destroyed aircraft"),
         ("thin", "it has 60 accident records, where 120 are usual"),
         ("months", "its movements cover 334 days"),
         ("airports", "its movements cover 50% of the usual airports"),
@@ -68,7 +80,9 @@ def spoil(case, crashes, flights):
 def test_an_incomplete_year_does_not_pass_for_a_fall(steward, case, why):
     years = range(2016, 2022)
     tables, used, found = derived(steward, *spoil(case, accidents(*years), movements(*years)))
-    assert used == [2018, 2019, 2020] and f"2021: {why}" in found["incomplete_years:rolling:2021"]
+    assert used == [2018, 2019, 2020] and any(
+        f"2021: {why}" in found[name] for name in found if name.startswith("incomplete_years")
+    )
     assert one_row(tables["crash_rates"], rate_set="rolling", phase="all").rate == pytest.approx(120e-6)
 
 
@@ -77,7 +91,23 @@ def test_a_year_between_is_skipped_and_named(steward):
     crashes.loc[crashes.date.str.startswith("2020") & (crashes.index % 4 > 0), "phase"] = None
     tables, used, found = derived(steward, crashes, movements(*range(2016, 2022)))
     assert used == [2018, 2019, 2021] and "incomplete_years:rolling:2020" in found
-    assert "skips 2020" in one_row(tables["crash_rates"], rate_set="rolling", phase="all").note
+    assert "leaves out 2020" in one_row(tables["crash_rates"], rate_set="rolling", phase="all").note
+
+
+def test_a_year_with_half_the_traffic_and_half_the_accidents_is_complete(steward):
+    crashes, flights = accidents(*range(2016, 2022)), movements(*range(2016, 2022))
+    flights.loc[flights.period > "2021", "movements"] /= 2
+    _, used, _ = derived(steward, crashes[(crashes.date < "2021") | (crashes.index % 2 == 0)], flights)
+    assert used == [2019, 2020, 2021]
+
+
+@pytest.mark.parametrize(("first", "renews"), [(2018, False), (2017, True)])
+def test_a_part_of_current_is_renewed_only_from_five_years(steward, first, renews):
+    config = '[[rate_sets]]\nname = "current-pistons"\nlatest_years = 12'
+    years, kind = range(first, 2022), {"aircraft_class": "general_aviation"}
+    tables, _, found = derived(steward, accidents(*years).assign(**kind), movements(*years).assign(**kind), config)
+    piston = one_row(tables["crash_rates"], rate_set="current", aircraft_class="piston", phase="all")
+    assert (piston.rate > 1e-4) == renews == ("waiting:current-pistons" not in found)
 
 
 def test_a_few_accidents_a_year_are_not_judged_by_chance(steward):

@@ -151,8 +151,8 @@ def _counts(found: LocatedRows, spec: Population, notes: list[str]) -> pd.DataFr
             listed = ", ".join(f"{each:.15g}" for each in codes)
             raise GroundlingError(
                 f"{found.file} {found.unit} {wrong.idxmax()}: {spec.columns.get(name, name)} is "
-                f"{'blank' if np.isnan(value) else f'{value:.15g}'}; give a number, 0 or more, or if it stands for nobody "
-                f"give population.no_data = {f'[{listed}]' if len(codes) > 1 else listed}"
+                f"{'blank' if np.isnan(value) else f'{value:.15g}'}; give a number, 0 or more, or if it stands "
+                f"for nobody give population.no_data = {f'[{listed}]' if len(codes) > 1 else listed}"
             )
     return counts.reset_index(drop=True)
 
