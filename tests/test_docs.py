@@ -96,7 +96,7 @@ def test_links_lead_somewhere():
     for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
         for path, anchor in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", page.read_text()):
             target = (page.parent / path).read_text(errors="replace")  # it may be a picture
-            headings = re.findall(r"(?m)^#+ (.*)", target.lower().replace("'", ""))
+            headings = re.findall(r"(?m)^#+ (.*)", re.sub("['`]", "", target.lower()))
             assert not anchor or anchor.replace("-", " ") in headings, (page.name, path, anchor)
 
 

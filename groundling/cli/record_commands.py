@@ -67,6 +67,12 @@ def ingest(
     revised: Annotated[
         str | None, typer.Option(metavar="DATE", help="The day on which the file was made, for rows that state none.")
     ] = None,
+    airports: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODES", help="Those that a list of origins and destinations covers whole, with commas; or all."
+        ),
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would happen, and change nothing.")] = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="If any row would be quarantined, load nothing and fail.")
@@ -91,6 +97,7 @@ def ingest(
         "periods": periods and periods.value,
         "year_starts_month": year_starts_month,
         "revised": revised,
+        "airports": airports and airports.replace(",", " ").split(),
     }
     options = parse(ReadOptions, given, "options")
 

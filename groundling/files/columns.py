@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,11 @@ _MANY_ROWS = 10_000
 # A spreadsheet's error in any language, or a column that was too narrow to show its number.
 _SPREADSHEET_ERROR = r"#[^\s!?]{2,16}[!?]|#N/[A-Z]|#NV|#{3,}|Err:\d{3}"
 _UNITS = {"_kg": r"kgs?", "_m2": r"m2|m²|sq ?m", "_m": r"m"}  # a value may repeat the unit of its column
-_SPELLINGS = {"departure": "takeoff", "arrival": "landing", "cruise": "en_route"}
+_SPELLINGS = {
+    **{"departure": "takeoff", "arrival": "landing", "cruise": "en_route"},
+    **dict.fromkeys(("writtenoff", "writeoff", "hullloss", "totalloss", "damagedbeyondrepair"), "destroyed"),
+    **{"reciprocating": "piston", "turbofan": "jet", "turbojet": "jet"},
+}
 
 
 def _factorized(column: pd.Series) -> tuple[np.ndarray, Any]:
@@ -262,4 +267,5 @@ def complaint(column: Field, text: str) -> str:
     shown = re.sub(r"\s+", " ", text if len(text) <= 60 else text[:57] + "...")
     if is_spreadsheet_error(text):
         return f'{column.name} is "{shown}", a spreadsheet\'s error; mend its formula, or {column.advice}'
-    return f'{column.name} is "{shown}"; {column.advice}' if text else f"{column.name} is blank; {column.advice}"
+    near = "".join(f" (the nearest is {each})" for each in get_close_matches(text.lower(), column.choices, n=1))
+    return f'{column.name} is "{shown}"; {column.advice}{near}' if text else f"{column.name} is blank; {column.advice}"

@@ -20,6 +20,7 @@ ROW_DOUBT = "_doubt"  # the same for a row that a person may have meant so
 MERGED = "_merged"  # the keys of the row's cells that only repeat a merged cell, between bars
 MARKS = (ROW_FAULT, ROW_DOUBT, MERGED)
 PROSE = r"^#|[A-Za-z:.] +\S+ *\S*[A-Za-z]|: "  # a comment, several words, or a label and its value
+_UNITS = r"(?i)\b(?:thousands?|millions?|tausend|milliers|lbs?|pounds|tonnes)\b|(?<![\d,.])000(?:'?s)?\b"
 Row = tuple[int, Sequence[str]]  # line number and cells
 
 
@@ -72,6 +73,26 @@ class Sheet(ABC):
                 for rows in range(min(depth, len(filled) - index), 0, -1):
                     if rows > 1 or groups:
                         yield _stacked_header(filled, index, rows, groups, delimiter)
+
+    def doubt_of_header(self, header: Header, numbers: Collection[str]) -> str | None:
+        """Words beside the header that may change what its columns of `numbers` mean: a unit, or a second row."""
+        head = next((rows for delimiter, rows in self.heads() if delimiter == header.delimiter), [])
+        columns = [index for index, key in enumerate(header.keys) if key in numbers]
+        filled = [(line, [cell.strip() for cell in cells]) for line, cells in head if any(map(str.strip, cells))]
+        for line, cells in filled if columns else ():
+            said = " ".join(" ".join(cells).split())[:80]
+            if line < header.last_line and re.search(_UNITS, " ".join(cells)):
+                return f'{self.name} line {line} says "{said}", which may be the unit of its numbers'
+            if line > header.last_line:
+                words = [cells[index] for index in columns if index < len(cells) and cells[index]]
+                is_header = words and not cells[0] and not re.search(r"[1-9]", "".join(cells))
+                is_header = is_header and all(re.search(r"[^\W\d]|000", word) for word in words)
+                return (
+                    f'{self.name} line {line} says "{said}", which may be a second row of its header'
+                    if is_header
+                    else None
+                )
+        return None
 
     def positions(self, header: Header, wanted: Collection[str]) -> dict[str, int]:
         for key, count in Counter(header.keys).items():

@@ -48,6 +48,7 @@ class TableReader:
     unread: list[str] = field(default_factory=list)  # it adds the titles of the columns that it does not use
     any_of: Sequence[str] = ()  # columns of which at least one must be there
     other_numbers: bool = False  # a closed table may have unknown columns of numbers
+    repeats: list[str] = field(default_factory=list)  # it adds a warning of rows that are the same as another
 
     def read(
         self, path: Path, name: str | None = None, title: str | None = None, title_key: str | None = None
@@ -90,6 +91,9 @@ class TableReader:
         self.unread.extend(unknown)
         if self.closed:
             self._unknown_columns(sheet, header, keys, unknown)
+        counts = [key for name, key in keys.items() if self.table.fields[name].adds_up]
+        if doubt := sheet.doubt_of_header(header, counts):
+            raise GroundlingError(f"{doubt}; give plain counts under one row of titles, and remove that line")
         chunks = list(sheet.chunks(header, set(keys.values())))
         if not chunks:
             return self.table.conform(pd.DataFrame())
@@ -97,6 +101,14 @@ class TableReader:
         self._refuse_marked(sheet, text, keys)
         frame = self._typed(text, keys, Conventions(sheet.name, header.delimiter))
         self.notes.extend(sheet.notes)
+        again = frame.duplicated() & (frame[[name for name in keys if keys[name] in counts]] > 0).any(axis=1)
+        if again.any() and again.sum() > (
+            len(frame) / 2 - 1 if unknown else 0
+        ):  # a column that is not read may tell them apart
+            self.repeats.append(
+                f"{sheet.name} repeats an earlier row on line {', '.join(map(str, frame.index[again][:5]))}; each is "
+                "counted, so remove any that is the same traffic."
+            )
         return self.table.conform(frame)
 
     def _meant(self, title: str, absent: list[str]) -> str | None:
@@ -104,6 +116,7 @@ class TableReader:
         key = header_key(title)
         known = {header_key(name): name for name in absent}
         near = get_close_matches(key, known, n=1, cutoff=_NEAR)
+        near += [other for other in get_close_matches(key, known, n=1, cutoff=_NEAR - 0.05) if len(other) == len(key)]
         near += [other for other in known if len(key) >= _LEAST_SHARED and key in other]
         near += [header_key(name) for name in absent if self.table.fields[name].adds_up and header_key(name) in key]
         suggested = [name for words, name in self.mistaken.items() if name in absent and re.search(words, key)]

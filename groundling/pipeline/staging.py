@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from groundling.files import database
 from groundling.files.atomic import fingerprint
@@ -19,11 +20,12 @@ from groundling.schemas.errors import GroundlingError
 from groundling.schemas.profile import ReadOptions
 from groundling.schemas.tables import AIRPORTS
 from groundling.transforms.gazetteer.airports import Airports
-from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
+from groundling.transforms.intake.added_rows import unread_difference
+from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout, is_bundled
 from groundling.transforms.intake.records import RecordReader
 from groundling.transforms.intake.settled_rows import SETTLED, SettledRows
 from groundling.warehouse import catalogue
-from groundling.warehouse.batch_changes import clashes, effect, first_repeat
+from groundling.warehouse.batch_changes import clashes, effect, first_repeat, repeated_flights
 from groundling.warehouse.batches import TOTALS, Batch, all_batches, read_quarantine, write_quarantine, write_rows
 from groundling.warehouse.workspace import Workspace
 
@@ -208,11 +210,20 @@ class Stager:
         if rows != records and rows.exists():
             with database.connect() as connection:
                 catalogue.add_up_movements(connection, rows, records)
-            if not reader.profile.adds_up and (line := first_repeat(records)):
+            line = first_repeat(records)
+            if "flight" in pq.read_schema(rows).names:
+                rows = rows.rename(batch.flights)  # so that lists in several files can be added up by flight
+                self._doubt_repeated_flights(batch, reader)
+            elif line and not reader.is_list and (reader.profile.native_columns or not is_bundled(reader.profile)):
+                differing = unread_difference(reader.layout, rows)
+                reader.doubts |= {"unread_column": differing} if differing else {}
+            if line and not reader.profile.adds_up:
                 raise GroundlingError(
                     f"{reader.layout.sheet.name} line {line}: a later row has the same period and labels, and "
                     f"{batch.profile} does not add rows up; keep one kind of row, or filter them in a profile"
                 )
+        batch.doubts = reader.doubts
+        self.intake.notes += [f"Warning: {doubt}" for doubt in batch.doubts.values()]
         batch.as_of = reader.as_of.isoformat() if reader.as_of else None
         batch.files = [
             {"name": sheet.name, "sha256": raw.sha256, "rows": reader.rows.rows_by_file.get(sheet.name, 0)}
@@ -227,7 +238,7 @@ class Stager:
         counts = (reader.rows.rows_read, change.changed_lines, valid - change.changed_lines, held, skipped)
         batch.totals = dict(zip(TOTALS, counts, strict=True))
         name = reader.layout.sheet.name
-        if change.revised and not batch.replaces:
+        if change.revised and not batch.replaces and not batch.flights.exists():
             self.intake.notes.append(f"{name}: {change.revised:,} records replace an earlier version, which is kept")
             if batch.table == "movements" and not batch.closes:
                 self.intake.notes.append(
@@ -239,6 +250,17 @@ class Stager:
                 f"{name}: {change.outdated:,} records are older than the version that stands, and did not replace it; "
                 "to go back, withdraw the later batch or give a `revised` date"
             )
+
+    @staticmethod
+    def _doubt_repeated_flights(batch: Batch, reader: RecordReader) -> None:
+        count, line, are_phased = repeated_flights(batch.flights)
+        if count:
+            what = "each flight is counted once" if are_phased else "each row is counted, since they state no phase"
+            reader.doubts["repeated_flights"] = (
+                f"{reader.layout.sheet.name}: {count:,} rows, such as line {line}, repeat a flight of the same day and "
+                f"airport; {what}"
+            )
+            batch.repeats_flights = True
 
     def _doubt_empty_join(self, batch: Batch, name: str) -> None:
         """Unattended, a table that had rows must not blank the values that they gave."""

@@ -69,7 +69,7 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     warnings: list[str] = []
     if models.release.withdrawn:
         warnings.append(f"Release {models.release.version} was withdrawn: {models.release.withdrawn}")
-    rows = traffic_rows.listed(study, folder, notes)
+    rows = traffic_rows.listed(study, folder, notes, warnings)
     if study.impact:
         study, operations = with_impact(study, study.impact, folder, notes)
         rows += operations

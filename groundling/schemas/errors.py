@@ -18,5 +18,6 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not choices:
         return "there are none"
     if len(choices) <= 16:
-        return "choose from " + ", ".join(choices)
+        near = get_close_matches(name, choices, n=1) if len(choices) > 1 and name not in choices else []
+        return "choose from " + ", ".join(choices) + "".join(f" (the nearest is {each})" for each in near)
     return "the nearest are " + ", ".join(get_close_matches(name, choices, n=4, cutoff=0))

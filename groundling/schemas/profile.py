@@ -20,6 +20,9 @@ UNITS = {
 }
 
 
+END_COLUMNS = {"airport": "airport of the end", "phase": "phase of the end"}  # that `ends` adds to a row
+
+
 def unit_factor(name: str, unit: str | None) -> float:
     units = next(units for suffix, units in UNITS.items() if name.endswith(suffix))
     if unit is not None and unit not in units:
@@ -67,6 +70,7 @@ class ReadOptions(Settings):
     periods: Grain | None = None
     year_starts_month: Month | None = None
     revised: Day | None = None  # for the rows that state none
+    airports: list[str] | None = None  # that a list with origins and destinations covers whole, or `all`
 
 
 class Matching(Settings):
@@ -212,6 +216,13 @@ class Split(Settings):
     separator: str = ", "
 
 
+class Ends(Settings):
+    """A row is a take-off at its origin and a landing at its destination."""
+
+    origin: Names
+    destination: Names
+
+
 class Skip(Settings):
     column: str
     pattern: Pattern
@@ -251,6 +262,9 @@ class Profile(Settings):
     nested: dict[str, str] = {}  # JSON: column name -> list[filter].key
     skip: list[Skip] = []
     keep: list[Keep] = []
+    ends: Ends | None = None
+    flight: list[str] = []  # columns that together tell a flight from the others of its day
+    questions: list[str] = []  # of a draft; nothing is loaded until they are answered and deleted
     dated_by: Names = []  # the latest date in these columns dates the export
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
@@ -265,6 +279,10 @@ class Profile(Settings):
         table = RECORD_TABLES[self.table]
         if self.native_columns:
             self.columns = {name: Column.model_validate(name) for name in table.fields} | self.columns
+        if (self.ends or self.flight) and (self.table != "movements" or self.counts or self.across):
+            raise ValueError("ends and flight are for a table of movements with one count, or one flight, in a row")
+        if self.ends:
+            self.columns |= {name: Column.model_validate(title) for name, title in END_COLUMNS.items()}
         labels = {name for count in self.counts for name in count.labels}
         if unknown := {*self.columns, *labels, *self.listed} - set(table.fields):
             raise ValueError(f"columns: {', '.join(sorted(unknown))} is not a column of {self.table}")

@@ -7,7 +7,18 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 from groundling.schemas.fields import FIELDS, Field
-from groundling.schemas.vocabulary import ACCIDENT_TYPES, AIRFIELD_PHASES, ALL, ANSWERS_TO, DIMENSIONS, PHASES, UNKNOWN
+from groundling.schemas.vocabulary import (
+    ACCIDENT_TYPES,
+    AIRCRAFT_GROUPS,
+    AIRFIELD_PHASES,
+    ALL,
+    ANSWERS_TO,
+    DAMAGES,
+    DIMENSIONS,
+    ENGINES,
+    PHASES,
+    UNKNOWN,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,6 +112,7 @@ ACCIDENTS = Table(
     "crash_area_m2 event_id event_type make model category engines operating_rule purpose occurrence controlled "
     "hostile_act position_error_m people_exposed reference revised aircraft_group amateur_built",
     "record_id",
+    choices=(("damage", DAMAGES), ("engine_type", ENGINES), ("aircraft_group", AIRCRAFT_GROUPS)),
 )
 MOVEMENTS = Table(
     "movements",

@@ -22,6 +22,9 @@ AIRFIELD_PHASES = ("takeoff", "landing")
 PHASES = (*AIRFIELD_PHASES, "en_route", "ground", UNKNOWN)
 ACCIDENT_TYPES = tuple(f"{phase}_{kind}" for phase in AIRFIELD_PHASES for kind in ("flight", "overrun", "veer_off"))
 OPERATIONS = ("passenger", "cargo", "business", "non_passenger")  # a rate set may have more
+DAMAGES = ("destroyed", "substantial", "minor", "none", UNKNOWN)
+ENGINES = ("piston", "turboprop", "turboshaft", "jet", "electric", "none", UNKNOWN)
+AIRCRAFT_GROUPS = ("jet_airliner", "turboprop_airliner", "piston_airliner", "commuter", "business_jet", "other")
 SUBSTANTIAL = "substantial"
 SEVERITIES = ("total_loss", "fatal_or_destroyed", SUBSTANTIAL)  # the first two are taken to match
 ANYWHERE = "anywhere"
@@ -41,6 +44,7 @@ ANSWERS_TO = {
 # The dimensions of EUROCONTROL Table 37 beside phase and class, and the two of place.
 DIMENSIONS = ("accident_type", "region", "country", "airport", "operation", "engine_type", "generation", "mtow_class")
 
+MOST_MOVEMENTS = 1_500_000  # in a year: half as many again as the busiest airport has had
 LIGHT_KG = 5_700.0  # NLR's boundary between light and heavy aircraft
 SMALL_TRANSPORT_KG = 20_000.0  # HSL's boundary between small and large transport aircraft
 

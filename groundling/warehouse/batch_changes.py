@@ -91,6 +91,26 @@ def first_repeat(records: Path) -> int | None:
         ).fetchall()[0][0]
 
 
+def repeated_flights(rows: Path) -> tuple[int, int | None, bool]:
+    """How many rows of a list repeat an earlier one's flight, the line of one, and whether they all state a phase."""
+    flights = f"(from {catalogue.typed_rows(MOVEMENTS, [rows])} where flight <> '')"
+    with database.connect() as connection:
+        database.bound_memory(connection)
+        hashes = connection.sql(f"select hash({catalogue.FLIGHT}) as key from {flights}").fetchnumpy()["key"]
+        hashes.sort()
+        if (hashes[1:] != hashes[:-1]).all():  # as is usual, and quickly seen
+            return 0, None, True
+        return connection.execute(f"""
+            select coalesce(sum(rows - 1), 0)::bigint, min(line), bool_and({catalogue.IS_PHASED})
+            from (
+                select any_value(phase) as phase, count(*) as rows, max(line) as line
+                from {flights}
+                group by {catalogue.FLIGHT}
+                having rows > 1
+            )
+        """).fetchall()[0]
+
+
 @dataclass(frozen=True)
 class Moved:
     """Between two readings of the same files, in records."""

@@ -51,7 +51,14 @@ class Batch:
     loaded: str = field(default_factory=now)
     downloaded: bool = False  # from a source's address, whose name its file has
     replaces: list[str] = field(default_factory=list)  # earlier readings of its files, whose sequence it keeps
+    doubts: dict[str, str] = field(default_factory=dict)  # by a code: the guesses that changed a number
+    repeats_flights: bool = False
     withdrawn: str | None = None  # the reason
+
+    @property
+    def flights(self) -> Path:
+        """If it is a list of flights with ids, they are here line by line."""
+        return self.folder / "flights.parquet"
 
     @property
     def name(self) -> str:
@@ -109,14 +116,14 @@ def withdraw_batch(workspace: Workspace, wanted: str, reason: str) -> Batch:
 
 def write_rows(path: Path, table: Table, frames: Iterable[pd.DataFrame]) -> None:
     """Stream records to Parquet, each frame while the next is read. Columns that the file did not have are left out."""
-    beside = {"line": pa.int64(), "flags": pa.string(), "flag_codes": pa.string()}
+    beside = {"line": pa.int64(), "flight": pa.string(), "flags": pa.string(), "flag_codes": pa.string()}
     declared = [*table.arrow_schema(), *(pa.field(*each) for each in beside.items())]
     with ExitStack() as stack:
         writing: Future[None] | None = None
         for frame in frames:
             if writing is None:
                 schema = pa.schema([_stored(field, frame[field.name]) for field in declared if field.name in frame])
-                repetitive = [name for name in schema.names if name != "line"]
+                repetitive = [name for name in schema.names if name not in ("line", "flight")]
                 options = {"store_schema": False, "use_dictionary": repetitive, "write_statistics": False}
                 writer = stack.enter_context(pq.ParquetWriter(path, schema, **options))
                 thread = stack.enter_context(ThreadPoolExecutor(1))

@@ -1,8 +1,10 @@
 """DuckDB views over the batches: every version of every record, and the version that stands."""
 
 import shutil
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +20,8 @@ _TYPES = {"text": "varchar", "number": "double", "integer": "bigint", "boolean":
 _MOVEMENT_LABELS = ", ".join(f"coalesce({name}, '')" for name in MOVEMENTS.keys)
 MOVEMENT_ID = f"rtrim(concat_ws('|', {_MOVEMENT_LABELS}), '|')"  # such as 2013|EGLL|GB
 _EXACT_SUM = "sum(movements::decimal(18, 6))"  # a sum of doubles would depend on the number of threads
+FLIGHT = "flight, period, airport, phase"  # what tells one movement of a list from another
+IS_PHASED = "coalesce(phase in ('takeoff', 'landing'), false)"
 FOLDER_OF_ROW = "parse_filename(parse_dirpath(stored._file))"  # `batches._file` holds the same name
 
 
@@ -65,7 +69,7 @@ def add_up_movements(connection: Connection, rows: Path, records: Path) -> None:
     connection.execute("set preserve_insertion_order = false")
     present = set(fetch(connection, f"describe from {parquet([rows])}").column_name)
     keys = [name for name in MOVEMENTS.keys if name in present]
-    if _are_records(connection, rows, keys):
+    if "flight" not in present and _are_records(connection, rows, keys):
         shutil.copyfile(rows, records)
         return
     columns = keys + [
@@ -149,14 +153,69 @@ def _versions(table: Table, batches: Sequence[Batch]) -> str:
     if table is not MOVEMENTS:
         return versions
     versions = f"select {MOVEMENT_ID} as record_id, * replace (coalesce(row_count, 1) as row_count) from ({versions})"
-    if all(batch.edition == batch.sequence for batch in batches):
-        return versions
-    # Mended rows add to the file that they came from.
+    if any(batch.edition != batch.sequence for batch in batches):
+        versions = _with_mended_rows(versions)
+    return _by_flight(versions, batches)
+
+
+def _with_mended_rows(versions: str) -> str:
+    """They add to the file that they came from."""
     return f"""
         select * replace ({_EXACT_SUM} over same_edition::double as movements)
         from ({versions})
         window same_edition as (partition by source, record_id, edition)
         qualify sequence = min(sequence) over same_edition
+    """
+
+
+@cache
+def _periods(records: Path) -> frozenset[str]:
+    """A batch's folder is named for its content, which never changes."""
+    return frozenset(pq.read_table(records, columns=["period"])["period"].unique().to_pylist())
+
+
+def _by_flight(versions: str, batches: Sequence[Batch]) -> str:
+    """Lists that share a day add up, and a flight that is in several counts once, as the latest has it.
+
+    A flight with no phase may be at one airport twice in a day, so its first and second rows are different movements.
+    """
+    lists = [batch for batch in batches if batch.flights.exists()]
+    days = Counter((each.source, day) for each in lists for day in _periods(each.folder / "records.parquet"))
+    shared = [
+        each
+        for each in lists
+        if each.repeats_flights or any(days[each.source, day] > 1 for day in _periods(each.folder / "records.parquet"))
+    ]
+    if not shared:
+        return versions
+    return f"""
+        with flights as (
+            select
+                stored.*, source, sequence,
+                case
+                    when flight = '' then -(sequence * 1e10 + line)
+                    when {IS_PHASED} then 1
+                    else row_number() over (partition by sequence, {FLIGHT} order by line)
+                end as occurrence
+            from {typed_rows(MOVEMENTS, [each.flights for each in shared])} as stored
+            join batches on batches._file = {FOLDER_OF_ROW}
+        ),
+        counts as (
+            select source, {MOVEMENT_ID} as record_id, count(*) as flown
+            from (
+                from flights
+                qualify 1 = row_number() over (partition by source, {FLIGHT}, occurrence order by sequence desc, line)
+            )
+            group by all
+        )
+        select version.* exclude (is_shared) replace (
+            if(is_shared, coalesce(flown, 0), movements) as movements,
+            if(is_shared, coalesce(flown, 0), row_count) as row_count
+        )
+        from (
+            select *, batch in ({", ".join(literal(each.name) for each in shared)}) as is_shared from ({versions})
+        ) as version
+        left join counts using (source, record_id)
     """
 
 

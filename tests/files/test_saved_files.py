@@ -71,7 +71,7 @@ def test_codes_stay_text(steward):
     steward.ingest("record_id,date,runway,airport,country,damage,operating_rule\n007,2020-01-31,09,1E2,NA,None,091\n")
     (row,) = steward.show("accidents")
     names = ("record_id", "runway", "airport", "country", "damage", "operating_rule")
-    assert [row[name] for name in names] == ["007", "09", "1E2", "NA", "None", "091"]
+    assert [row[name] for name in names] == ["007", "09", "1E2", "NA", "none", "091"]
 
 
 def test_an_ambiguous_date_is_refused_until_its_order_is_given(steward):

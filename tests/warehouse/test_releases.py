@@ -103,7 +103,8 @@ def test_latest_moves_last(published, tmp_path, monkeypatch):
         FolderBackend, "write", lambda place, name, data: (written.append(name), original(place, name, data))
     )
     assert published("push", tmp_path / "store").status == 0
-    assert written[-3:] == ["datapackage.json", "index.json", "latest"]
+    data = [name for name in written if not name.endswith((".html", ".png"))]
+    assert data[-3:] == ["datapackage.json", "index.json", "latest"] and written[-1] == "index.html"
 
 
 def test_a_release_is_pulled_over_http(published, tmp_path):

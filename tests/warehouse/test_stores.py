@@ -204,4 +204,6 @@ def test_only_the_files_that_change_are_kept_from_a_cdn(published, bucket):
     keys = [each["Key"] for each in bucket.client.list_objects_v2(Bucket="tables", Prefix="cdn/")["Contents"]]
     heads = {key: bucket.client.head_object(Bucket="tables", Key=key) for key in keys}
     controlled = {key: head["CacheControl"] for key, head in heads.items() if "CacheControl" in head}
-    assert controlled == {"cdn/index.json": "no-cache", "cdn/latest": "no-cache"}
+    pages = [key for key in keys if key.endswith(".html")]
+    assert controlled == dict.fromkeys(["cdn/index.json", "cdn/latest", *pages], "no-cache")
+    assert [heads[key]["ContentType"] for key in pages] == ["text/html; charset=utf-8"] * 2

@@ -64,7 +64,8 @@ def _long_rows(rows: list[Row], header: Header, comma_in_prose: bool, found: Rag
     if not long:
         return
     alike = len({len(cells) for _, cells in rows}) == 1
-    if alike and not comma_in_prose and not any(map(_may_hold_a_split_number, long.values())):
+    splits_numbers = header.delimiter == "," and any(map(_may_hold_a_split_number, long.values()))
+    if alike and not comma_in_prose and not splits_numbers:
         line, cells = next(iter(long.items()))
         found.notes.append(
             f'every row has cells past the last title, such as "{cells[-1][:40]}" on line {line}; they were not read'

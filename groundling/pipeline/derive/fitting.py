@@ -28,6 +28,7 @@ from groundling.transforms.rates.complete_years import with_complete_years
 from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.rate_sets import Derived
 from groundling.transforms.rates.screening import screen
+from groundling.transforms.rates.slips import rule_measures
 
 _FIT = "fit.json"
 Shares = dict[str, dict[str, float]]  # of the accident types, in each phase
@@ -72,6 +73,7 @@ def fit_part(
                 return
         _add_locations(spec, accidents, linked, published, rivals, workers, shares, derived)
         _add_consequences(spec, accidents, linked, published, derived)
+        derived.measures += rule_measures(linked.database, accidents, spec, linked.airports)
         if spec.latest_years and spec.name in FIT_PARTS:
             _hold_back_unless_sound(spec, derived)
 

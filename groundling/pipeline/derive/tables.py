@@ -25,9 +25,11 @@ from groundling.schemas.errors import GroundlingError
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.vocabulary import DEFAULT, NATIVE
 from groundling.transforms.fits.diagnostics import RunFits
+from groundling.transforms.intake.layouts import bundled_sources
 from groundling.transforms.rates import groundlings
 from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.rate_sets import derive_default_rates, derive_rate_set
+from groundling.transforms.rates.slips import source_measures
 from groundling.transforms.rates.uncounted import unused_movements
 from groundling.warehouse.workspace import CONFIG
 
@@ -75,7 +77,9 @@ def _release(out: Path, inputs: Inputs, recipe: Recipe, workers: Workers) -> Non
     parts.add_last()
     copy_tables(map(parts.whole_table, RELEASE_TABLES), out)
     unused = unused_movements(parts.sources("movements"), parts.table("rate_exposure").source)
-    write_measures(out, [*read_measures(*parts.folders), *unused])
+    loaded, bundled = {batch.source for batch in inputs.batches}, bundled_sources()
+    slips = [each for spec in (*recipe.rate_sets, *recipe.fits) for each in source_measures(spec, loaded, bundled)]
+    write_measures(out, [*read_measures(*parts.folders), *unused, *slips])
 
 
 def _airports_part(out: Path, airports: pd.DataFrame | None, runways: pd.DataFrame | None) -> None:

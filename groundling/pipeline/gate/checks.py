@@ -24,6 +24,12 @@ _CHECKS = (
     Check("references", "warning", "Each preset names a rate set and models that the release has"),
     Check("impossible_rate", "error", "No class has more crashes than movements", maximum=1),
     Check("high_rate", "warning", "No class has over one crash in 1,000 movements", maximum=1e-3),
+    Check(
+        "unusual_rate", "warning", "No rate's bounds lie five times beyond the published rates of its class", maximum=5
+    ),
+    Check(
+        "impossible_movements", "error", "No airport has over 1.5 million movements a year, or 5,000 a day", maximum=1
+    ),
     Check("totals", "error", "A source's totals are within 1% of its own rows", maximum=0.01),
     Check("sources_agree", "warning", "Two sources of the same movements are within 5%", maximum=0.05),
     Check("row_totals", "warning", "The total in each row is the sum of its parts", maximum=0),
@@ -32,6 +38,13 @@ _CHECKS = (
     Check("source_completeness", "warning", "No year of a source knows the phase under 3/4 as often as usual", 0.75),
     Check("record_gaps", "error", "No year has under a quarter of the accidents that its exposure suggests", 0.25),
     Check("exposure_gaps", "warning", "Every year of a rate set has movements", maximum=0),
+    Check("impossible_value", "error", "No rule names a value outside its column's closed list", maximum=0),
+    Check("unmatched_value", "warning", "Each value that a rule or a filter names is in some record", maximum=0),
+    Check("unknown_value", "warning", "No record has a value outside its column's closed list", maximum=0),
+    Check("similar_labels", "warning", "No two labels differ only in punctuation or in one letter", maximum=0),
+    Check("one_sided_rule", "warning", "No rule drops accidents whose movements are still counted", maximum=0),
+    Check("doubtful_load", "warning", "No file's rows were added up, or scaled, on a guess", maximum=0),
+    Check("replaced_counts", "warning", "No count replaces another under a different code of its airport", maximum=0),
     Check("waiting", "warning", "Each rate set and fit with latest_years has a complete year to use", maximum=0),
     Check("incomplete_years", "warning", "No year is skipped by latest_years for being incomplete", maximum=0),
     Check("few_years", "warning", "As many years are complete as latest_years asks for", maximum=0),

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from groundling.pipeline.gate.checks import CHECKS, CheckResult, Failure
 from groundling.pipeline.gate.child_process import unexpected_rows
 from groundling.schemas.tables import RELEASE_TABLES
 from groundling.schemas.validation import row_label
-from groundling.schemas.vocabulary import ALL, DIMENSIONS
+from groundling.schemas.vocabulary import ALL, DIMENSIONS, SUBSTANTIAL
 from groundling.transforms.rates.measures import Measure
 from groundling.warehouse.releases import Release
 
@@ -104,6 +105,35 @@ def _plausible_rates(rates: pd.DataFrame) -> Iterator[CheckResult]:
             for row in out_of_range(per_movement, "rate", check.minimum, check.maximum).itertuples()
         }
         yield CheckResult(check, len(per_movement), failures)
+    yield _unusual_rates(rates.query("exposure_unit == 'movement' and rate > 0"), per_movement)
+
+
+def _published_range(published: pd.DataFrame, aircraft_class: str, severity: str | None) -> tuple[float, float]:
+    """Of those that count as bad an accident, and then of its class, as far as there are any."""
+    if pd.notna(severity):
+        published = published[(published.severity == SUBSTANTIAL) == (severity == SUBSTANTIAL)]
+    own = published[(published.aircraft_class == aircraft_class) & (aircraft_class != ALL)]
+    rates = (own if len(own) else published).rate
+    return rates.min(), rates.max()
+
+
+def _unusual_rates(every: pd.DataFrame, main: pd.DataFrame) -> CheckResult:
+    """A prediction is judged through the rate set that it is made from."""
+    check = CHECKS["unusual_rate"]
+    published = every[(every.origin == "published") & (every.accident_type == ALL)]
+    rows = main[(main.origin == "derived") & (main.phase == ALL) & main.year.isna()]
+    ranges = [_published_range(published, row.aircraft_class, row.severity) for row in rows.itertuples()]
+    rows = rows.join(pd.DataFrame(ranges, rows.index, ["least", "most"], float))
+    rows = rows.assign(beyond=np.fmax(rows.least / rows.rate_upper, rows.rate_lower / rows.most))
+    failures = {
+        row.label: Failure(
+            f"the rate is {row.rate * 1e6:.3g} a million, where published ones run from {row.least * 1e6:.3g} to "
+            f"{row.most * 1e6:.3g}; check the unit of the movements, and that the accidents are all there",
+            row.beyond,
+        )
+        for row in out_of_range(rows, "beyond", None, check.maximum).itertuples()
+    }
+    return CheckResult(check, len(rows), failures)
 
 
 def _ordered_columns(name: str, table: pd.DataFrame) -> CheckResult:

@@ -13,6 +13,7 @@ from groundling.files.sheet import Header, Sheet
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import toml_string
 from groundling.schemas.tables import MOVEMENTS, POPULATION
+from groundling.schemas.vocabulary import BUNDLED
 from groundling.steward.drafting.guesses import (
     ONE_WAY,
     Guess,
@@ -23,14 +24,15 @@ from groundling.steward.drafting.guesses import (
     our_words,
     plain,
     reads_as,
+    suggests,
 )
-from groundling.transforms.intake.layouts import is_period
+from groundling.steward.drafting.questions import are_bts_codes, questions, stated_mass_unit
+from groundling.transforms.intake.layouts import detect, is_period, profiles
 
 MOST_CODES = 200  # values of one column that are listed
 _MOST_ROWS = 200_000
 _MOST_COLUMNS = 500
 _FEW_VALUES = 12  # an unused column with so few may be a code, so they are shown
-_MASS_UNITS = {"lb": r"lbs?$|pounds", "t": r"tonnes|tons|(?:mtow|mtom|masse?|weight|gewicht|peso)(?:in)?t$", "kg": "kg"}
 _THOUSANDS = r"thousand|tausend|millier|000"
 _FISCAL = r"fiscal|financial|\bfy\b"
 _BLANKS = ("null", "NULL", "n/a", "N/A", "-", "--", "?", "***", "unknown", "Unknown", ":", "..", ".")
@@ -42,9 +44,11 @@ def _shown(text: str) -> str:
 
 
 def _likely_header(sheet: Sheet) -> Header | None:
-    """The first of the rows that have the most different titles."""
+    """The first of the rows that have the most titles. A number is none, unless it may be a year."""
     headers = list(sheet.headers())
-    widths = [len(set(header.keys) - {""}) for header in headers]
+    widths = [
+        sum(is_period(title) or bool(re.search(r"[^\d\s.,+-]", title)) for title in each.titles) for each in headers
+    ]
     widest = max(widths, default=0)
     return next((each for each, width in zip(headers, widths, strict=True) if width > 0.8 * widest and width > 1), None)
 
@@ -105,10 +109,12 @@ def _field(name: str, title: str, found: Guess, values: Counter[str]) -> Iterato
     source = toml_string(title)
     comment = f"# GUESS: {_examples(values)}"
     if name == "mtow_kg":
-        unit = next((unit for unit, words in _MASS_UNITS.items() if re.search(words, plain(title))), "kg")
+        unit = stated_mass_unit(title) or "kg"
         yield f'{name} = {{ from = {source}, unit = "{unit}" }}  {comment}; the unit may be kg, t or lb'
     elif name == "movements" and re.search(_THOUSANDS, title.lower()):
         yield f'{name} = {{ from = {source}, unit = "thousands" }}  {comment}'
+    elif name == "aircraft_type" and are_bts_codes(values):
+        yield f'{name} = {{ from = {source}, codes = "bts_type" }}  {comment}'
     elif name == "period" and re.search(_FISCAL, title.lower()):
         yield f"# {name} = {{ from = {source}, year_starts_month = 4 }}  # TO DO: give the fiscal year's first month"
     else:
@@ -174,8 +180,23 @@ def _columns(found: Guess, sample: Sample) -> Iterator[str]:
         yield from _coded(name, found.columns[name], sample[found.columns[name]])
 
 
+def _names_a_count(header: Header) -> bool:
+    return any(suggests("movements", title, levels=2) for title in header.titles)
+
+
+def _known_list(sheets: list[Sheet]) -> str | None:
+    """A list of origins and destinations needs more than a guess at its columns, so a bundled profile is copied."""
+    for layout in detect([sheets], [each for each in profiles(BUNDLED / "profiles") if each.ends])[0]:
+        name = layout.profile.name
+        text = (BUNDLED / "profiles" / f"{name}.toml").read_text("utf-8")
+        return (
+            f"# The bundled profile {name} reads this file, so this is a copy of it. Load it with --airports.\n{text}"
+        )
+    return None
+
+
 def draft_profile(path: Path, title: str | None = None, encoding: str | None = None) -> str:
-    """Of a file with several sheets, the one with the most columns is taken, unless `title` names another."""
+    """Of a file with several sheets, one that names movements or else the widest is taken, unless `title` names one."""
     if not path.is_file():
         raise GroundlingError(f"{path}: no such file")
     with tempfile.TemporaryDirectory() as scratch:
@@ -183,12 +204,27 @@ def draft_profile(path: Path, title: str | None = None, encoding: str | None = N
         headed = [(sheet, header) for sheet in sheets_to_read(every, title, []) if (header := _likely_header(sheet))]
         if not headed:
             raise GroundlingError(f"{path.name} has no row that looks like the header of a table")
-        sheet, header = max(headed, key=lambda pair: pair[1].width)
+        if text := _known_list([sheet for sheet, _ in headed]):
+            return text
+        sheet, header = max(headed, key=lambda pair: (_names_a_count(pair[1]), pair[1].width))
         sample = _sample(sheet, header)
+        doubt = sheet.doubt_of_header(header, header.keys)
+        head = dict(sheet.heads())[header.delimiter]
+        caption = " ".join(cell for line, cells in head if line < header.last_line for cell in cells)
     found = guess(sample)
+    others = [other.title or other.name for other, _ in headed if other is not sheet]
+    asked = [toml_string(each) for each in questions(found, sample, sheet.title, others, doubt, caption)]
+    if asked:
+        asked = [
+            "# Nothing loads until each of these is answered below, and deleted.",
+            "questions = [",
+            *(f"    {each}," for each in asked),
+            "]",
+        ]
     lines = [
         f"# A draft profile for {_shown(sheet.name)}, from its titles and values.",
         "# Check each line that says GUESS, and complete each that says TO DO. docs/profile-keys.md has every key.",
+        *asked,
         *_settings(found, sample, path.name, sheet.title if len(every) > 1 else None),
         *_columns(found, sample),
     ]

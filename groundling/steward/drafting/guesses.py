@@ -25,6 +25,7 @@ _DATE_PARTS = {
     "day": "^(?:day|tag|jour|dia|giorno|dag)$",
 }
 ONE_WAY = {"landing": "landings|arrivals", "takeoff": "departures|takeoffs|^deps$"}
+OF_ACCIDENTS = {"damage", "fatalities", "registration", "event_type"}  # fields that mark them
 Sample = dict[str, Counter[str]]  # for each title, how often each value occurs
 
 
@@ -35,6 +36,11 @@ def _words() -> dict[str, Any]:
 
 def plain(text: str) -> str:
     return header_key(unicodedata.normalize("NFKD", text))
+
+
+def suggests(name: str, title: str, levels: int | None = None) -> bool:
+    """Whether a title has any of a field's surest patterns."""
+    return any(re.search(pattern, plain(title)) for pattern in _words()["fields"].get(name, [])[:levels])
 
 
 def is_coded(name: str) -> bool:
@@ -137,7 +143,7 @@ def _for_table(table: Table, sample: Sample) -> Guess:
 def guess(sample: Sample) -> Guess:
     """Counts of movements or of people mark their tables. Anything else is taken for accidents."""
     accidents, movements, people = (_for_table(table, sample) for table in (ACCIDENTS, MOVEMENTS, POPULATION))
-    of_accidents = {"damage", "fatalities", "registration", "event_type"} & set(accidents.columns)
+    of_accidents = OF_ACCIDENTS & set(accidents.columns)
     if movements.periods_across or movements.by_phase or ("movements" in movements.columns and not of_accidents):
         return movements
     if "people" in people.columns and not of_accidents:

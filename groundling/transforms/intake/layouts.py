@@ -42,6 +42,10 @@ def _bundled_profiles() -> list[Profile]:
     return [load_profile(path) for path in sorted((BUNDLED / "profiles").glob("*.toml"))]
 
 
+def bundled_sources() -> set[str]:
+    return {profile.source for profile in _bundled_profiles()}
+
+
 def is_bundled(profile: Profile) -> bool:
     return any(profile.columns == each.columns for each in _bundled_profiles())
 
@@ -83,6 +87,8 @@ class Layout:
 def needs_of(profile: Profile) -> list[list[str]]:
     """The columns without which the profile cannot work, each as a list of alternatives."""
     needs = [[name] for name in profile.detect] + [count.sources for count in profile.counts]
+    if profile.ends:
+        needs += [profile.ends.origin, profile.ends.destination]
     if profile.across:  # or any table with years for titles would do
         needs += [column.sources for column in profile.columns.values() if column.sources][:1]
     if not profile.joins and not profile.explode:

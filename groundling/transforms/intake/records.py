@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +18,10 @@ from groundling.files.sheet import MERGED, ROW_DOUBT, ROW_FAULT, header_key
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import merged_count
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.profile import Column, ReadOptions
+from groundling.schemas.profile import END_COLUMNS, Column, ReadOptions
 from groundling.schemas.tables import RECORD_TABLES, Table
 from groundling.schemas.validation import failures
+from groundling.schemas.vocabulary import ALL
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.intake import wide_tables
 from groundling.transforms.intake.extraction import Extract, Extractor
@@ -64,7 +65,8 @@ class RecordReader:
         self.table = RECORD_TABLES[profile.table]
         self.columns = self.profile.columns | wide_tables.count_columns(self.profile)
         self.fields = self.table.fields | {field.name: field for field in wide_tables.count_fields(self.profile)}
-        self.rows = RowReader(self.layout)
+        self.rows = RowReader(self.layout, _coverage(options.airports, airports))
+        self.doubts: dict[str, str] = {}  # by a code: the guesses that changed a number
         self.conventions = Conventions(
             layout.sheet.name,
             layout.header.delimiter,
@@ -83,6 +85,7 @@ class RecordReader:
         self.repeated_lines = 0  # valid, and left out because they say nothing new
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
+        self._refuse_open_questions()
         yield from self._movements() if self.table.name == "movements" else self._without_repeats()
         for file, line, reason in self.rows.orphans:
             self.quarantine.append({"file": file, "line": line, "code": "unjoined_row", "reason": reason})
@@ -90,14 +93,44 @@ class RecordReader:
             why = f" (skipped: {', '.join(self.rows.skipped)})" if self.rows.skipped else ""
             raise GroundlingError(f"{self.layout.sheet.name} has a header and no rows{why}")
 
+    def _refuse_open_questions(self) -> None:
+        """A profile may state a unit or a deeper header. The project's own columns cannot."""
+        sheet, profile = self.layout.sheet, self.profile
+        if profile.questions:
+            raise GroundlingError(
+                f"{sheet.name}: the profile {profile.name} has questions; answer each, and delete it from `questions`. "
+                + " ".join(profile.questions)
+            )
+        if is_bundled(profile) and not profile.native_columns:
+            return
+        numbers = [each for name, each in self.columns.items() if self.fields[name].kind == "number"]
+        titles = [title for each in numbers if each.unit is None and each.factor == 1 for title in each.titles]
+        if profile.header_rows == 1 and (
+            doubt := sheet.doubt_of_header(self.layout.header, set(map(header_key, titles)))
+        ):
+            if is_bundled(profile):
+                raise GroundlingError(
+                    f"{doubt}; give plain counts and kilograms under one row of titles and remove that line, or write "
+                    "a profile with `unit` or `header_rows`"
+                )
+            self.doubts["header"] = f"{doubt}, and the profile gives them no unit"
+
+    @property
+    def is_list(self) -> bool:
+        """Whether each row is one flight."""
+        counted = self.profile.columns.get("movements", Column()).titles
+        return not self.profile.counts and set(self.layout.header.keys).isdisjoint(map(header_key, counted))
+
     def _movements(self) -> Iterator[pd.DataFrame]:
         """A list of flights has no totals. Any other table waits, so that a total meets the rows that it adds up."""
-        counted = self.profile.columns.get("movements", Column()).titles
-        is_list = not self.profile.counts and set(self.layout.header.keys).isdisjoint(map(header_key, counted))
+        ids = [title for title in self.profile.flight if header_key(title) in self.layout.header.keys]
         waiting: list[pd.DataFrame] = []
         for rows in self.rows:
-            frame, _ = self._records(rows)
-            if is_list or QUARANTINE_ID in rows.cells:
+            frame, kept = self._records(rows)
+            if ids and self.is_list:
+                first, *rest = (kept.column(title).text() for title in ids)
+                frame = frame.assign(flight=(first.str.cat(rest, sep="|") if rest else first).array)
+            if self.is_list or self.profile.ends or QUARANTINE_ID in rows.cells:
                 yield frame
                 continue
             waiting.append(frame)
@@ -122,10 +155,11 @@ class RecordReader:
         if names:
             self._notes.append(f"rows that add up others were skipped as totals: {', '.join(names[:10])}")
         frame = self._skipping(frame, totals, "totals")
-        if self.profile.native_columns and (lines := repeated_lines(frame, self.airports)):
-            self._notes.append(
-                f"{len(lines):,} rows, such as line {lines[0]}, repeat an earlier one's period, labels and count, and "
-                "were added to it; remove them if they are the same movements"
+        is_stewards = self.profile.native_columns or not is_bundled(self.profile)
+        if is_stewards and (lines := repeated_lines(frame, self.airports)):
+            self.doubts["repeated_rows"] = (
+                f"{self.layout.sheet.name}: {len(lines):,} rows, such as line {lines[0]}, repeat an earlier one's "
+                "period, labels and count, and were added to it; remove them if they are the same movements"
             )
         if self.profile.stub_share and (stub := stub_period(frame, self.profile.stub_share)):
             frame = self._skipping(frame, (frame.period == stub).to_numpy(), f"the stub of {stub}")
@@ -162,7 +196,7 @@ class RecordReader:
         """In a steward's own profile, where one may be misspelt. Of several in `from`, any one will do."""
         if is_bundled(self.profile):
             return []
-        present = {*self.rows.titles, POSITION}
+        present = {*self.rows.titles, POSITION, *map(header_key, END_COLUMNS.values())}
         absent = [title for rule in self.profile.keep for title in rule.where]
         for name, column in self.profile.columns.items():
             optional = self.profile.native_columns and column.sources == [name]
@@ -320,6 +354,15 @@ class RecordReader:
                 held_lines = part.line.iloc[list(reasons)].nunique()
                 self.repeated_lines += part.line.nunique() - held_lines - kept.line.nunique()
                 yield kept
+
+
+def _coverage(named: list[str] | None, airports: Airports) -> Callable[[str], bool] | None:
+    if named is None or named == [ALL]:
+        return bool if named else None
+    if unknown := [code for code in named if not airports.knows(airports.identifier(code))]:
+        raise GroundlingError(f"airports names {unknown[0]!r}, which is no known airport's code")
+    covered = set(map(airports.identifier, named))
+    return lambda code: airports.identifier(code) in covered
 
 
 def _concatenated(parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """A layout's rows of text, with non-data set aside, other tables joined and lists of aircraft split."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -15,7 +15,8 @@ from groundling.files.formats.ragged_rows import CUT_OFF
 from groundling.files.sheet import MARKS, PROSE, ROW_FAULT, Header, Sheet, header_key
 from groundling.files.totals import TOTAL_WORDS
 from groundling.schemas.errors import GroundlingError
-from groundling.schemas.profile import Profile, Split
+from groundling.schemas.profile import END_COLUMNS, Ends, Profile, Split
+from groundling.schemas.vocabulary import AIRFIELD_PHASES
 from groundling.transforms.intake.joins import Lookup, join_titles
 from groundling.transforms.intake.layouts import QUARANTINE_ID, Layout
 from groundling.transforms.intake.text_rows import Rows
@@ -38,6 +39,7 @@ def read_ahead(parts: Iterator[T]) -> Iterator[T]:
 @dataclass
 class RowReader:
     layout: Layout
+    covers: Callable[[str], bool] | None = None  # whether a list with `ends` has all of an airport's flights
     rows_read: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
     rows_by_file: dict[str, int] = field(default_factory=dict)
@@ -68,6 +70,8 @@ class RowReader:
             for lookup in lookups:
                 rows = lookup.joined(rows)
             rows = self._kept(rows, broken)
+            if self.profile.ends and header_key(END_COLUMNS["airport"]) not in rows.cells:
+                rows = self._at_both_ends(rows, self.profile.ends)
             if self.profile.split and len(rows.lines):
                 rows = _split(rows, self.profile.split)
             if len(rows.lines):
@@ -77,6 +81,31 @@ class RowReader:
                 if fault or (join.required and sheet not in layout.borrowed):
                     self.orphans.append((sheet.name, line, fault or f"no row of {layout.sheet.name} belongs to it"))
         self.rows_read += len(self.orphans)
+
+    def _at_both_ends(self, rows: Rows, ends: Ends) -> Rows:
+        """A row for each end that is at a covered airport. A broken row stays, to be held back."""
+        titles = [
+            next(name for name in names if header_key(name) in rows.cells) for names in (ends.origin, ends.destination)
+        ]
+        both = Cells.of(pd.concat([rows.column(title).text() for title in titles], ignore_index=True))
+        if self.covers is None:
+            usual = ", ".join(both.text()[~both.blank].value_counts().index[:5])
+            raise GroundlingError(
+                f"{self.layout.sheet.name} lists flights by origin and destination; name the airports whose flights "
+                "it has in full with --airports, or with `airports` in its source, or give `all`. Its commonest are "
+                f"{usual}"
+            )
+        count = len(rows.lines)
+        covered = both.where(pd.Series([bool(code) and self.covers(code) for code in both.values], dtype=bool))
+        covered[:count] |= ~rows.mark(ROW_FAULT).blank
+        self.skipped += Counter({"flights between other airports": int((~covered[:count] & ~covered[count:]).sum())})
+        chosen = np.flatnonzero(covered)
+        chosen = chosen[np.argsort(chosen % count, kind="stable")]
+        cells = {key: Cells(column.codes[chosen % count], column.values) for key, column in rows.cells.items()}
+        added = Cells(both.codes[chosen], both.values), Cells(chosen // count, pd.Series(AIRFIELD_PHASES, dtype="str"))
+        for title, column in zip(END_COLUMNS.values(), added, strict=True):
+            cells[header_key(title)], self.titles[header_key(title)] = column, title
+        return Rows(rows.lines[chosen % count], cells)
 
     def _refuse_absent_filters(self) -> None:
         """A join that chose among its rows by a column that is not there would choose none."""
@@ -172,6 +201,7 @@ def wanted_keys(profile: Profile) -> set[str]:
     names += [name for join in profile.joins for name in join_titles(join)]
     names += [name for rule in profile.keep for name in rule.where]
     names += [*profile.detect, *profile.total, *profile.dated_by, *(rule.column for rule in profile.skip)]
+    names += [*profile.flight, *((*profile.ends.origin, *profile.ends.destination) if profile.ends else ())]
     return {QUARANTINE_ID, *map(header_key, names)}
 
 

@@ -22,7 +22,7 @@ def resolve_overlaps(
     shares a day, and every label that both have, with a row kept from a better layer. A more trusted source is
     better; then, with `prefer="totals"`, a longer period and fewer labels. Rows of one length from one file add up.
     """
-    dropped = _superseded(movements)
+    dropped = superseded(movements)
     kept: list[pd.DataFrame] = []
     comparisons = []
     for layer in _layers(movements[~dropped], precedence, prefer):
@@ -40,7 +40,7 @@ def resolve_overlaps(
     return dropped, pd.concat(comparisons)
 
 
-def _superseded(movements: pd.DataFrame) -> pd.Series:
+def superseded(movements: pd.DataFrame) -> pd.Series:
     """Counts that a later file of their source gives again under another spelling, such as LHR for EGLL."""
     if (movements.groupby("source").batch.nunique() < 2).all():
         return pd.Series(False, index=movements.index)

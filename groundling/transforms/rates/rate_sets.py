@@ -24,6 +24,7 @@ from groundling.transforms.rates.measures import Measure, doubt_measures, rate_s
 from groundling.transforms.rates.row_notes import class_doubts, class_notes, joined
 from groundling.transforms.rates.screening import select_airports
 from groundling.transforms.rates.severity import assumed_types, is_severe, kind_of
+from groundling.transforms.rates.slips import filter_measures, one_sided_rules, rule_measures
 from groundling.transforms.rates.trends import trend_tables, yearly_counts
 from groundling.transforms.rates.uncounted import loss_measures
 
@@ -153,6 +154,9 @@ def _derive(
     labels = {"rate_set": spec.name, "exposure_unit": spec.exposure_unit}
     derived.add({"rate_funnel": crashes.funnel.table(), "rate_exposure": _exposure(exposure.rows, spec)}, **labels)
     derived.queries["rate_records"] = _records(database, crashes, spec)
+    derived.measures += rule_measures(database, accidents, spec, linked.airports)
+    derived.measures += filter_measures(database, movements, spec, linked.airports)
+    derived.measures += one_sided_rules(database, exposure.counted, spec, linked.airports)
     if is_waiting:
         return
     derived.measures += rate_set_measures(spec, crashes, exposure)

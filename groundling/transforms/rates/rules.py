@@ -14,7 +14,6 @@ from groundling.schemas.tables import ACCIDENTS
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.gazetteer.countries import country_code
 from groundling.transforms.intake.identifiers import mended_rule
-from groundling.transforms.linkage.aircraft import ENGINE_TYPES
 from groundling.transforms.rates.labels import is_one_of
 
 _TEXT = "VARCHAR"
@@ -26,7 +25,7 @@ class Test(NamedTuple):
     judged: str  # whether a record has a value for the rule to judge
 
 
-def _as_stored(column: str, text: str, airports: Airports) -> str:
+def as_stored(column: str, text: str, airports: Airports) -> str:
     """What a record holds whose file says this."""
     if column == "country":
         return country_code(text) or text
@@ -34,8 +33,6 @@ def _as_stored(column: str, text: str, airports: Airports) -> str:
         return mended_rule(text)
     if column == "airport":
         return airports.identifier(text)
-    if column == "engine_type":
-        return ENGINE_TYPES.get(text.lower(), text)
     field = ACCIDENTS.fields.get(column)
     return chosen(pd.Series([text], dtype="str"), field.choices).iat[0] if field else text
 
@@ -43,7 +40,7 @@ def _as_stored(column: str, text: str, airports: Airports) -> str:
 def _among(column: str, listed: list[str | bool], airports: Airports) -> str:
     """Values are compared as labels, and a listed one may be written as it would be in a file."""
     texts = [str(item) for item in listed]
-    texts += [_as_stored(column, text, airports) for text in texts]
+    texts += [as_stored(column, text, airports) for text in texts]
     return is_one_of(f"{quoted(column)}::varchar", texts)
 
 

@@ -37,14 +37,14 @@ def test_dates_in_parts_cases_sums_units_and_filters(steward):
         fatalities = { sum = ["Crew", "Pax"] }
         mtow_kg = { from = "Mass", unit = "lb", cases = [{ when = { Unit = "t" }, unit = "t" }] }
         damage.from = "Harm"
-        damage.cases = [{ when = { Fate = { pattern = "^Written" }, Harm = "bad" }, value = "destroyed" }]
+        damage.cases = [{ when = { Fate = { pattern = "^Written" }, Harm = "minor" }, value = "destroyed" }]
         place = "Twon"
         """,
     )
     titles = ["No", "Mode", "Y", "M", "D", "Crew", "Pax", "Mass", "Unit", "Harm", "Fate"]
     rows = [
-        ["A", "Air", 2019, 3, 4, 1, 2, 10_000, "lb", "bad", "Written off"],
-        ["B", "air", 2019, "Apr", 3, None, None, 73, "t", "bad", "Mended"],
+        ["A", "Air", 2019, 3, 4, 1, 2, 10_000, "lb", "minor", "Written off"],
+        ["B", "air", 2019, "Apr", 3, None, None, 73, "t", "minor", "Mended"],
         ["C", "rail", 2019, 5, 6, 0, 0, 1, "t", "", ""],
         ["D", "air", 2019, 5, None, 0, 0, 1, "t", "", ""],
         ["E", "air", 2019, 5, 6, 0, 0, "900 kg", "lb", "", ""],
@@ -53,7 +53,7 @@ def test_dates_in_parts_cases_sums_units_and_filters(steward):
     assert [outcome.json[name] for name in ("rows_read", "accepted", "skipped", "quarantined")] == [5, 2, 1, 2]
     assert steward.column("accidents", "date", "fatalities", "mtow_kg", "damage") == [
         ("2019-03-04", 3, 4535.9237, "destroyed"),
-        ("2019-04-03", None, 73_000, "bad"),
+        ("2019-04-03", None, 73_000, "minor"),
     ]
     assert "lacks columns of its profile, which were read as blank: Twon" in outcome.err
 

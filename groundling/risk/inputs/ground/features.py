@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,7 @@ _POSITION_ALIASES = {
     "northing_m": ["northing", "y", "y coordinate"],
 }
 _HOMES = re.compile(r"(?i)dwell|flats|apartments|units|homes|housing|household")
+_CHANGE_COUNTS = ("kind", "dwellings", "households", "people_day", "people_night")
 _NAMED = 5  # features, in one message
 
 
@@ -277,6 +279,13 @@ def read_located(
         if title and name in found.values and found.values[name].isna().all():
             remark = f'{path.name}: {title} is not used; if it counts homes, give {key}.columns.{name} = "{title}".'
             (around.warnings if name == "dwellings" else around.notes).append(remark)
+    absent = [name for name in table.fields if name not in POSITION_COLUMNS.split() and found.values[name].isna().all()]
+    spellings = {header_key(title): name for name in absent for title in reader.spellings(name)}
+    for title in reader.unread:
+        for near in get_close_matches(header_key(title), spellings, n=1, cutoff=0.75):
+            if spellings[near] in _CHANGE_COUNTS and abs(len(near) - len(header_key(title))) < 2:
+                remedy = f'{key}.columns.{spellings[near]} = "{title}"'
+                around.warnings.append(f"{path.name}: {title} is not used; if it is a slip, give {remedy}.")
     if reader.unread:
         around.notes.append(f"{path.name}: columns not used: {', '.join(reader.unread[:30])}")
     return found

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from groundling.risk.inputs.models import Models
 from groundling.risk.inputs.traffic.traffic_rows import Labelled
 from groundling.schemas.study import Traffic
+from groundling.schemas.vocabulary import MOST_MOVEMENTS
 
 _MASS_RATIO = 1.5  # variants of one type differ by less
 _LIGHTEST_KG = 200
 _HEAVIEST_KG = 650_000
 _FEWEST_MOVEMENTS = 52
-_MOST_MOVEMENTS = 1_500_000  # half as many again as the busiest airport has had
 _SMALLEST_AREA_M2 = 10
 _LARGEST_AREA_M2 = 200_000  # more than ACARRE's fireball, the largest that is published
 _HIGHEST_RATE = 1e-4
@@ -67,5 +67,5 @@ def traffic_warnings(traffic: Labelled, scenario: str, models: Models) -> Iterat
             f"Scenario {scenario} has {movements:.3g} movements a year, under one a week; check that the counts are "
             "for a year, and that no thousands point was read as a decimal point."
         )
-    elif movements > _MOST_MOVEMENTS:
+    elif movements > MOST_MOVEMENTS:
         yield f"Scenario {scenario} has {movements:,.0f} movements a year, more than any airport; check the counts."

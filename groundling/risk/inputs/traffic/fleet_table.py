@@ -101,7 +101,9 @@ def _check_one_year(rows: pd.DataFrame, spec: Fleet, name: str) -> None:
 def read_fleet(spec: Fleet, folder: Path, notes: list[str], warnings: list[str]) -> FleetTable:
     path = folder / spec.path
     name = f"{path.name} [{spec.sheet}]" if spec.sheet else path.name
-    reader = TableReader(FLEET, _ALIASES, closed=True, mistaken=_MISTAKEN, notes=notes, other_numbers=True)
+    reader = TableReader(
+        FLEET, _ALIASES, closed=True, mistaken=_MISTAKEN, notes=notes, other_numbers=True, repeats=warnings
+    )
     rows = of_year(reader.read(path, title=spec.sheet, title_key="fleet.sheet"), spec.year, name, "fleet")
     if rows.empty:
         raise GroundlingError(f"{name} has a header and no rows")

@@ -61,7 +61,7 @@ class StudyTraffic:
 
     def of(self, scenario: Scenario) -> Labelled:
         """A scenario's own `traffic` replaces all of the study's. Its `fleet` or `runway_use` replaces only that."""
-        rows = listed(scenario, self.folder, self.notes)
+        rows = listed(scenario, self.folder, self.notes, self.warnings)
         if not rows or scenario.fleet or scenario.runway_use:
             rows = (rows or self.others) + self._of_fleet(scenario)
         return in_scenario(rows, scenario, self.study.type_codes, self.models, self.notes)

@@ -54,10 +54,10 @@ def traffic_row(cells: Row, where: str) -> Traffic:
     return parse(Traffic, given | {"rates": rates or None}, where)
 
 
-def listed(part: Study | Scenario, folder: Path, notes: list[str]) -> Labelled:
+def listed(part: Study | Scenario, folder: Path, notes: list[str], warnings: list[str]) -> Labelled:
     traffic = _labelled(part.traffic, "traffic")
     if file := part.traffic_file:
-        reader = TableReader(TRAFFIC, closed=True, mistaken=MISTAKEN, notes=notes)
+        reader = TableReader(TRAFFIC, closed=True, mistaken=MISTAKEN, notes=notes, repeats=warnings)
         table = reader.read(folder / file, title=part.traffic_sheet, title_key="traffic_sheet")
         table = table.drop(columns=["source", "note"])
         if table.empty:
