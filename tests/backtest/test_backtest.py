@@ -19,7 +19,7 @@ ACCIDENTS = """\
 record_id,date,airport,aircraft_type,operating_rule,phase,damage,fatalities,ground_fatalities,hostile_act,\
 latitude,longitude
 town,2010-03-14,EGMH,B738,121,takeoff,destroyed,105,5,,51.3451,1.3011
-unnamed,2011-03-14,,B738,121,landing,substantial,1,1,,51.3411,1.3611
+fatal,2011-03-14,EGMH,B738,121,landing,substantial,1,1,,51.3411,1.3611
 empty,2011-05-14,EGMH,B738,121,landing,destroyed,0,0,,,
 ramp,2011-06-14,EGMH,B738,121,,minor,1,1,,,
 hostile,2011-07-14,EGMH,B738,121,landing,destroyed,90,40,true,,
@@ -61,7 +61,7 @@ def test_a_town_of_even_density(town):
 
     seen = rows["current", "ground_deaths"]
     assert (rows["current", "crashes"]["observed"], seen["observed"]) == (3, 6)
-    assert [each["record_id"] for each in seen["accidents"]] == ["town", "unnamed"]
+    assert [each["record_id"] for each in seen["accidents"]] == ["fatal", "town"]
     assert seen["observed_lower"] < 1 and seen["observed_upper"] > 25  # Poisson's would be 2.2 and 13.1
     assert (seen["fleet"], seen["years_fitted_on"]) == ("93% B738 (assumed), 7% B738 freighter (assumed)", "2010-2011")
     assert rows["nats", "crashes"]["years_fitted_on"] is None

@@ -159,7 +159,7 @@ def test_other_bundled_tables_have_another_name(tmp_path):
     years = copy / "data" / "current" / "rate_years.csv"
     years.write_text(years.read_text().replace(",2022,", ",2023,"))
     program = "from groundling.studies.run_study import models_of; print(models_of(None).release.version)"
-    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     other = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
     )

@@ -56,7 +56,15 @@ def test_format_1_as_e24177f_writes_it_with_answers_and_acceptances(tmp_path):
     steward, store = Steward(tmp_path / "workspace"), tmp_path / "store"
     assert steward("verify").status == steward("verify", "--store", store).status == 0
     assert open_release(store, "approved").tables == open_release(store).tables
-    assert steward("rebuild", "approved").status == steward("rebuild", "latest").status == 0
+    for version in ("approved", "latest"):  # a rebuild has today's `current`, and more columns
+        steward("rebuild", version, "--out", tmp_path / version)
+        stored = steward.root / "releases" / open_release(steward.root, version).version
+        for name in ("crash_rates.csv", "rate_exposure.csv", "rate_records.csv"):
+            old, new = (
+                pd.read_csv(folder / name, dtype=str).query("rate_set != 'current'").reset_index(drop=True)
+                for folder in (stored, tmp_path / version)
+            )
+            pd.testing.assert_frame_equal(new[old.columns], old)
 
     def positions_and_questions(name):
         counts = steward("review", "--out", tmp_path / name, "--json").json["questions"]
@@ -66,7 +74,7 @@ def test_format_1_as_e24177f_writes_it_with_answers_and_acceptances(tmp_path):
     answered = {"A1": 51.47, "P3": 51.46}, {"position": 1}
     batches = contents(steward.root / "batches")
     outcome = steward.refresh()
-    assert (outcome.problems, outcome.changed, outcome.redrawn) == ([], False, ["test"])
+    assert (outcome.problems, outcome.changed, outcome.redrawn) == ([], True, ["test"])  # with a renewed `current`
     assert batches.items() <= contents(steward.root / "batches").items() and len(steward("batches", "--json").json) == 7
     assert positions_and_questions("first.xlsx") == answered
 

@@ -50,7 +50,8 @@ def test_natss_own_model_passes_once_its_holes_are_filled():
 @pytest.mark.slow
 def test_the_gate_says_why_a_refit_is_not_recommended(steward):
     random = np.random.default_rng(2)
-    rows = {"along_m": -random.exponential(6000, 200).round(), "across_m": random.normal(0, 300, 200).round()}
+    along = np.r_[-random.exponential(4000, 320), random.exponential(2000, 80)]
+    rows = {"along_m": along.round(), "across_m": random.normal(0, 300, 400).round()}
     rows |= {"date": "2020-05-01", "phase": "takeoff", "accident_type": "takeoff_flight", "mtow_kg": 60_000}
     steward.ingest(pd.DataFrame(rows).to_csv(index_label="record_id"), "--source", "made-up")
     steward.configure('[[fits]]\nname = "own"\nsources = ["made-up"]\ndraws = 10')
