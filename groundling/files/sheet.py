@@ -75,23 +75,23 @@ class Sheet(ABC):
                         yield _stacked_header(filled, index, rows, groups, delimiter)
 
     def doubt_of_header(self, header: Header, numbers: Collection[str]) -> str | None:
-        """Words beside the header that may change what its columns of `numbers` mean: a unit, or a second row."""
+        """Words near the header that may change what its columns of `numbers` mean: a unit, or a second row."""
         head = next((rows for delimiter, rows in self.heads() if delimiter == header.delimiter), [])
         columns = [index for index, key in enumerate(header.keys) if key in numbers]
         filled = [(line, [cell.strip() for cell in cells]) for line, cells in head if any(map(str.strip, cells))]
+        first_row = next((line for line, _ in filled if line > header.last_line), None)
         for line, cells in filled if columns else ():
             said = " ".join(" ".join(cells).split())[:80]
-            if line < header.last_line and re.search(_UNITS, " ".join(cells)):
+            is_note = line < header.last_line or sum(map(bool, cells)) == 1
+            units = [cell for key, cell in zip(header.keys, cells, strict=False) if key in ("unit", "units")]
+            if line != header.last_line and re.search(_UNITS, " ".join(cells if is_note else units)):
                 return f'{self.name} line {line} says "{said}", which may be the unit of its numbers'
-            if line > header.last_line:
+            if line == first_row:
                 words = [cells[index] for index in columns if index < len(cells) and cells[index]]
                 is_header = words and not cells[0] and not re.search(r"[1-9]", "".join(cells))
                 is_header = is_header and all(re.search(r"[^\W\d]|000", word) for word in words)
-                return (
-                    f'{self.name} line {line} says "{said}", which may be a second row of its header'
-                    if is_header
-                    else None
-                )
+                if is_header:
+                    return f'{self.name} line {line} says "{said}", which may be a second row of its header'
         return None
 
     def positions(self, header: Header, wanted: Collection[str]) -> dict[str, int]:

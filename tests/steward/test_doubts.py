@@ -152,3 +152,27 @@ def test_a_rate_far_below_the_published_ones_is_a_warning(steward):
     load(steward, "one.csv")
     steward.ingest("period,aircraft_class,movements\n2019,jet,4000000000\n")
     assert "unusual_rate:default:jet all" in steward.findings()
+
+
+@pytest.mark.parametrize("title", ["Movements YTD", "Average daily movements", "Movements (x100)"])
+def test_a_draft_asks_about_a_count_that_may_not_be_plain(tmp_path, title):
+    table = write(tmp_path / "table.csv", f"Year,Airport,{title}\n2018,EGLL,1300\n2019,EGLL,1310\n")
+    assert f"Is {title} the plain count" in run("profiles", "--draft", table).out
+
+
+def test_a_draft_asks_about_a_mass_in_thousands(tmp_path):
+    table = write(tmp_path / "table.csv", "Id,Date,Registration,Fatalities,MTOW (1000 kg)\n1,2019-01-02,G-ABCD,0,73\n")
+    assert "Is MTOW (1000 kg) in kg, t or lb?" in run("profiles", "--draft", table).out
+
+
+@pytest.mark.parametrize(
+    "rest", ["\n2019,jet,EGBB,110\n\nNote: in thousands\n", ",unit\n2019,jet,EGBB,110,thousands\n"]
+)
+def test_a_unit_in_a_footnote_or_a_column_is_refused(steward, tmp_path, rest):
+    outcome = steward("ingest", write(tmp_path / "table.csv", "period,aircraft_class,airport,movements" + rest))
+    assert outcome.status and "may be the unit of its numbers" in outcome.err
+
+
+def test_a_cancelled_flight_is_no_movement(steward):
+    rows = "Date,Origin,Destination,Status\n2023-01-01,EGLC,EHAM,Landed\n2023-01-02,EGLC,EHAM,Cancelled\n"
+    assert steward.ingest(rows, "--airports", "EGLC").json["skipped"] == 1 and movements(steward) == 1

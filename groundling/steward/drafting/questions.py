@@ -13,12 +13,17 @@ from groundling.transforms.intake.layouts import is_period
 _MASS_UNITS = {"lb": r"lbs?$|pounds", "t": r"tonnes|tons|(?:mtow|mtom|masse?|weight|gewicht|peso)(?:in)?t$", "kg": "kg"}
 _COUNTS = ("movements", "fatalities", "ground_fatalities", "people", "households")
 _OTHER_MEASURES = r"passenger|pax|seat|tonne|freight|cargo|mail|passag|fracht"
+_NOT_PLAIN = (
+    r"(?<!\d)1?0{2,}|x ?1?0|hundred|million|ytd|to.date|cumul|aver|avg|mean|daily|weekly|per.day|change|index|%"
+)
 _MOST_LABELS = 50  # values of a column that may say what a row counts
 _OF_FLIGHTS = r"callsign|icao24|^flight(?:id|no|number)|^(?:adep|origin)$|count$|total|traffic|^ops"
 _ENDS = r"^(?:adep|ades|origin|dest|destination)$"
 
 
 def stated_mass_unit(title: str) -> str | None:
+    if re.search(_NOT_PLAIN, title.lower()):
+        return None
     return next((unit for unit, words in _MASS_UNITS.items() if re.search(words, plain(title))), None)
 
 
@@ -35,6 +40,8 @@ def _of_columns(found: Guess, sample: Sample, unused: list[str]) -> Iterator[str
             yield f"Is {name} {title} alone, or {' or '.join(rivals)}, or their `sum`?"
         elif name == "movements" and (not suggests(name, title, 3) or re.search(_OTHER_MEASURES, plain(title))):
             yield f"Does {title} count take-offs and landings, and not passengers or tonnes?"
+        elif name == "movements" and re.search(_NOT_PLAIN, title.lower().replace("000", "")):
+            yield f"Is {title} the plain count of its period, and not a running total, an average or a multiple?"
         elif name == "mtow_kg" and not stated_mass_unit(title):
             yield f"Is {title} in kg, t or lb?"
         elif name == "aircraft_type" and are_bts_codes(sample[title]):

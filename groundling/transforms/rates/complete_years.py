@@ -21,6 +21,7 @@ _LEAST_KNOWN = {"accidents": 0.85, "fatal accidents": 0.7}  # of the usual share
 _LEAST_RECORDS = {"accident records": 0.75, "fatal or destroyed aircraft": 0.6}  # of the usual number
 _LEAST_MOVEMENTS = 0.9  # of the usual days at the usual places
 _CHANCE = 0.01  # a shortfall that chance gives more often than this is none
+_MANY = 15  # accidents of one kind in a usual year, so that a year with none has lost them
 _QUIET_DAYS = 14  # at the end of a year may have no accident, however many are usual
 
 
@@ -55,11 +56,15 @@ def _usual(counts: pd.Series, year: int) -> float:
     return float(pd.Series([each.median() for each in medians]).max())
 
 
+def _traffic(movements: pd.Series, year: int) -> float:
+    """Fewer accidents are usual in a year with fewer movements."""
+    return min(1.0, movements[year] / _usual(movements, year)) if year in movements else 1.0
+
+
 def _missing_records(tally: pd.DataFrame, years: range, movements: pd.Series) -> Iterator[Doubt]:
-    """Fewer accidents are usual in a year with fewer `movements`."""
     counts, end = tally["accidents|"].astype(int), tally["last"].max()
     for year in years:
-        traffic = min(1.0, movements[year] / _usual(movements, year)) if year in movements else 1.0
+        traffic = _traffic(movements, year)
         usual = _usual(counts, year) * traffic
         last = end if year >= end.year else tally["last"].get(year, pd.Timestamp(year, 12, 31))
         first = tally["first"].get(year, pd.Timestamp(year, 1, 1))
@@ -80,6 +85,20 @@ def _missing_records(tally: pd.DataFrame, years: range, movements: pd.Series) ->
                 )
 
 
+def _missing_kinds(database: Database, accidents: str, kinds: dict[str, str], movements: pd.Series) -> Iterator[Doubt]:
+    """As where an export has lost a class, an airport or a month."""
+    for words, column in kinds.items():
+        query = f"select year, {column} as kind, count(*) as records from {accidents} where {IS_REAL} group by all"
+        rows = database.fetch(query).astype({"year": int, "records": int})
+        years = pd.Index(sorted(set(rows.year)))
+        common = rows.kind[(rows.records >= _MANY) & (rows.kind != UNKNOWN)].dropna()
+        for kind, own in rows[rows.kind.isin(common)].groupby("kind"):
+            counts = own.set_index("year").records.reindex(years, fill_value=0)
+            for year in years[counts == 0]:
+                if (usual := _usual(counts, year) * _traffic(movements, year)) >= _MANY:
+                    yield Doubt(year, f"it has no accidents {words} {kind}, where {usual:,.0f} are usual")
+
+
 def _blank_fields(tally: pd.DataFrame) -> Iterator[Doubt]:
     """Fatal accidents take longest to investigate, and decide most of a rate, so they are judged apart too."""
     for column in tally.columns[3:]:
@@ -97,7 +116,7 @@ def _blank_fields(tally: pd.DataFrame) -> Iterator[Doubt]:
 def _whole_years(counted: pd.DataFrame) -> tuple[list[int], list[Doubt]]:
     """Those that the movements cover whole, and why not for the others that they touch."""
     rows = counted[counted.year != SEVERAL_YEARS]
-    periods = rows.drop_duplicates(["airport", "country", "region", "period_start", "period_end"])
+    periods = rows[rows.exposure > 0].drop_duplicates(["airport", "country", "region", "period_start", "period_end"])
     days = ((periods.period_end - periods.period_start).dt.days + 1) / periods.scale
     place_days, loaded = days.groupby(periods.year).sum(), rows.groupby("year").loaded.max()
     doubts = []
@@ -154,6 +173,9 @@ def with_complete_years(
     fields = {"the damage": "damage", "the phase": "phase", "the airport": "airport"}
     if isinstance(spec, RateSet) and counted is not None and set(counted.aircraft_class) != {ALL}:
         fields["the class"] = class_in(spec.class_scheme)
+    kinds = {"at": "airport", "in": "monthname(date)"} | ({"of": fields["the class"]} if "the class" in fields else {})
+    if "fatalities" in spec.columns_used:
+        fields["the number of deaths"] = "fatalities::varchar"
     tally = _tally(database, accidents, fields)
     no_movements = spec.exposure_sources if isinstance(spec, RateSet) and counted is not None and counted.empty else []
     if absent := absent_sources(spec.sources if tally.empty else [], no_movements):
@@ -161,11 +183,12 @@ def with_complete_years(
     seen = [*tally.index, *(() if counted is None else days_covered(counted).index)]
     years = range(min(seen), max(seen) + 1)
     movements = pd.Series() if counted is None else counted.groupby("year").exposure.sum()
-    found = list(_missing_records(tally, years, movements.drop(SEVERAL_YEARS, errors="ignore")))
+    flown = movements.drop(SEVERAL_YEARS, errors="ignore")
+    found = list(_missing_records(tally, years, flown))
     if isinstance(spec, RateSet) and counted is not None:
         found[:0] = _without_movements(spec, counted, hours, years)
     doubts: dict[int, str] = {}
-    for year, why in [*found, *_blank_fields(tally)]:
+    for year, why in [*found, *_blank_fields(tally), *_missing_kinds(database, accidents, kinds, flown)]:
         doubts.setdefault(year, why)
     chosen = [year for year in years if year not in (*doubts, *spec.skip_years)][-spec.latest_years :]
     first = chosen[0] if chosen else max(years)

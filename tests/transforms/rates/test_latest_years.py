@@ -49,6 +49,8 @@ def spoil(case, crashes, flights):
         crashes.loc[last & (crashes.index % 4 == 0) & (crashes.index % 12 > 0), "damage"] = None
     if case == "mild":
         crashes.loc[last, ["damage", "fatalities"]] = "substantial", 0
+    if case == "zeros":
+        flights.loc[flights.period >= "2021-10", "movements"] = 0
     if case == "stray":
         crashes.loc[crashes.index[-1], "date"] = "2022-06-01"
     kept = {
@@ -74,6 +76,7 @@ def spoil(case, crashes, flights):
         ("mild", "it has no fatal or destroyed aircraft"),
         ("thin", "it has 60 accident records, where 120 are usual"),
         ("months", "its movements cover 334 days"),
+        ("zeros", "its movements cover 75% of the usual airports and days"),
         ("airports", "its movements cover 50% of the usual airports"),
     ],
 )
@@ -147,3 +150,17 @@ def test_a_recipe_with_nothing_loaded_waits_and_keeps_the_bundled_preset(tmp_pat
     assert all(source.url.startswith("https://") for source in config.sources) and len(config.sources) == 3
     own, bare = (derive_tables(current_inputs(Workspace(tmp_path / name)))[0] for name in ("own", "bare"))
     assert own["crash_rates"].equals(bare["crash_rates"]) and own["location_models"].equals(bare["location_models"])
+
+
+def test_a_year_that_lacks_a_class_or_what_a_rule_needs_is_not_complete(steward):
+    years = range(2014, 2022)
+    crashes = accidents(*years).astype({"fatalities": "Int64"})
+    crashes.loc[(crashes.index % 5 == 0) & (crashes.date < "2021"), "aircraft_class"] = "piston"
+    crashes.loc[crashes.date.between("2020", "2021"), "fatalities"] = None
+    config = CONFIG.replace(
+        'column = "damage", keep = ["destroyed"], unknown = "drop"', 'column = "fatalities", minimum = 1'
+    )
+    _, used, found = derived(steward, crashes, movements(*years), config)
+    why = found["incomplete_years:rolling:2020,2021"]
+    assert used == [2017, 2018, 2019] and "2020: the number of deaths is known for 0%" in why
+    assert "2021: it has no accidents of piston, where 24 are usual" in why

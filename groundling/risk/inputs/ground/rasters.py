@@ -17,7 +17,7 @@ from groundling.schemas.vocabulary import HECTARE_M2
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 MAX_PIXELS = 100_000_000
 AREAS_M2 = {"per_km2": 1e6, "per_ha": HECTARE_M2}  # of each unit that is a density
-DENSITY_WORDS = r"(?i)dens|km2|km²|sq\W?km|(?<![a-z])(?:pd|ppha?)(?![a-z])"
+DENSITY_WORDS = r"(?i)dens|(?:km|mi)[2²]|sq\W?(?:km|mi)|(?:per|/)[ _]?(?:sq|acre|m[2²])|(?<![a-z])(?:pd|ppha?)(?![a-z])"
 _UNIT_WORDS = {
     "count": r"(?i)(?:per|/) ?(?:grid ?)?(?:pixel|cell)",
     "per_km2": r"(?i)(?:per|/) ?(?:sq\w*\.? ?k|km ?\^?[2²])|km ?\^?-2",
