@@ -29,6 +29,10 @@ def test_the_analysts_steps(tmp_path):
     assert "no basis for a decision" in (tmp_path / "manston" / "results" / "report.html").read_text()
 
 
+def test_buildings_and_helipads(tmp_path):
+    assert follow("buildings.md", tmp_path).count("Impacts on buildings in a year") == 2
+
+
 def test_every_page_is_in_the_readmes_list():
     listed = set(re.findall(r"docs/([\w-]+\.md)", (DOCS.parent / "README.md").read_text()))
     assert {page.name for page in DOCS.glob("*.md") if not page.name.startswith("validation-")} == listed

@@ -95,6 +95,12 @@ def _other_model(row: dict[str, Any]) -> dict[str, Any]:
     return {"part": row["part"], "model": row["model"], **areas, "caution": row["caution"]}
 
 
+def _building(scenario: str, row: dict[str, Any]) -> dict[str, Any]:
+    keys = {"from_this_traffic": "impacts_per_year", "lower": "impacts_lower", "upper": "impacts_upper"}
+    keys["background"] = "background_impacts_per_year"
+    return {"scenario": scenario, "building": row["name"]} | {title: row[key] for title, key in keys.items()}
+
+
 def _write_summary(summary: dict[str, Any], out: Path, as_json: bool) -> None:
     for note in summary["notes"]:
         tell(f"Warning: {note}" if note in summary["warnings"] else f"Note: {note}")
@@ -110,6 +116,11 @@ def _write_summary(summary: dict[str, Any], out: Path, as_json: bool) -> None:
         for row in scenario["contours"]
     ]
     write_rows(rows, f"{summary['name']}, from release {summary['release']}")
+    for scenario in summary["scenarios"]:
+        if not all(row["area_ha"] for row in scenario["contours"]):
+            print(f"The highest risk anywhere in {scenario['name']} is {scenario['peak_risk']:.2g} a year.")
+    if buildings := [_building(each["name"], row) for each in summary["scenarios"] for row in each["buildings"]]:
+        write_rows(buildings, "Impacts on buildings in a year")
     if summary["other_models"]:
         print()
         write_rows([_other_model(row) for row in summary["other_models"]], "Areas with one model changed")

@@ -10,6 +10,8 @@ import pandas as pd
 from groundling.maths.geometry import Direction, lengths_disagree, offsets
 
 _ENDS = ["first_latitude", "first_longitude", "second_latitude", "second_longitude"]
+_SAME_LENGTH_M = 15
+_LEAST_DISPLACED_M = 50  # a smaller one could match by rounding
 _MOST_ASTRAY_DEG = 100  # a runway's number is magnetic, and so may be far from its true bearing
 _POLAR_DEG = 70  # beyond which it may be any distance from it
 
@@ -20,9 +22,29 @@ def _points_backwards(runways: pd.DataFrame, bearings: pd.Series) -> pd.Series:
     return (astray > _MOST_ASTRAY_DEG) & (numbered <= 360) & (runways.first_latitude.abs() < _POLAR_DEG)
 
 
+def with_pavement_ends(runways: pd.DataFrame) -> pd.DataFrame:
+    """A source may give a displaced threshold for an end. The stated length then shows it, and the end is put back.
+
+    `from_thresholds` marks those runways.
+    """
+    spans = np.abs(offsets(*runways[_ENDS].to_numpy(float).T))
+    displaced = runways[["first_displaced_m", "second_displaced_m"]].fillna(0).to_numpy(float)
+    choices = displaced[:, None, :] * np.array([[1, 1], [1, 0], [0, 1]])  # runway x choice x end
+    misses = np.abs((runways.length_m.to_numpy(float) - spans)[:, None] - choices.sum(axis=2))
+    fits = (misses < _SAME_LENGTH_M) & (choices.sum(axis=2) > _LEAST_DISPLACED_M) & (spans > 0)[:, None]
+    moved = choices[np.arange(len(runways)), np.where(fits, misses, np.inf).argmin(axis=1)] * fits.any(axis=1)[:, None]
+    shares = moved / np.where(spans > 0, spans, 1)[:, None]
+    ends: dict[str, pd.Series] = {}
+    for axis in ("latitude", "longitude"):
+        first, second = runways[f"first_{axis}"], runways[f"second_{axis}"]
+        step = ((second - first + 180) % 360 - 180).fillna(0)
+        ends |= {f"first_{axis}": first - step * shares[:, 0], f"second_{axis}": second + step * shares[:, 1]}
+    return runways.assign(**ends, from_thresholds=fits.any(axis=1))
+
+
 def runway_faults(runways: pd.DataFrame) -> pd.Series:
     """For each runway whose geometry contradicts itself, the reason."""
-    runways = runways.dropna(subset=_ENDS)
+    runways = with_pavement_ends(runways.dropna(subset=_ENDS))
     spans = offsets(*runways[_ENDS].to_numpy(float).T)
     measured = pd.Series(np.abs(spans), index=runways.index)
     displaced = runways[["first_displaced_m", "second_displaced_m"]].max(axis=1)
@@ -51,6 +73,8 @@ class KnownRunway:
     fault: str | None
     source: str = ""
     date: dt.date | None = None  # on which its source had it so
+    from_thresholds: bool = False  # which its source gave for its ends
+    has_closed: bool = False  # with its whole airport, by a later edition of its source
 
     @property
     def measured_m(self) -> float:

@@ -5,11 +5,14 @@ from typing import Any
 
 from groundling.risk.field.cases import Case
 from groundling.risk.field.hazards import OWN_RATES
+from groundling.risk.inputs.site import Pad
 from groundling.risk.results.assessment import Assessment
 from groundling.schemas.settings import read_toml
 from groundling.schemas.study import Scenario
 from groundling.schemas.vocabulary import BUNDLED
 
+_PARTS = {"rates": "accident rates", "location": "crash locations", "consequence": "crash sizes"}
+_WITH_HELICOPTERS = ("general_aviation", "air_taxi")  # as towers count them
 _USUAL_LEVEL = 1e-5  # most countries limit building from here
 # The rates, location and consequence of the presets `current` and `nats`.
 _BACKTESTED = {("current", "current-airliner", "current"), ("nats-1997", "nats-1997", "nats-1997")}
@@ -24,10 +27,15 @@ def _spread(assessment: Assessment) -> dict[str, Any] | None:
         return None
     number = next((each for each in drawn if base["contours"][each]["level"] == _USUAL_LEVEL), drawn[-1])
     alike = [other for other in summary["other_models"] if other["caution"] == base["caution"] != "mismatched"]
-    areas = [area for other in alike if (area := other["contours"][number]["area_ha"]) is not None]
     row = base["contours"][number]
+    results: dict[tuple, dict[str, Any]] = {}
+    for other in alike:
+        if other["contours"][number]["area_ha"] is not None:
+            results.setdefault(tuple(round(each["area_ha"] or 0, 1) for each in other["contours"]), other)
+    areas = [other["contours"][number]["area_ha"] for other in results.values()]
     return row | {
         "others": len(areas),
+        "parts": [words for part, words in _PARTS.items() if any(each["part"] == part for each in results.values())],
         "least_ha": min([row["area_ha"], *areas]),
         "most_ha": max([row["area_ha"], *areas]),
     }
@@ -35,11 +43,15 @@ def _spread(assessment: Assessment) -> dict[str, Any] | None:
 
 def _left_out(assessment: Assessment) -> Iterator[str]:
     study, base = assessment.plan.study, assessment.plan.cases[0]
-    helicopters = "" if base.site.pads else " helicopters,"
-    yield f"People aboard, injuries, noise,{helicopters} and aircraft that only pass overhead."
+    at_runways = [stream for stream in base.streams if not isinstance(stream.place, Pad)]
+    yield "People aboard, injuries, noise, and aircraft that only pass overhead."
+    if any(stream.aircraft_class in _WITH_HELICOPTERS for stream in at_runways):
+        yield "Helicopters' own flight paths: any that the counts of general aviation include are taken for aeroplanes."
+    elif len(at_runways) == len(base.streams):
+        yield "Helicopters."
     yield "Hills, weather and local flying rules."
-    if not any(stream.track for stream in base.streams):
-        yield "Turns: aircraft are taken to fly in line with the runways."
+    if at_runways and not any(stream.track for stream in at_runways):
+        yield "Turns: aeroplanes are taken to fly in line with the runways."
     if not base.uncounted.is_empty:
         yield "The risk on the airport or its runways, where the accident rates count no crash."
     if not study.population and not study.addresses:
@@ -49,9 +61,13 @@ def _left_out(assessment: Assessment) -> Iterator[str]:
 
 
 def _is_backtested(case: Case) -> bool:
-    """Only airliners were tested with enough deaths to judge by."""
-    used = {(each.rate_set, each.location, each.consequence) for each in case.streams if not each.light}
-    return bool(used) and used <= _BACKTESTED and case.model.estimate == "central"
+    """Only airliners were tested with enough deaths to judge by, so they must bring most of the risk."""
+    tested = [each for each in case.streams if (each.rate_set, each.location, each.consequence) in _BACKTESTED]
+    ours, every = (
+        sum(each.frequency * each.lethal_area_m2 for each in streams)
+        for streams in ([each for each in tested if each.doe_class == "air_carrier"], case.streams)
+    )
+    return ours > every / 2 and case.model.estimate == "central"
 
 
 def _changes(scenario: Scenario) -> str:
@@ -80,7 +96,7 @@ def first_page(assessment: Assessment) -> dict[str, Any]:
         "is_coarse": bool(case.population and case.population.is_coarse),
         "types": len({row["aircraft_type"] for row in base["fleet"]} - {None}),
         "states_kinds": bool(case.addresses and case.addresses.states_kinds),
-        "everyday": read_toml(BUNDLED / "everyday.toml")["risks"],
+        "everyday": case.study.everyday_risks or read_toml(BUNDLED / "everyday.toml")["risks"],
         "spread": _spread(assessment),
         "backtested": _is_backtested(case),
         "left_out": list(_left_out(assessment)),

@@ -24,7 +24,7 @@ from groundling.risk.inputs.traffic import traffic_rows
 from groundling.risk.inputs.traffic.checks import thousands_points, traffic_warnings
 from groundling.risk.inputs.traffic.impact import with_impact
 from groundling.risk.inputs.traffic.scenarios import StudyTraffic
-from groundling.risk.results.buildings import aircraft_rule
+from groundling.risk.results.buildings import aircraft_rule, background_aircraft
 from groundling.risk.results.frequencies import background_rate
 from groundling.risk.results.zones import cost_benefit
 from groundling.schemas.errors import GroundlingError
@@ -100,7 +100,9 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     if study.other_models:
         base.other_models = case_builder.other_models(base, rows)
     around = Vicinity(folder, site_builder.projection, base.site.centre, notes, warnings)
-    people = read_people(study.population, around, study.grid.table_cell_m, boundary) if study.population else None
+    people = None
+    if study.population:
+        people = read_people(study.population, around, study.grid.table_cell_m, boundary, base.site.airfield)
     addresses = read_addresses(study.addresses, around) if study.addresses else None
     backdrops = [read_backdrop(spec, around) for spec in study.backdrops]
     for case in cases:
@@ -108,10 +110,15 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
         case.addresses = addresses
         if study.background:
             case.background = background_rate(study.background, models, case.streams, base.streams)
+            case.background_aircraft = background_aircraft(
+                case.background["by_class"] if study.buildings else (), models
+            )
         if people and "people_day" in people.counts and any(stream.night_share is None for stream in case.streams):
             raise GroundlingError(
                 "traffic: every row needs night_share, since the population has people_day and people_night"
             )
+    if study.buildings and not study.background:
+        notes.append("The buildings' impacts leave out aircraft that only pass by; [background] adds those.")
     used = {stream.route for case in cases for stream in case.streams}
     if idle := [name for name in site_builder.drawn_routes if name not in used]:
         notes.append(f"No traffic has a landing_route or takeoff_route of {', '.join(idle)}.")

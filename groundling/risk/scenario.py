@@ -24,7 +24,7 @@ from groundling.risk.results.frequencies import crash_frequencies, total_risk_we
 from groundling.risk.results.homes import address_risks
 from groundling.risk.results.map_lookup import risk_tree
 from groundling.risk.results.people import bands_at_points, bands_by_cell, societal_risk
-from groundling.risk.results.quantile_contours import quantile_contours
+from groundling.risk.results.quantile_contours import quantile_contours, share_held_fixed
 from groundling.risk.results.traffic_summary import fleet_used, runways_used
 from groundling.risk.results.uncertainty import QUANTILES
 from groundling.risk.results.zones import Zone, lowest_level, zones
@@ -91,11 +91,11 @@ def _evaluate(case: Case) -> Result:
         "lethal_area_on_grid_m2_per_year": float(cells.values.sum() * cells.grid.cell_m**2),
         "total_risk_weight_t": total_risk_weight_t(case.streams),
         "contours": contours,
+        "peak_risk": drawing.surface.peak,
         "zones": [zone.summary() for zone in drawn],
         "points": _points(drawing),
         "buildings": [
-            impact_frequency(building, at, case.streams, case.building_aircraft, case.locations, case.site)
-            for building, at in zip(study.buildings, case.buildings, strict=True)
+            impact_frequency(building, at, case) for building, at in zip(study.buildings, case.buildings, strict=True)
         ],
         "background": case.background,
         "cost_benefit": case.cost_benefit,
@@ -104,6 +104,7 @@ def _evaluate(case: Case) -> Result:
         "fleet": fleet_used(case.streams),
         "runway_use": runways_used(case.streams),
         "caution": _caution(case),
+        "share_held_fixed": share_held_fixed(case),
         "mismatches": case.mismatches,
         "warnings": warnings,
         "notes": list(dict.fromkeys([*warnings, *notes])),

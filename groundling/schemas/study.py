@@ -251,6 +251,7 @@ class Population(Located):
     band: int | None = Field(default=None, ge=1)
     no_data: Number | list[Number] | None = None
     unit: Literal["count", "per_km2", "per_ha"] | None = None  # default: what a raster states, or else a count
+    spread: bool = True  # points that lie far apart are spread over the ground that they stand for
     outside_boundary: bool = False
 
     @property
@@ -291,6 +292,12 @@ class CostBenefit(Settings):
     occupants: Positive | None = None
     discount_rate: Share | None = None
     years: Annotated[int, Field(ge=1, le=1000)] | None = None
+
+
+class EverydayRisk(Settings):
+    what: Name
+    risk: Level  # of death in a year
+    source: Name
 
 
 class Output(Settings):
@@ -362,6 +369,7 @@ class Study(Settings):
     cost_benefit: CostBenefit | None = None
     background: Background | None = None
     uncertainty: Uncertainty | None = None
+    everyday_risks: list[EverydayRisk] = []  # for the first page, in place of the British ones
     output: Output = Output()
     assumptions: list[str] = []
 

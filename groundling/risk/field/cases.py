@@ -33,6 +33,7 @@ class Case:
     points: list[complex] = field(default_factory=list)
     buildings: list[complex] = field(default_factory=list)
     building_aircraft: list[dict[str, float]] = field(default_factory=list)
+    background_aircraft: dict[str, dict[str, float]] = field(default_factory=dict)
     rules: dict[str, dict[str, float]] = field(default_factory=dict)
     location_draws: list[dict[str, LocationModel]] = field(default_factory=list)
     population: People | None = None

@@ -246,7 +246,7 @@ class Streams:
         if at_pad != for_helicopters or (helicopter and not at_pad and not row.location):
             raise Uncovered(
                 f"location model {model.name} does not cover {label} at {place.name}",
-                "helicopters need a helipad and a helicopter model",
+                "give a helicopter a place under [[helipads]], where the location nlr-helicopter covers it",
             )
         if at_pad and (self._type(row) or facts).get("category") == "airplane":
             raise GroundlingError(f"{label} is an aeroplane, and {place.name} is a helipad")

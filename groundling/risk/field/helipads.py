@@ -23,7 +23,7 @@ def sectors_of(parts: Parts) -> list[tuple[float, Polar, Sectors]]:
     ]
 
 
-def _stretch_within(points: np.ndarray, rays: np.ndarray, area_m2: float, shape: str) -> tuple[np.ndarray, np.ndarray]:
+def stretch_within(points: np.ndarray, rays: np.ndarray, area_m2: float, shape: str) -> tuple[np.ndarray, np.ndarray]:
     """Where each ray from the origin enters and leaves the crash area around its point, on the map's own axes."""
     if shape == "disc":
         foot = points * rays.conjugate()
@@ -71,7 +71,7 @@ class AroundPad:
             seen = np.flatnonzero(last > first)
             span = (last - first)[seen, None]
             rays = np.exp(1j * ((bearing + first)[seen, None] + span * (_NODES + 1) / 2)) * self.direction
-            enters, leaves = _stretch_within(points[seen, None] * self.direction, rays, area_m2, shape)
+            enters, leaves = stretch_within(points[seen, None] * self.direction, rays, area_m2, shape)
             enters = np.maximum(enters, 0)
             along_ray = part.radial.tail(enters) - part.radial.tail(np.maximum(leaves, enters))
             chance[seen] += (along_ray * _WEIGHTS * span / 2).sum(axis=1) / width

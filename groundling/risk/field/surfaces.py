@@ -46,6 +46,10 @@ class PointSurface:
         values = np.split(self.field(np.concatenate(list(lines.values()))), starts)
         return [Ridge(points, own) for points, own in zip(lines.values(), values, strict=True)]
 
+    @property
+    def peak(self) -> float:
+        return max(float(values.max(initial=0)) for _, values in self.ridges) if self.layers else 0.0
+
     def _above(self, level: float) -> MultiPolygon:
         if not self.layers:
             return MultiPolygon()
@@ -56,6 +60,7 @@ class CellSurface:
     def __init__(self, grid: Grid, values: np.ndarray) -> None:
         self.grid = grid
         self.values = values
+        self.peak = float(values.max(initial=0))
         self.above = cache(self._above)
 
     def _above(self, level: float) -> MultiPolygon:

@@ -11,8 +11,11 @@ from groundling.risk.inputs.models import Models, Row
 from groundling.risk.inputs.rate_distributions import Rate, of_type, projected_rate, rate_of
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.study import Model
-from groundling.schemas.vocabulary import ALL, DIMENSIONS, NATIVE
+from groundling.schemas.vocabulary import ALL, DIMENSIONS, HELICOPTER, NATIVE
 
+_FOR_HELICOPTERS = (
+    'at a helipad, the preset current covers it, and so does rate_set = "nlr-regional" with crash_area_m2'
+)
 _FILTERS = [name for name in DIMENSIONS if name != "accident_type"]
 
 
@@ -81,7 +84,7 @@ class RateSet:
                 return found
             raise Uncovered(
                 f"aircraft_type {aircraft_type['aircraft_type']} has no class that {self.name} covers",
-                "give aircraft_class or rates",
+                _FOR_HELICOPTERS if aircraft_type["category"] == HELICOPTER else "give aircraft_class or rates",
             )
         if list(self.classes) == [ALL]:
             return ALL

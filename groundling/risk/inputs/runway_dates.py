@@ -44,8 +44,26 @@ def _newer_in_release(site_builder: SiteBuilder, models: Models, than: dt.date) 
     return max((date for date in dates if date > than), default=None)
 
 
+def _of_listed(site_builder: SiteBuilder, models: Models) -> Iterator[tuple[bool, str]]:
+    """Of the release's runways, if the study takes them or has copied them."""
+    known, own = site_builder.known, site_builder.study.runways
+    if site_builder.airport and any(runway.source in _SOURCES.values() for runway in own):
+        ours = {runway_key(name) for runway in own for name in runway.ids}
+        listed = models.airports.runways([site_builder.airport])[site_builder.airport]
+        known = [each for each in listed if each.fault and ours.isdisjoint(map(runway_key, each.ids))]
+    for runway in known:
+        name = f"Runway {'/'.join(runway.ids)}"
+        if runway.fault:
+            yield True, f"{name} is left out, since {runway.fault}. If it is in use, give it under [[runways]]."
+        elif runway.has_closed:
+            yield True, f"{name} has closed, as the newer runways that were loaded say. It is studied as it was."
+        elif runway.from_thresholds:
+            yield False, f"{name}: its length shows that its source gives thresholds for its ends, so they are read so."
+
+
 def runway_remarks(site_builder: SiteBuilder, models: Models) -> Iterator[tuple[bool, str]]:
     """Each remark, after whether it is a warning. Runways that a study gives with no source or date get none."""
+    yield from _of_listed(site_builder, models)
     for row in runway_sources(site_builder):
         which = f"The runways {', '.join(row['runways'])} are from {row['source']}"
         if row["date"] is None:

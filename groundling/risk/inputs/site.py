@@ -20,6 +20,7 @@ from groundling.transforms.gazetteer.airports import Airports
 MAX_SCALE_ERROR = 0.005
 AIRPORT_RADIUS_M = 30_000
 MIN_RUNWAY_M = 50
+_RUNWAY_STRIP_M = 150.0  # each side of the centreline
 _ROUTE_ASIDE_M = 150  # a line that starts farther from the centreline is another runway's
 
 
@@ -132,6 +133,12 @@ class Site:
         if self.directions:
             return complex(np.mean([direction.midpoint for direction in self.directions.values()]))
         return complex(np.mean([pad.frame.origin for pad in self.pads.values()]))
+
+    @property
+    def airfield(self) -> shapely.Geometry:
+        """The least ground that an airport with these runways has."""
+        ends = [(way.start.real, way.start.imag) for way in self.directions.values()]
+        return shapely.MultiPoint(ends).convex_hull.buffer(_RUNWAY_STRIP_M)
 
     def find(self, name: str) -> Direction | Pad:
         key = runway_key(name)

@@ -66,7 +66,7 @@ def is_serious(edge: dict[str, Any]) -> bool:
 
 
 def misplaced(case: Case) -> Iterator[str]:
-    if case.population and (polygons := case.population.polygons):
+    if case.population and (polygons := case.population.polygons) and not case.population.is_spread:
         people = polygons.counts.people @ polygons.shares_in(_runways(case).buffer(_STRIP_M))
         if people >= 1:
             yield (

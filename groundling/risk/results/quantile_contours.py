@@ -18,13 +18,16 @@ from groundling.schemas.study import Uncertainty
 _MOST_TABLES = 3000  # location draws x layers
 
 
+def share_held_fixed(case: Case) -> float:
+    """Of the crashes, those whose rates have no count behind them."""
+    rates = [rate for stream in case.streams for rate in stream.frequencies.values()]
+    return sum(rate.value for rate in rates if not rate.spread) / max(sum(rate.value for rate in rates), 1e-300)
+
+
 def _fixed_rates(case: Case) -> list[str]:
-    fixed = [(s.aircraft_class, rate.value) for s in case.streams for rate in s.frequencies.values() if not rate.spread]
-    if not fixed:
-        return []
-    names = ", ".join(sorted({name for name, _ in fixed}))
-    share = sum(value for _, value in fixed) / max(sum(stream.frequency for stream in case.streams), 1e-300)
-    return [f"Rates with no count behind them are held fixed: {names}. They give {share:.0%} of the crashes."]
+    fixed = {s.aircraft_class for s in case.streams for rate in s.frequencies.values() if not rate.spread}
+    share = f"They give {share_held_fixed(case):.0%} of the crashes."
+    return [f"Rates with no count behind them are held fixed: {', '.join(sorted(fixed))}. {share}"] if fixed else []
 
 
 def _one_quantile(quantiles: Quantiles, quantile: float, points: np.ndarray) -> np.ndarray:

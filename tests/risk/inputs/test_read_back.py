@@ -154,3 +154,26 @@ def test_check_prints_it_and_the_report_has_the_same(tmp_path):
     summary = run("risk", study, "--out", tmp_path, "--no-other-models", "--json").json
     assert summary["read_back"].items() <= run("check", study, "--json").json.items()
     assert "Boeing 777-FS2" in (tmp_path / "report.html").read_text().partition('id="understood"')[2]
+
+
+def test_a_density_in_a_unit_that_is_not_known_is_a_warning(tmp_path):
+    path = CASES / "people" / "density" / "density.tif"
+    with rasterio.open(path) as raster, rasterio.open(tmp_path / "grid.tif", "w", **raster.profile) as other:
+        other.write(raster.read())
+        other.units = ["people per square mile"]
+    assert (
+        "may be a density"
+        in check("people/density/density", population={"path": str(tmp_path / "grid.tif")})["warnings"][0]
+    )
+
+
+def test_a_census_with_its_totals_in_rows_of_their_own_is_a_warning(tmp_path):
+    rows = [
+        f"51.33{place},1.379,{sex},{people + place}\n"
+        for place in (1, 8)
+        for sex, people in (("m", 200), ("f", 220), ("all", 420))
+    ]
+    table = write(tmp_path / "people.csv", "latitude,longitude,sex,people\n" + "".join(rows))
+    assert (
+        "several rows for each place" in check("people/density/density", population={"path": str(table)})["warnings"][0]
+    )

@@ -46,6 +46,8 @@ _ALIASES = {
 }
 _MOST_A_KM2 = 200_000  # over a whole square kilometre, which only a slum or two has passed
 _FEW_TWINS = 0.02  # of the rows may share a place and a count by chance, as two postcodes of one block do
+_NEARLY_ALL = 0.9
+_FEWEST_SPREAD = 20  # points; fewer are places, and no census
 _DOT_M = 0.05  # the radius of the polygon that stands for a point among polygons
 _MOST_CELLS_A_SIDE = 2500
 
@@ -72,6 +74,7 @@ class People:
     polygons: Polygons | None = None  # if the file has them; the points are then the middles of cells
     covered: BaseGeometry | None = None  # the ground that the file has data for; a raster states its own
     is_coarse: bool = False
+    is_spread: bool = False  # its polygons are the ground that its points stand for
 
     def in_cells(self, cell_m: float) -> pd.DataFrame:
         """The counts in each cell, `i` to the east and `j` to the north."""
@@ -85,7 +88,9 @@ class People:
         return float(squares.groupby(["i", "j"]).people.sum().max())
 
 
-def read_people(spec: Population, around: Vicinity, cell_m: float, boundary: BaseGeometry | None) -> People:
+def read_people(
+    spec: Population, around: Vicinity, cell_m: float, boundary: BaseGeometry | None, airfield: BaseGeometry
+) -> People:
     path = around.folder / spec.path
     if path.is_file() and first_bytes(path, 4) in TIFF_SIGNATURES:
         people, spacing = _raster(spec, around, cell_m)
@@ -99,6 +104,16 @@ def read_people(spec: Population, around: Vicinity, cell_m: float, boundary: Bas
         if found.shapes is None:
             covered = covered_ground(found.points, None, spacing, spec.radius_m, around)
             people = People(found.points, counts, covered=covered)
+            if spec.spread and spacing > COARSE_M and len(np.unique(found.points)) >= _FEWEST_SPREAD:
+                shapes = _off_the_airport(_ground_of(found.points), boundary or airfield)
+                whole = spec.model_copy(update={"radius_m": 3 * spec.radius_m})  # so that nobody near the rim is lost
+                people = replace(
+                    _in_polygons(shapes, counts, whole, around, cell_m, None), covered=covered, is_spread=True
+                )
+                around.notes.append(
+                    f"Each point of {found.file} is spread over the ground that is nearest to it, outside the "
+                    "airfield; population.spread = false keeps its people at the point."
+                )
         else:
             _warn_of_overlaps(found, counts, around.warnings)
             people = _in_polygons(found.shapes, counts, spec, around, cell_m, boundary)
@@ -128,7 +143,7 @@ def _remark_on_the_rest(found: LocatedRows, spec: Population, around: Vicinity) 
     if found.far is not None and len(found.far) < len(found.values):
         strays = found.far[found.far.distance_m > 3 * spec.radius_m]
         if len(strays):
-            around.notes.append(
+            around.warnings.append(
                 f"{len(strays):,} points of {found.file}, such as line {strays.index[0]}, lie far from the rest, and "
                 f"their {strays.people.sum():,.0f} people are not counted; check their signs."
             )
@@ -189,6 +204,11 @@ def _each_area_once(counts: pd.DataFrame, found: LocatedRows, warnings: list[str
             warnings.append(
                 f"{found.file} repeats an earlier place and count on {found.unit} {some(found.values.index[again])}; "
                 "each is counted, so remove any that are the same people."
+            )
+        elif (shared := pd.Series(found.points).duplicated(keep=False) & ~copied).mean() > _NEARLY_ALL:
+            warnings.append(
+                f"{found.file} has several rows for each place, as on {found.unit} {some(found.values.index[shared])}. "
+                "They are added up, so remove any that are totals or other years."
             )
     return counts
 
@@ -255,6 +275,17 @@ def _in_polygons(
     covered = covered_ground(centres[peopled], shapes, 0, spec.radius_m, around)
     in_cells = pd.DataFrame(amounts[peopled], columns=counts.columns)
     return People(centres[peopled], in_cells, polygons=Polygons(shapes, counts), covered=covered)
+
+
+def _ground_of(points: np.ndarray) -> np.ndarray:
+    """Each point's Voronoi cell, as far as its third nearest neighbour, so that one on a coast stays near it."""
+    from scipy.spatial import KDTree
+
+    places, which = np.unique(points.round(2), return_inverse=True)
+    corners = np.column_stack([places.real, places.imag])
+    reach_m = KDTree(corners).query(corners, k=[4])[0][:, 0]
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(corners), ordered=True))
+    return shapely.intersection(cells, shapely.buffer(shapely.points(corners), reach_m, quad_segs=4))[which]
 
 
 def _spacing(points: np.ndarray, centre: complex) -> float:
