@@ -165,7 +165,7 @@ WRONG = {
     "grid.cell_m is 1": study(grid={"cell_m": 1, "levels": [1e-8]}),
     "model.rates is 'nats'": study(model={"rates": "nats"}),
     "model.location is missing": study(model={"preset": "nlr"}),
-    "helicopters need a helipad": study(B738 | {"aircraft_type": "R44"}, model={"rates": "doe-1996"}),
+    "give a helicopter a place under": study(B738 | {"aircraft_type": "R44"}, model={"rates": "doe-1996"}),
 }
 
 
