@@ -206,7 +206,7 @@ def batches(
 ) -> None:
     """List what has been loaded, or withdraw a batch."""
     from groundling.pipeline.records import rebuild_catalogue
-    from groundling.warehouse.batches import all_batches, withdraw_batch
+    from groundling.warehouse.batches import active_batches, all_batches, withdraw_batch
 
     workspace = workspace_of(context)
     if withdraw:
@@ -215,6 +215,11 @@ def batches(
         with workspace.writing(tell):
             batch = withdraw_batch(workspace, withdraw, reason)
             tell(f"Withdrew {batch.name}. Run `groundling refresh` to publish without it.")
+            for other in active_batches(workspace):
+                if any(each.startswith(f"{batch.first_name}:") for each in other.closes):
+                    tell(
+                        f"Warning: {other.name} has mends of its rows, which still count unless you withdraw that too."
+                    )
             rebuild_catalogue(workspace)
     rows = [
         {

@@ -68,6 +68,7 @@ def test_a_mended_flight_is_added_once(steward):
         f"quarantine_id,flight_id,date,airport,aircraft_class\n{held},D2,2019-03-14,EGLL,jet\n", name="m.csv"
     )
     assert movements(steward) == 6
+    assert "has mends of its rows, which still count" in steward("batches", "--withdraw", "2", "--reason", "Wrong").err
 
 
 def test_a_count_that_replaces_another_under_another_code_is_a_finding(steward):
@@ -176,3 +177,13 @@ def test_a_unit_in_a_footnote_or_a_column_is_refused(steward, tmp_path, rest):
 def test_a_cancelled_flight_is_no_movement(steward):
     rows = "Date,Origin,Destination,Status\n2023-01-01,EGLC,EHAM,Landed\n2023-01-02,EGLC,EHAM,Cancelled\n"
     assert steward.ingest(rows, "--airports", "EGLC").json["skipped"] == 1 and movements(steward) == 1
+
+
+def test_a_named_airport_with_no_flight_is_a_warning(steward):
+    assert "has no flight at EGBK" in load(steward, "flights-adep-ades.csv", options=("--airports", "LCY,EGBK")).err
+
+
+def test_a_year_of_flight_hours_is_the_same_however_it_is_written(steward):
+    header = "year,piston_hours,turbine_hours,helicopter_hours\n"
+    steward.ingest(header + "2019,10,20,30\n")
+    assert steward.ingest(header + "2019.0,10,20,30\n", name="again.csv").json["unchanged"] == 1

@@ -65,6 +65,7 @@ class RecordReader:
         self.table = RECORD_TABLES[profile.table]
         self.columns = self.profile.columns | wide_tables.count_columns(self.profile)
         self.fields = self.table.fields | {field.name: field for field in wide_tables.count_fields(self.profile)}
+        self.covered = [code for code in options.airports or () if code != ALL]
         self.rows = RowReader(self.layout, _coverage(options.airports, airports))
         self.doubts: dict[str, str] = {}  # by a code: the guesses that changed a number
         self.conventions = Conventions(
@@ -92,6 +93,11 @@ class RecordReader:
         if self.rows.rows_read == self.rows.skipped.total() and not self.may_be_empty:
             why = f" (skipped: {', '.join(self.rows.skipped)})" if self.rows.skipped else ""
             raise GroundlingError(f"{self.layout.sheet.name} has a header and no rows{why}")
+        flown = set(map(self.airports.identifier, self.rows.ends))
+        if flown and (idle := [code for code in self.covered if self.airports.identifier(code) not in flown]):
+            self.doubts["idle_airports"] = (
+                f"{self.layout.sheet.name} has no flight at {', '.join(idle)}; check `airports`"
+            )
 
     def _refuse_open_questions(self) -> None:
         """A profile may state a unit or a deeper header. The project's own columns cannot."""

@@ -43,6 +43,7 @@ class RowReader:
     rows_read: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
     rows_by_file: dict[str, int] = field(default_factory=dict)
+    ends: set[str] = field(default_factory=set)  # the origins and destinations, as they are written
     orphans: list[tuple[str, int, str]] = field(default_factory=list)  # file, line, reason
 
     def __post_init__(self) -> None:
@@ -96,9 +97,12 @@ class RowReader:
                 f"{usual}"
             )
         count = len(rows.lines)
+        self.ends.update(both.values)
         covered = both.where(pd.Series([bool(code) and self.covers(code) for code in both.values], dtype=bool))
         covered[:count] |= ~rows.mark(ROW_FAULT).blank
-        self.skipped += Counter({"flights between other airports": int((~covered[:count] & ~covered[count:]).sum())})
+        self.skipped += Counter(
+            {"flights with neither end at those airports": int((~covered[:count] & ~covered[count:]).sum())}
+        )
         chosen = np.flatnonzero(covered)
         chosen = chosen[np.argsort(chosen % count, kind="stable")]
         cells = {key: Cells(column.codes[chosen % count], column.values) for key, column in rows.cells.items()}
