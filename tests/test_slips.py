@@ -32,7 +32,7 @@ WORKSPACE = {
         for kind in CLASSES
     ),
     "groundling.toml": """[[rate_sets]]
-name = "own"
+name = "r1"
 classes = ["jet", "turboprop"]
 airports = { exclude = ["EGCC"] }
 rules = [
@@ -98,7 +98,7 @@ def of_workspace(folder, files):
         return None, {outcome.err}
     result = json.loads(outcome.out)
     rates = [
-        (row["aircraft_class"], row["phase"], row["rate_after"]) for row in result["rates"] if row["rate_set"] == "own"
+        (row["aircraft_class"], row["phase"], row["rate_after"]) for row in result["rates"] if row["rate_set"] == "r1"
     ]
     return rates, {told, *(each["id"] + each["detail"] for each in result["findings"] if each["check"] != "uncounted")}
 
@@ -123,7 +123,7 @@ def assert_clean_or_told(read, folder, clean, files, slip, names, seed):
     result, told = read(folder, files | {name: spoilt})
     news = " ".join(told - clean[1])
     words = set(re.findall(r"\w+", "".join(spoilt))) ^ set(re.findall(r"\w+", files[name])) if slip is typo else set()
-    places = {name.partition(".")[0], "mtow_kg", "Scenario base", "own:", *words, *(word.upper() for word in words)}
+    places = {name.partition(".")[0], "mtow_kg", "Scenario base", "r1:", *words, *(word.upper() for word in words)}
     assert result == clean[0] or any(place in news for place in places), (name, spoilt, news)
 
 

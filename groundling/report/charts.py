@@ -56,7 +56,7 @@ def _trend(years: pd.Series, trends: pd.DataFrame, projections: pd.DataFrame) ->
     for row in plain_rows(trends):
         if row["status"] == "ok":
             change, lower, upper = (f"{row[f'annual_change{end}']:+.1%}" for end in ("", "_lower", "_upper"))
-            rates = row["reference_rate"] * (1 + row["annual_change"]) ** (years - row["reference_year"])
+            rates = row["reference_rate"] * (1.0 + row["annual_change"]) ** (years - row["reference_year"])
             doubt = ", so there may be none" if row["annual_change_lower"] < 0 < row["annual_change_upper"] else ""
             return rates, f"The trend is {change} a year, with bounds of {lower} and {upper}{doubt}."
         return None, f"No trend can be fitted: {row['status'].replace('_', ' ')}."

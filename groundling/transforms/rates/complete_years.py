@@ -18,7 +18,7 @@ Spec = TypeVar("Spec", bound=Selection)
 _USUAL_YEARS = 9  # that a year is compared with
 _IN_WORK_YEARS = 3  # the latest, which may all be immature, and so are held against the years before them too
 _LEAST_KNOWN = {"accidents": 0.85, "fatal accidents": 0.7}  # of the usual share of the records that state a field
-_LEAST_RECORDS = {"accident records": 0.75, "fatal or destroyed aircraft": 0.6}  # of the usual number
+_LEAST_RECORDS = {"accident records": 0.75, "fatal or destroyed aircraft": 0.6, "fatal accidents": 0.5}  # of the usual
 _LEAST_MOVEMENTS = 0.9  # of the usual days at the usual places
 _CHANCE = 0.01  # a shortfall that chance gives more often than this is none
 _MANY = 15  # accidents of one kind in a usual year, so that a year with none has lost them
@@ -77,8 +77,8 @@ def _missing_records(tally: pd.DataFrame, years: range, movements: pd.Series) ->
         for why, gap in quiet.items():
             if gap.days > _QUIET_DAYS and special.pdtr(0, usual * gap.days / 365) < chance:
                 yield Doubt(year, why)
-        for what, own in (("accident records", counts), ("fatal or destroyed aircraft", tally.severe.astype(int))):
-            count, usual = own.get(year, 0), _usual(own, year) * traffic
+        for what, own in zip(_LEAST_RECORDS, (counts, tally.severe, tally["fatal accidents|"]), strict=True):
+            count, usual = int(own.get(year, 0)), _usual(own, year) * traffic
             if special.pdtr(count, _LEAST_RECORDS[what] * usual) < _CHANCE:
                 yield Doubt(
                     year, f"it has {count:,} {what}, where {usual:,.0f} are usual" if count else f"it has no {what}"
@@ -174,8 +174,6 @@ def with_complete_years(
     if isinstance(spec, RateSet) and counted is not None and set(counted.aircraft_class) != {ALL}:
         fields["the class"] = class_in(spec.class_scheme)
     kinds = {"at": "airport", "in": "monthname(date)"} | ({"of": fields["the class"]} if "the class" in fields else {})
-    if "fatalities" in spec.columns_used:
-        fields["the number of deaths"] = "fatalities::varchar"
     tally = _tally(database, accidents, fields)
     no_movements = spec.exposure_sources if isinstance(spec, RateSet) and counted is not None and counted.empty else []
     if absent := absent_sources(spec.sources if tally.empty else [], no_movements):

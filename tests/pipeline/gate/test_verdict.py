@@ -59,11 +59,11 @@ def own_jets(rates, **values):
 
 
 FAULTS = {
-    "bounds": ("crash_rates", lambda t: own_jets(t, rate_upper=1e-9), {"bounds:default"}),
+    "bounds": ("crash_rates", lambda t: own_jets(t, rate_lower=t.rate * 1.01), {"bounds:default"}),
     "too high": (
         "crash_rates",
         lambda t: own_jets(t, rate=2.0, rate_lower=1.0, rate_upper=3.0),
-        {f"{check}:default:jet all" for check in ("impossible_rate", "high_rate")}
+        {f"{check}:default:jet all" for check in ("impossible_rate", "high_rate", "unusual_rate")}
         | {f"{check}:default:jet all since OLD" for check in ("drift", "moved")},
     ),
     "ordered": ("location_models", lambda t: t.assign(value_lower=t.value + 1), {"ordered:location_models"}),

@@ -162,5 +162,15 @@ def test_a_year_that_lacks_a_class_or_what_a_rule_needs_is_not_complete(steward)
     )
     _, used, found = derived(steward, crashes, movements(*years), config)
     why = found["incomplete_years:rolling:2020,2021"]
-    assert used == [2017, 2018, 2019] and "2020: the number of deaths is known for 0%" in why
+    assert used == [2017, 2018, 2019] and "2020: it has no fatal accidents" in why
     assert "2021: it has no accidents of piston, where 24 are usual" in why
+
+
+def test_a_blank_for_no_deaths_is_no_sign_of_an_immature_year(steward):
+    """The NTSB's older exports write it so in some years."""
+    crashes = accidents(*range(2014, 2022)).astype({"fatalities": "Int64"})
+    crashes.loc[crashes.date.between("2020", "2021") & (crashes.fatalities == 0), "fatalities"] = None
+    config = CONFIG.replace(
+        'column = "damage", keep = ["destroyed"], unknown = "drop"', 'column = "fatalities", minimum = 1'
+    )
+    assert derived(steward, crashes, movements(*range(2014, 2022)), config)[1] == [2019, 2020, 2021]
