@@ -1,5 +1,7 @@
 """The facts on a report's first page, for a reader who does not know the field."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +20,15 @@ _USUAL_LEVEL = 1e-5  # most countries limit building from here
 _BACKTESTED = {("current", "current-airliner", "current"), ("nats-1997", "nats-1997", "nats-1997")}
 
 
+def distinct_models(others: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Those that give the same areas share a row."""
+    alike: dict[tuple, list[dict[str, Any]]] = defaultdict(list)
+    for other in others:
+        areas = (row["area_ha"] and round(row["area_ha"], 2) for row in other["contours"])
+        alike[other["part"], other["caution"], *areas].append(other)
+    return [rows[0] | {"model": ", ".join(row["model"] for row in rows)} for rows in alike.values()]
+
+
 def _spread(assessment: Assessment) -> dict[str, Any] | None:
     """How far the area of one contour moves: the usual one if it has any area, and else the widest."""
     summary = assessment.summary
@@ -26,16 +37,16 @@ def _spread(assessment: Assessment) -> dict[str, Any] | None:
     if not drawn:
         return None
     number = next((each for each in drawn if base["contours"][each]["level"] == _USUAL_LEVEL), drawn[-1])
-    alike = [other for other in summary["other_models"] if other["caution"] == base["caution"] != "mismatched"]
+    results = [
+        other
+        for other in distinct_models(summary["other_models"])
+        if other["caution"] == base["caution"] != "mismatched" and other["contours"][number]["area_ha"] is not None
+    ]
     row = base["contours"][number]
-    results: dict[tuple, dict[str, Any]] = {}
-    for other in alike:
-        if other["contours"][number]["area_ha"] is not None:
-            results.setdefault(tuple(round(each["area_ha"] or 0, 1) for each in other["contours"]), other)
-    areas = [other["contours"][number]["area_ha"] for other in results.values()]
+    areas = [other["contours"][number]["area_ha"] for other in results]
     return row | {
         "others": len(areas),
-        "parts": [words for part, words in _PARTS.items() if any(each["part"] == part for each in results.values())],
+        "parts": [words for part, words in _PARTS.items() if any(each["part"] == part for each in results)],
         "least_ha": min([row["area_ha"], *areas]),
         "most_ha": max([row["area_ha"], *areas]),
     }
@@ -52,6 +63,9 @@ def _left_out(assessment: Assessment) -> Iterator[str]:
     yield "Hills, weather and local flying rules."
     if at_runways and not any(stream.track for stream in at_runways):
         yield "Turns: aeroplanes are taken to fly in line with the runways."
+    pads = [stream.place for stream in base.streams if isinstance(stream.place, Pad)]
+    if any(sum(width for _, width, _ in pad.sectors.sectors) < math.tau - 1e-6 for pad in pads):
+        yield "Helicopter crashes outside a helipad's sectors of flight. The model puts none there, though some happen."
     if not base.uncounted.is_empty:
         yield "The risk on the airport or its runways, where the accident rates count no crash."
     if not study.population and not study.addresses:
@@ -87,13 +101,14 @@ def _changes(scenario: Scenario) -> str:
 def first_page(assessment: Assessment) -> dict[str, Any]:
     base, case = assessment.summary["scenarios"][0], assessment.plan.cases[0]
     every_edge = [edge for scenario in assessment.summary["scenarios"] for edge in scenario["data_edges"]]
-    edges = {edge["data"]: edge["text"] for edge in sorted(every_edge, key=lambda edge: edge["share_of_bands"])}
-    said = {edge["text"] for edge in every_edge}
+    in_bands = sorted((edge for edge in every_edge if edge["share_of_bands"]), key=lambda edge: edge["share_of_bands"])
+    edges = {edge["data"]: edge["text"] for edge in in_bands}
+    said = {edge["text"] for edge in in_bands}
     own_rates = any(stream.rate_set == OWN_RATES for stream in case.streams)
     return {
         "own_rates": own_rates,
         "scenarios": {scenario.name: _changes(scenario) for scenario in case.study.scenarios},
-        "is_coarse": bool(case.population and case.population.is_coarse),
+        "has_runways": bool(case.site.directions),
         "types": len({row["aircraft_type"] for row in base["fleet"]} - {None}),
         "states_kinds": bool(case.addresses and case.addresses.states_kinds),
         "everyday": case.study.everyday_risks or read_toml(BUNDLED / "everyday.toml")["risks"],

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from groundling.report.first_page import first_page
-from groundling.report.maps.backdrops import underlays, whole_extent
+from groundling.report.first_page import distinct_models, first_page
+from groundling.report.maps.backdrops import towns, underlays, whole_extent
 from groundling.report.maps.leaflet_map import map_data
 from groundling.report.maps.overlays import overlay_of
 from groundling.report.maps.printed_map import Paper
 from groundling.report.pages import render
-from groundling.risk.field.cases import Plan
+from groundling.risk.field.cases import Case, Plan
 from groundling.risk.results.assessment import Assessment
 from groundling.risk.results.exports.address_workbook import in_a_band
 from groundling.risk.results.exports.styles import INK, OPACITY, band_styles
@@ -23,6 +23,7 @@ from groundling.risk.results.traffic_summary import aircraft_by_runway
 from groundling.schemas.vocabulary import VERSION
 
 MOST_MAPPED = 30_000  # addresses
+_ON_A_MODEL = re.compile(r"(Rates|Location|Consequence|Rule|Mass and class of) [^:]+: ")  # as caveats.py starts them
 _LEAFLET = Path(__file__).parent / "templates" / "leaflet"
 
 
@@ -41,13 +42,13 @@ def _shared(assessment: Assessment) -> dict[str, Any]:
 
 def map_svg(assessment: Assessment) -> str:
     """The base scenario's contours, as a picture that stands alone."""
-    paper = Paper(assessment)
+    paper = Paper(assessment, towns(assessment))
     return render("map.svg", paper=paper, view=paper.view(whole_extent(assessment), 600), **_shared(assessment))
 
 
 def _fn_plot(summary: dict[str, Any]) -> str | None:
     curves = {each["name"]: each["societal"]["fn_curve"] for each in summary["scenarios"] if each["societal"]}
-    if not curves:
+    if not curves or summary["scenarios"][0]["societal"]["too_coarse_for_fn"]:
         return None
     from groundling.report.plots import fn_curves
 
@@ -68,6 +69,15 @@ def _thresholds(assessment: Assessment) -> list[dict[str, Any]]:
     return rows
 
 
+def _models_used(case: Case) -> dict[str, Any]:
+    """Those that its traffic took, which for a class may not be the ones that the study names."""
+    used = {
+        part: ", ".join(dict.fromkeys(filter(None, (getattr(stream, part) for stream in case.streams))))
+        for part in ("rate_set", "location", "consequence")
+    }
+    return case.model.model_dump() | used | {"scenario": case.name}
+
+
 def _settings(plan: Plan) -> str:
     """The study's file without its comments, or the same keys as JSON."""
     if plan.text is None:
@@ -78,7 +88,7 @@ def _settings(plan: Plan) -> str:
 
 
 def study_report(assessment: Assessment) -> str:
-    study, shared = assessment.plan.study, _shared(assessment)
+    study, summary, shared = assessment.plan.study, assessment.summary, _shared(assessment)
     images, sketches = underlays(assessment)
     banded = in_a_band(assessment) if study.addresses and study.addresses.on_map else pd.DataFrame()
     mapped = banded.head(MOST_MAPPED)
@@ -88,7 +98,7 @@ def study_report(assessment: Assessment) -> str:
         "study.html",
         study=study,
         plan=assessment.plan,
-        summary=assessment.summary,
+        summary=summary,
         version=VERSION,
         first=first_page(assessment),
         leaflet=_leaflet(),
@@ -100,9 +110,12 @@ def study_report(assessment: Assessment) -> str:
         mapped=mapped,
         unmapped=len(banded) - len(mapped),
         sensitive=sensitive.astype(object).where(sensitive.notna(), None).to_dict("records"),
-        fn_plot=_fn_plot(assessment.summary),
+        fn_plot=_fn_plot(summary),
         thresholds=_thresholds(assessment),
         by_runway={case.name: aircraft_by_runway(case.streams) for case in assessment.plan.cases},
+        other_models=distinct_models(summary["other_models"]),
+        models_used=[_models_used(case) for case in assessment.plan.cases],
+        model_notes=[note for note in summary["notes"] if _ON_A_MODEL.match(note) and note not in summary["warnings"]],
         settings=_settings(assessment.plan),
         **shared,
     )

@@ -72,6 +72,11 @@ class CaseBuilder:
         changes: dict[str, object] = {key: name}
         if key == "rates":  # a trend and a filter belong to one set
             changes |= {"year": None, "rate_filter": {}}
+        if key == "location":  # a row that repeats the study's own model follows it
+            rows = [
+                (where, row.model_copy(update={key: name}) if row.location == base.model.location else row)
+                for where, row in rows
+            ]
         try:
             case = self.case(Scenario(name=base.name, model=Model.model_validate(changes)), rows)
         except GroundlingError:

@@ -17,7 +17,7 @@ from groundling.risk.inputs.ground.addresses import read_addresses
 from groundling.risk.inputs.ground.backdrops import read_backdrop
 from groundling.risk.inputs.ground.features import Vicinity
 from groundling.risk.inputs.ground.population import read_people
-from groundling.risk.inputs.models import Models
+from groundling.risk.inputs.models import Models, Row
 from groundling.risk.inputs.runway_dates import runway_remarks, runway_sources
 from groundling.risk.inputs.site import SiteBuilder
 from groundling.risk.inputs.traffic import traffic_rows
@@ -173,7 +173,9 @@ def _sources(cases: list[Case], models: Models) -> dict[str, list[str]]:
     used = {("crash_rates", "rate_set", each.rate_set, "Rates") for each in streams if each.rate_set != OWN_RATES}
     used |= {("location_models", "model", each.location, "Location") for each in streams}
     used |= {("consequence_models", "model", each.consequence, "Consequence") for each in streams if each.consequence}
-    return {
-        f"{kind} {name}": sorted({f"{row['source']} ({row['origin']})" for row in models.rows(table, column, name)})
-        for table, column, name, kind in sorted(used)
-    }
+    return {f"{kind} {name}": _cited(models.rows(table, column, name)) for table, column, name, kind in sorted(used)}
+
+
+def _cited(rows: list[Row]) -> list[str]:
+    origins = {row["source"]: {each["origin"] for each in rows if each["source"] == row["source"]} for row in rows}
+    return sorted(f"{source} ({', '.join(sorted(own))})" for source, own in origins.items())

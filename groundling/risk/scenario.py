@@ -23,7 +23,7 @@ from groundling.risk.results.dimensions import dimensions, main_ends
 from groundling.risk.results.frequencies import crash_frequencies, total_risk_weight_t
 from groundling.risk.results.homes import address_risks
 from groundling.risk.results.map_lookup import risk_tree
-from groundling.risk.results.people import bands_at_points, bands_by_cell, societal_risk
+from groundling.risk.results.people import band_ranges, bands_at_points, bands_by_cell, societal_risk
 from groundling.risk.results.quantile_contours import quantile_contours, share_held_fixed
 from groundling.risk.results.traffic_summary import fleet_used, runways_used
 from groundling.risk.results.uncertainty import QUANTILES
@@ -160,6 +160,11 @@ def _contours(
             bands = bands_at_points(case.population, drawing.at_points, levels)
         for row, band in zip(rows, bands, strict=True):
             row |= {f"band_{name}": count for name, count in band.items()}
+        if coarse := case.population.coarse:
+            limits = band_ranges(coarse, [drawing.surface.above(level) for level in levels])
+            for row, (least, most) in zip(rows, limits, strict=True):
+                row |= {"band_people_least": min(least, row["band_people"])}
+                row |= {"band_people_most": max(most, row["band_people"])}
     return rows
 
 

@@ -281,3 +281,32 @@ def test_qgis_opens_the_layers_styled(results, tmp_path, monkeypatch):
     assert lines[:3] == [" ".join(colours)] * 3  # and the other scenarios are switched off
     assert len(lines[3].split()) == 2 and set(lines[3].split()) & set(colours)
     assert lines[4] == "singlebandpseudocolor"
+
+
+@needs_chromium
+def test_no_name_covers_another_and_the_first_view_fits_the_contours(tmp_path):
+    study = {
+        "name": "Van Nuys",
+        "airport": "KVNY",
+        "traffic": [{"runway": name, "aircraft_type": "GLF4", "landings": 30_000} for name in ("16L", "16R")],
+        "points": [{"name": f"Ward {n}", "lat": 34.2 + n / 1e4, "lon": -118.48} for n in range(5)],
+        "model": {"preset": "current"},
+        "scenarios": [{"name": "Much more", "growth": 20}],
+    }
+    write_results(assess(study, other_models=False), tmp_path)
+    boxes = "all => all.map(each => [each.textContent, each.getBoundingClientRect().toJSON()])"
+    with browsing(tmp_path / "report.html") as page:
+        for scenario in "01":
+            page.select_option("#scenario", scenario)
+            filled = page.evaluate(
+                """() => { const own = L.bounds(chosen().contours.flat(2).map(at => map.latLngToContainerPoint(at)));
+                return [own.min.y / map.getSize().y, own.max.y / map.getSize().y]; }"""
+            )
+            assert filled[0] > 0 and filled[1] < 1 and filled[1] - filled[0] > 0.6
+        on_screen = page.locator(".map-label span").evaluate_all(boxes)
+        page.emulate_media(media="print")
+        on_paper = page.locator(".on-paper > svg").first.locator(".map-word").evaluate_all(boxes)
+    for labels in (on_screen, on_paper):
+        assert {"16L", "16R", *(f"Ward {n}" for n in range(5))} <= {name for name, _ in labels} and len(labels) > 12
+        shapes = [shapely.box(at["left"], at["top"], at["right"], at["bottom"]).buffer(-1) for _, at in labels]
+        assert shapely.union_all(shapes).area == pytest.approx(shapely.area(shapes).sum())

@@ -10,9 +10,10 @@ import shapely
 from pyproj import Transformer
 from shapely.geometry.base import BaseGeometry
 
+from groundling.report.maps.towns import CREDIT, towns_between
 from groundling.risk.inputs.ground.backdrops import RasterBackdrop, VectorBackdrop, opened_picture
 from groundling.risk.inputs.site import Projection, moved
-from groundling.risk.results.assessment import Assessment
+from groundling.risk.results.assessment import Assessment, Result
 from groundling.schemas.errors import GroundlingError
 
 MOST_CORNERS = 1_500_000
@@ -31,11 +32,10 @@ def extent_of(assessment: Assessment, areas: list[BaseGeometry]) -> BaseGeometry
     return shapely.box(*shapely.total_bounds([points, *areas]))
 
 
-def whole_extent(assessment: Assessment) -> BaseGeometry:
+def whole_extent(assessment: Assessment, only: Result | None = None) -> BaseGeometry:
     areas = []
-    for result in assessment.results:
-        areas += [*result.contours.values(), *result.quantile_contours.values()]
-        areas += [zone.geometry for zone in result.zones]
+    for result in [only] if only else assessment.results:
+        areas += [*result.contours.values(), *(zone.geometry for zone in result.zones)]
     return extent_of(assessment, areas)
 
 
@@ -156,10 +156,27 @@ def _image(picture: RasterBackdrop, box: BaseGeometry, projection: Projection) -
     return Image(picture.name, picture.credit, url, np.array(xs) + 1j * np.array(ys))
 
 
-def underlays(assessment: Assessment) -> tuple[list[Image], list[Sketch]]:
-    plan = assessment.plan
-    box = whole_extent(assessment).buffer(_AROUND_M).envelope
-    images = [_image(each, box, plan.projection) for each in plan.backdrops if isinstance(each, RasterBackdrop)]
-    return list(filter(None, images)), [
-        _sketch(each, box) for each in plan.backdrops if isinstance(each, VectorBackdrop)
+def _ground(assessment: Assessment) -> BaseGeometry:
+    return whole_extent(assessment).buffer(_AROUND_M).envelope
+
+
+def towns(assessment: Assessment) -> list[Sketch]:
+    """One sketch, or none where there is no town. A map that is wider than its contours shows some way beyond them."""
+    projection, ground = assessment.plan.projection, _ground(assessment)
+    box = shapely.minimum_bounding_circle(ground).buffer(ground.length / 8).envelope
+    latitudes, longitudes = projection.globe(paths_of(box)[0])
+    width = abs((longitudes - longitudes[0] + 180) % 360 - 180).max()
+    near = [
+        (name, complex(projection.plan(latitude, longitude)[0]), 0.0)
+        for name, latitude, longitude in towns_between(latitudes.min(), latitudes.max())
+        if abs((longitude - longitudes[0] + 180) % 360 - 180) <= width
     ]
+    labels = [label for label in near if shapely.contains_xy(box, label[1].real, label[1].imag)]
+    return [Sketch("Towns and districts", CREDIT, [], [], np.empty(0, complex), labels)] if labels else []
+
+
+def underlays(assessment: Assessment) -> tuple[list[Image], list[Sketch]]:
+    plan, box = assessment.plan, _ground(assessment)
+    images = [_image(each, box, plan.projection) for each in plan.backdrops if isinstance(each, RasterBackdrop)]
+    sketches = [_sketch(each, box) for each in plan.backdrops if isinstance(each, VectorBackdrop)]
+    return list(filter(None, images)), towns(assessment) + sketches

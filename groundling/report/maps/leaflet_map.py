@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from groundling.report.maps.backdrops import Image, Sketch, whole_extent
+from groundling.report.maps.backdrops import Image, Sketch, paths_of, whole_extent
 from groundling.report.maps.overlays import Overlay, named_places
 from groundling.risk.field.surfaces import CellSurface
 from groundling.risk.results.assessment import Assessment, Result
@@ -71,11 +70,12 @@ def _tree(result: Result, globe: _Globe) -> dict[str, Any]:
     }
 
 
-def _scenario(overlay: Overlay, result: Result, globe: _Globe) -> dict[str, Any]:
+def _scenario(assessment: Assessment, overlay: Overlay, result: Result, globe: _Globe) -> dict[str, Any]:
     names, places, ways = zip(*overlay.labels, strict=True)
     lines = ("ranges", "fence", "uncounted", "data_edge", "runways", "routes")
     return {
         "name": overlay.name,
+        "bounds": globe.paths(paths_of(whole_extent(assessment, result)))[0],
         "contours": [globe.paths(rings) for rings in overlay.contours],
         "zones": {rule: globe.paths(rings) for rule, rings in overlay.zones.items()},
         **{name: globe.paths(getattr(overlay, name)) for name in lines},
@@ -119,12 +119,11 @@ def map_data(
     risks = [list(own) for own in zip(*exact, strict=True)]
     return {
         "origin": [globe.latitude, globe.longitude],
-        "bounds": globe.points(shapely.get_coordinates(whole_extent(assessment)) @ np.array([1, 1j])).tolist(),
         "ink": INK,
         "opacity": OPACITY,
         "looks": [look._asdict() for look in band_styles(assessment.levels)],
         "bands": band_names(assessment.levels),
-        "scenarios": [_scenario(*pair, globe) for pair in zip(overlays, assessment.results, strict=True)],
+        "scenarios": [_scenario(assessment, *pair, globe) for pair in zip(overlays, assessment.results, strict=True)],
         "places": globe.places(
             [at for _, at in named], [name for name, _ in named], risks + [None] * (len(named) - len(risks))
         ),

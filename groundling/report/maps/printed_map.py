@@ -1,7 +1,7 @@
 """Maps as SVG, for paper and for map.svg. Their coordinates are metres east and south of the airport's middle."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
 from groundling.report.maps.backdrops import Image, Sketch, extent_of, whole_extent
+from groundling.report.maps.labels import Label, Labels, beside
 from groundling.report.maps.overlays import Overlay, named_places
 from groundling.risk.results.assessment import Assessment
 
@@ -55,33 +56,26 @@ class Paper:
         origin = (north_west + north_east + south_west + south_east) / 4 - (right + down) / 2
         return " ".join(f"{value:.1f}" for value in (*right, *down, *origin))
 
-    def runway_names(self, overlay: Overlay, view: dict[str, Any]) -> list[tuple[str, float, float]]:
-        """Each beside its end, in pixels. One that would cover another is moved farther out."""
-        placed: list[tuple[str, float, float]] = []
-        for name, at, way in overlay.labels:
-            x, y = (np.array(self.xy(at)) * view["scale"] + view["shift"]).tolist()
-            x += 16 * way.real + 13 * way.imag
-            y += 4 - 16 * way.imag - 13 * abs(way.real)
-            while any(abs(x - x0) < 4 * len(name + other) and abs(y - y0) < 12 for other, x0, y0 in placed):
-                x += 4 * way.real
-                y -= 4 * way.imag
-            placed.append((name, round(x, 1), round(y, 1)))
-        return placed
+    def labels(self, overlay: Overlay, view: dict[str, Any]) -> list[Label]:
+        """Runways and named places have the first claim. Then come towns and streets, each once."""
 
-    def _street_names(self, scale: float, shift: np.ndarray, height: int) -> Iterator[tuple[str, float, float, float]]:
-        """Each name once, where it overlaps no other."""
-        taken: set[tuple[int, int]] = set()
-        seen: set[str] = set()
-        for text, at, slope in (label for sketch in self.sketches for label in sketch.labels):
-            x, y = np.array(self.xy(at)) * scale + shift
-            if len(seen) == _MOST_LABELS or text in seen or not (40 < x < WIDTH - 40 and 30 < y < height - 40):
-                continue
-            along = complex(x, y) + np.linspace(-3, 3, 12) * len(text) * np.exp(-1j * np.radians(slope))
-            cells = {(int(point.real // 22), int(point.imag // 22)) for point in along}
-            if not cells & taken:
-                taken |= cells
-                seen.add(text)
-                yield text, round(x), round(y), -slope
+        def pixel(at: complex) -> complex:
+            return complex(*self.xy(at)) * view["scale"] + complex(*view["shift"])
+
+        labels = Labels(WIDTH, view["height"])
+        labels.reserve(complex(x, view["height"] - 24) for x in range(20, 20 + _MAX_BAR_PIXELS, 10))
+        labels.reserve(complex(WIDTH - 26, y) for y in range(20, 60, 10))
+        for name, at, way in overlay.labels:
+            labels.place(name, beside(pixel(at), name, way.conjugate()), "runway")
+        for name, at in self.places:
+            if 0 < pixel(at).real < WIDTH and 0 < pixel(at).imag < view["height"]:
+                labels.place(name, beside(pixel(at), name, 1), "place")
+        for sketch in self.sketches:
+            most, seen = len(labels.placed) + _MOST_LABELS, len(labels.placed)
+            for text, at, slope in sketch.labels:
+                if len(labels.placed) < most and all(text != each.text for each in labels.placed[seen:]):
+                    labels.place(text, [pixel(at)], "ground", slope)
+        return labels.placed
 
     def view(self, extent: BaseGeometry, tallest: int) -> dict[str, Any]:
         west, south, east, north = extent.bounds
@@ -94,7 +88,6 @@ class Paper:
             "scale": scale,
             "shift": shift.round(2).tolist(),
             "bar_m": _scale_bar_m(scale),
-            "street_names": list(self._street_names(scale, shift, height)),
         }
 
     def views(self) -> list[dict[str, Any]]:

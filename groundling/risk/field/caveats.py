@@ -1,5 +1,6 @@
 """The notes on those rows of a release that a study uses."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -31,13 +32,29 @@ def rate_caveats(rate_set: str, used: Sequence[Row]) -> Iterator[str]:
         yield f"Rates {rate_set}, {', '.join(names)}: {note}"
 
 
+def _fit_in_words(fit: Row) -> str:
+    """For a reader who is no statistician. The fit's own `note` has the scores."""
+    if fit["held_out"] is None:
+        return fit["note"]
+    gain = fit["held_out"] - fit["held_out_published"]
+    sentences = {
+        f"It is fitted to the places of {fit['records']:,} accidents. To accidents that were kept out of the fit, it "
+        f"typically gives {math.exp(gain):.2g} times the chance that the published {fit['published_model']} gives, "
+        "where more is better.": True,
+        "That difference could be chance.": abs(gain) < 2 * fit["held_out_error"],
+        "The records are few, so it leans on published values.": fit["status"] == "shrunk",
+        "Too many of its crashes fall farther out than any record.": fit["status"] == "tail_not_known",
+        "Its shape differs from the records' by more than chance would explain.": fit.get("passes_test") is False,
+        "The records do not settle all of its parameters, so some are assumed.": fit["held"],
+        f"{fit.get('implausible')}": fit.get("implausible"),
+    }
+    return " ".join(sentence for sentence, holds in sentences.items() if holds)
+
+
 def _fit_caveat(fit: Row) -> str | None:
-    if fit["status"] == "fitted" and not fit["held"]:
+    if fit["status"] == "fitted" and not fit["held"] and fit.get("passes_test") is not False:
         return None
-    held = f" Published values are kept for {fit['held']}." if fit["held"] else ""
-    if held and fit["form"] in ("nlr", "mixed", "directed"):  # which start from the records' own quantiles
-        held = " The records do not settle some of its parameters; `held` in location_fits lists them."
-    return f"Location {fit['model']}, {fit['phase']}: {fit['note']}{held}"
+    return f"Location {fit['model']}, {fit['phase']}: {_fit_in_words(fit)}"
 
 
 def _fits_used(streams: Sequence[Stream], models: Models) -> list[Row]:
@@ -47,7 +64,7 @@ def _fits_used(streams: Sequence[Stream], models: Models) -> list[Row]:
 
 def unrecommended(streams: Sequence[Stream], models: Models) -> list[str]:
     return [
-        f"The {fit['phase']} fit of {fit['model']} is not recommended: {fit['note']}"
+        f"The {fit['phase']} fit of {fit['model']} is not recommended: {_fit_in_words(fit)}"
         for fit in _fits_used(streams, models)
         if not fit["recommended"]
     ]

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from groundling.risk.field.layers import Layer, risk_at
 from groundling.risk.field.surfaces import PointSurface
-from groundling.risk.inputs.ground.population import People
+from groundling.risk.inputs.ground.population import People, Polygons
 from groundling.risk.inputs.models import Outcome
 from groundling.risk.results.fn_curve import FnCurve
 
@@ -44,6 +45,13 @@ def bands_at_points(people: People, surface: PointSurface, levels: Sequence[floa
         return _in_bands(polygons.counts, [polygons.shares_in(surface.above(level)) for level in levels])
     risk = surface.field(people.points)
     return _in_bands(people.counts, [_share_above(people, risk, surface, level) for level in levels])
+
+
+def band_ranges(coarse: Polygons, areas: Sequence[BaseGeometry]) -> list[tuple[float, float]]:
+    """The people of the areas that lie wholly in each band, and of those that touch it."""
+    within = np.diff([np.zeros(len(coarse.counts)), *map(coarse.shares_in, areas)], axis=0)
+    people = coarse.counts.people.to_numpy(float)
+    return [(float(people @ (shares > 1 - 1e-9)), float(people @ (shares > 1e-9))) for shares in within]
 
 
 def _share_above(people: People, risk: np.ndarray, surface: PointSurface, level: float) -> np.ndarray:
@@ -81,6 +89,7 @@ def societal_risk(layers: Sequence[Layer], people: People, cell_m: float) -> dic
         "expected_deaths": sum(expected.values()),
         "people": float(cells.people.sum()),
         "fn_curve": tolls.fn_curve(),
+        "too_coarse_for_fn": people.hides_crowds,
     }
     if "people_day" in cells:
         result |= {"expected_deaths_day": expected["people_day"], "expected_deaths_night": expected["people_night"]}

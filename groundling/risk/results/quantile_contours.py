@@ -10,7 +10,7 @@ from groundling.risk.field.drawing import Drawing
 from groundling.risk.field.layers import AT_A_POINT
 from groundling.risk.field.meshes import ROUGH
 from groundling.risk.field.surfaces import CellSurface, PointSurface, Surface
-from groundling.risk.field.tracing import BRISK
+from groundling.risk.field.tracing import BRISK, QUICK
 from groundling.risk.results.uncertainty import LEFT_OUT, QUANTILES, Quantiles
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.study import Uncertainty
@@ -40,7 +40,7 @@ def _surfaces(drawing: Drawing, spec: Uncertainty) -> list[Surface]:
     quantiles = Quantiles(variants or [drawing.layers], spec.draws, spec.seed)
     fields = [partial(_one_quantile, quantiles, quantile) for quantile in QUANTILES]
     if not drawing.spec.cell_m:
-        return [PointSurface(field, drawing.layers, BRISK) for field in fields]
+        return [PointSurface(field, drawing.layers, QUICK if variants else BRISK) for field in fields]
     grid = drawing.grid_for(fields[-1])
     return [CellSurface(grid, values) for values in grid.evaluate(quantiles.at)]
 

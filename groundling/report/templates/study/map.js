@@ -1,9 +1,14 @@
 // A user's text only ever reaches the page as textContent, since Leaflet takes a string for HTML.
-const map = L.map("map", { preferCanvas: true, zoomSnap: 0.5, maxZoom: 20, minZoom: 5 });
+const map = L.map("map", { preferCanvas: true, zoomSnap: 0.1, maxZoom: 20, minZoom: 5 });
 const find = document.getElementById("find"), hint = document.getElementById("hint");
 const chosen = () => data.scenarios[document.getElementById("scenario")?.value ?? 0];
 const isOn = layer => [...document.querySelectorAll("[data-switch]")].some(box => box.dataset.switch === layer && box.checked);
-const showWhole = () => map.fitBounds(data.bounds, { padding: [15, 15], animate: false });
+let showsWhole;
+function showWhole() {
+  map.fitBounds(chosen().bounds, { padding: [30, 30], animate: false });
+  showsWhole = true;
+}
+map.on("movestart", () => { showsWhole = false; });
 map.attributionControl.setPrefix("Leaflet");
 L.control.scale({ maxWidth: 140 }).addTo(map);
 map.createPane("pictures").style.zIndex = 250;
@@ -27,9 +32,9 @@ function tell(at, title, risks) {
   L.popup({ maxWidth: Math.min(320, map.getSize().x - 80), maxHeight: 260 }).setLatLng(place).setContent(content).openOn(map);
 }
 
-function label(at, text, transform, weight = "normal") {
+function label(at, text, slope, style) {
   const span = element("span", text);
-  Object.assign(span.style, { transform: `translate(-50%, -50%) ${transform}`, fontWeight: weight });
+  Object.assign(span.style, { transform: `translate(-50%, -50%) rotate(${-slope}deg)`, ...style });
   return L.marker(at, { icon: L.divIcon({ html: span, className: "map-label", iconSize: [0, 0] }), interactive: false, keyboard: false });
 }
 
@@ -66,39 +71,47 @@ function layersOf(scenario) {
     ["runways", () => [
       line(scenario.runways, "#fff", 5),
       line(scenario.runways, "#111", 3),
-      ...scenario.labels.map(([at, name, [east, north]]) => label(at, name, `translate(${16 * east + 13 * north}px, ${-16 * north - 13 * Math.abs(east)}px)`, "bold")),
     ]],
     ["addresses", () => addressDots(false, homeRadius(), data.ink, { stroke: false, fillOpacity: 0.5 })],
     ["sensitive", () => addressDots(true, 5, "#fff")],
-    ["places", () => data.places.flatMap(([at, name, risks]) => [dot(at, 5, "#14568f").on("click", () => tell(at, name, risks)), label(at, name, "translateY(15px)")])],
+    ["places", () => data.places.map(([at, name, risks]) => dot(at, 5, "#14568f").on("click", () => tell(at, name, risks)))],
   ];
 }
 
 const homeRadius = () => Math.min(Math.max(map.getZoom() - 13.5, 0.4), 3.5);
-const streetNames = L.layerGroup().addTo(map);
+const names = L.layerGroup().addTo(map);
 let shown = {};
 
-// The longest streets are named first, each once, where its name overlaps no other.
-function nameStreets() {
-  const taken = new Set(), seen = new Set(), view = map.getBounds();
-  streetNames.clearLayers();
-  for (const [at, text, slope] of data.sketches.flatMap((sketch, number) => (shown[`sketch ${number}`] ? sketch.labels : []))) {
-    if (seen.size === 70) break;
-    if (seen.has(text) || !view.contains(at)) continue;
-    const middle = map.latLngToContainerPoint(at), angle = (slope * Math.PI) / 180;
-    const cells = [-3, -2, -1, 0, 1, 2, 3].map(step => step * text.length).map(way => `${(middle.x + way * Math.cos(angle)) >> 5} ${(middle.y - way * Math.sin(angle)) >> 5}`);
-    if (cells.some(cell => taken.has(cell))) continue;
-    cells.forEach(cell => taken.add(cell));
-    seen.add(text);
-    label(at, text, `rotate(${-slope}deg)`).addTo(streetNames);
+// Runways and named places have the first claim. Then come towns and streets, each once, as in labels.py.
+function writeNames() {
+  const taken = [], view = map.getBounds(), letter = 6.6, pixel = at => map.latLngToContainerPoint(at);
+  const onMap = L.bounds([3, 8], map.getSize().subtract([3, 8]));
+  function place(text, middles, style, slope = 0) {
+    const step = L.point(Math.cos((slope * Math.PI) / 180), -Math.sin((slope * Math.PI) / 180)).multiplyBy(letter);
+    const along = middle => Array.from({ length: text.length + 1 }, (_, at) => middle.add(step.multiplyBy(at - text.length / 2)));
+    const free = middles.find(middle => !along(middle).some(own => !onMap.contains(own) || taken.some(other => own.distanceTo(other) < 14)));
+    if (!free) return false;
+    taken.push(...along(free));
+    return label(map.containerPointToLatLng(free), text, slope, style).addTo(names);
   }
+  const beside = (at, text, [east, north]) => Array.from({ length: 13 }, (_, ring) => 12 + 15 * ring).flatMap(gap =>
+    [[east, -north], [north, east], [-north, -east], [-east, north]].map(([x, y]) => pixel(at).add([(gap + (letter * text.length) / 2) * x, gap * y])));
+  names.clearLayers();
+  for (const [at, text, way] of shown.runways ? chosen().labels : []) place(text, beside(at, text, way), { fontWeight: "bold" });
+  for (const [at, text] of shown.places ? data.places : []) if (view.contains(at)) place(text, beside(at, text, [1, 0]), { color: "#14568f" });
+  data.sketches.forEach((sketch, number) => {
+    const seen = new Set();
+    for (const [at, text, slope] of shown[`sketch ${number}`] ? sketch.labels : []) {
+      if (seen.size < 60 && !seen.has(text) && view.contains(at) && place(text, [pixel(at)], { color: "#444" }, slope)) seen.add(text);
+    }
+  });
 }
 
 function draw() {
   Object.values(shown).forEach(group => group.remove());
   const wanted = layersOf(chosen()).filter(([name]) => isOn(name));
   shown = Object.fromEntries(wanted.map(([name, parts]) => [name, L.layerGroup(parts()).addTo(map)]));
-  nameStreets();
+  writeNames();
 }
 
 const findable = [
@@ -120,8 +133,8 @@ function goTo(text) {
 }
 
 find.addEventListener("input", () => {
-  const names = new Set(matching(find.value.trim()).map(([, name]) => name));
-  document.getElementById("names").replaceChildren(...[...names].slice(0, 20).map(name => new Option(name)));
+  const offered = new Set(matching(find.value.trim()).map(([, name]) => name));
+  document.getElementById("names").replaceChildren(...[...offered].slice(0, 20).map(name => new Option(name)));
 });
 document.getElementById("finder").addEventListener("submit", event => {
   event.preventDefault();
@@ -129,9 +142,9 @@ document.getElementById("finder").addEventListener("submit", event => {
 });
 document.getElementById("whole-map").addEventListener("click", showWhole);
 document.getElementById("legend").addEventListener("change", draw);
-document.getElementById("scenario")?.addEventListener("change", () => { map.closePopup(); draw(); });
+document.getElementById("scenario")?.addEventListener("change", () => { map.closePopup(); draw(); if (showsWhole) showWhole(); });
 map.on("click", event => tell(event.latlng));
-map.on("moveend", nameStreets);
+map.on("moveend", writeNames);
 map.on("zoomend", () => shown.addresses?.eachLayer(each => each.setRadius(homeRadius())));
 addEventListener("beforeprint", () => document.querySelectorAll("details:not(.on-screen)").forEach(each => { each.open = true; }));
 draw();

@@ -28,6 +28,7 @@ from groundling.schemas.study import Population
 from groundling.schemas.tables import Table
 
 COARSE_M = 250.0
+_TOO_COARSE_M = 1500.0  # for an FN curve
 MAX_POINTS = 20_000_000
 COUNTS = ["people", "households", "people_day", "people_night"]
 POINTS = Table(
@@ -48,6 +49,7 @@ _MOST_A_KM2 = 200_000  # over a whole square kilometre, which only a slum or two
 _FEW_TWINS = 0.02  # of the rows may share a place and a count by chance, as two postcodes of one block do
 _NEARLY_ALL = 0.9
 _FEWEST_SPREAD = 20  # points; fewer are places, and no census
+_INMOST = 200  # places, by which the data's spacing is judged
 _DOT_M = 0.05  # the radius of the polygon that stands for a point among polygons
 _MOST_CELLS_A_SIDE = 2500
 
@@ -73,7 +75,8 @@ class People:
     patch: tuple[complex, complex] | None = None  # for a raster, the sides of the area that each point stands for
     polygons: Polygons | None = None  # if the file has them; the points are then the middles of cells
     covered: BaseGeometry | None = None  # the ground that the file has data for; a raster states its own
-    is_coarse: bool = False
+    coarse: Polygons | None = None  # where the data are coarse, the ground that each count stands for
+    hides_crowds: bool = False  # too coarse to show how many people one crash may meet
     is_spread: bool = False  # its polygons are the ground that its points stand for
 
     def in_cells(self, cell_m: float) -> pd.DataFrame:
@@ -104,19 +107,14 @@ def read_people(
         if found.shapes is None:
             covered = covered_ground(found.points, None, spacing, spec.radius_m, around)
             people = People(found.points, counts, covered=covered)
-            if spec.spread and spacing > COARSE_M and len(np.unique(found.points)) >= _FEWEST_SPREAD:
-                shapes = _off_the_airport(_ground_of(found.points), boundary or airfield)
-                whole = spec.model_copy(update={"radius_m": 3 * spec.radius_m})  # so that nobody near the rim is lost
-                people = replace(
-                    _in_polygons(shapes, counts, whole, around, cell_m, None), covered=covered, is_spread=True
-                )
-                around.notes.append(
-                    f"Each point of {found.file} is spread over the ground that is nearest to it, outside the "
-                    "airfield; population.spread = false keeps its people at the point."
-                )
+            if spacing > COARSE_M and len(np.unique(found.points)) >= _FEWEST_SPREAD:
+                people = _census(people, spec, around, cell_m, boundary or airfield)
         else:
             _warn_of_overlaps(found, counts, around.warnings)
             people = _in_polygons(found.shapes, counts, spec, around, cell_m, boundary)
+            inmost = np.argsort(np.abs(found.points - around.centre))[:_INMOST]
+            spacing = max(spacing, float(np.sqrt(np.median(shapely.area(found.shapes[inmost])))))
+            people = replace(people, coarse=people.polygons if spacing > COARSE_M else None)
     if spec.outside_boundary and not people.polygons:
         around.notes.append("population.outside_boundary changes only polygons, and the file has none.")
     if not len(people.points):
@@ -131,7 +129,21 @@ def read_people(
             f"The population data are about {spacing:,.0f} m apart, which is too coarse for contours a few hundred "
             "metres wide: the people in each band, and the FN curve, can be far out."
         )
-    return replace(people, is_coarse=spacing > COARSE_M)
+    return replace(people, hides_crowds=True) if people.coarse and spacing > _TOO_COARSE_M else people
+
+
+def _census(at_points: People, spec: Population, around: Vicinity, cell_m: float, airport: BaseGeometry) -> People:
+    """Points that each stand for much more ground than a cell."""
+    ground = _ground_of(at_points.points)
+    if not spec.spread:
+        return replace(at_points, coarse=Polygons(ground, at_points.counts), hides_crowds=True)
+    whole = spec.model_copy(update={"radius_m": 3 * spec.radius_m})  # so that nobody near the rim is lost
+    people = _in_polygons(_off_the_airport(ground, airport), at_points.counts, whole, around, cell_m, None)
+    around.notes.append(
+        f"Each point of {(around.folder / spec.path).name} is spread over the ground that is nearest to it, outside "
+        "the airfield; population.spread = false keeps its people at the point."
+    )
+    return replace(people, covered=at_points.covered, coarse=people.polygons, is_spread=True)
 
 
 def _remark_on_the_rest(found: LocatedRows, spec: Population, around: Vicinity) -> None:
@@ -289,14 +301,14 @@ def _ground_of(points: np.ndarray) -> np.ndarray:
 
 
 def _spacing(points: np.ndarray, centre: complex) -> float:
-    """The median distance to the nearest neighbour, among the 200 places closest to the centre."""
+    """The median distance to the nearest neighbour, among the places closest to the centre."""
     from scipy.spatial import KDTree
 
     places = np.unique(points)
     if len(places) < 2:
         return 0.0
     inmost_first = np.column_stack([places.real, places.imag])[np.argsort(np.abs(places - centre))]
-    distances, _ = KDTree(inmost_first).query(inmost_first[:200], k=[2])
+    distances, _ = KDTree(inmost_first).query(inmost_first[:_INMOST], k=[2])
     return float(np.median(distances))
 
 
@@ -312,7 +324,12 @@ def _raster(spec: Population, around: Vicinity, cell_m: float) -> tuple[People, 
     counts = pd.DataFrame({"people": np.repeat(pixels.people[rows, columns] / parts**2, parts**2)})
     sides = pixels.sides / parts
     near = np.abs(points - around.centre) <= spec.radius_m
-    return People(points[near], counts[near], (complex(sides[0]), complex(sides[1]))), size
+    people = People(points[near], counts[near], (complex(sides[0]), complex(sides[1])))
+    if size > COARSE_M:
+        corners = pixels.plan((columns[:, None] + [0, 1, 1, 0]).ravel(), (rows[:, None] + [0, 0, 1, 1]).ravel())
+        squares = shapely.polygons(np.column_stack([corners.real, corners.imag]).reshape(-1, 4, 2))
+        people = replace(people, coarse=Polygons(squares, pd.DataFrame({"people": pixels.people[rows, columns]})))
+    return people, size
 
 
 def _parts_a_side(pixel_m: float, cell_m: float, pixels: int) -> int:
