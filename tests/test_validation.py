@@ -5,7 +5,7 @@ import pytest
 from groundling import open_release
 from validation.figures import Comparison, Section
 from validation.published import hsl, nats, nlr_doe_groundlings
-from validation.simulations import convergence, coverage, crashes, defaults, fn_curve, routes
+from validation.simulations import convergence, coverage, crashes, defaults, fn_curve, other_results, routes
 
 
 def assert_agree(sections):
@@ -73,3 +73,8 @@ def test_a_comparison_can_fail():
     assert not Comparison("", "3.8 (2.5, 5.5)", [3.76, 2.44, 5.47]).agrees
     assert not Comparison("", "100", [109], relative=0.08, absolute=4).agrees
     assert not Comparison("", "1; 2", [1, float("nan")]).agrees
+
+
+@pytest.mark.slow
+def test_a_helipad_a_turn_and_the_other_results_match_simulations_and_sums(britain, tmp_path):
+    assert_agree([other_results.section(britain, routes.made_up_release(tmp_path / "made-up"))])

@@ -11,8 +11,17 @@ from groundling.report.study_page import map_svg
 from groundling.schemas.vocabulary import BUNDLED
 from groundling.warehouse.releases import Release
 from validation.figures import Section
-from validation.published import hsl, nats, nlr_doe_groundlings, us
-from validation.simulations import convergence, coverage, crashes, defaults, fit_recovery, fn_curve, routes
+from validation.published import hsl, nats, nlr_doe_groundlings, runways, us
+from validation.simulations import (
+    convergence,
+    coverage,
+    crashes,
+    defaults,
+    fit_recovery,
+    fn_curve,
+    other_results,
+    routes,
+)
 from validation.workspaces import CENSUS, ROOT, loaded, released
 
 DOCS = ROOT / "docs"
@@ -28,7 +37,9 @@ _US_TEXT = """From NTSB's classic export to March 2017 and the FAA's tower count
 
 def _simulations(release: Release, scratch: Path) -> Iterator[Section]:
     yield from crashes.sections(release)
-    yield convergence.section(routes.made_up_release(scratch / "made-up"), scratch)
+    made_up = routes.made_up_release(scratch / "made-up")
+    yield convergence.section(made_up, scratch)
+    yield other_results.section(release, made_up)
     yield from routes.sections(release)
     yield fn_curve.over_a_town(release, scratch)
     yield from coverage.sections()
@@ -56,7 +67,8 @@ def main() -> int:
         write("defaults", "A user's own case", defaults.sections(release, Path(scratch)))
         write("simulations", "Simulations", _simulations(release, Path(scratch)))
         if CENSUS.exists():
-            write("us", "The United States", us.sections(Path(scratch), DOCS), _US_TEXT)
+            real = chain(us.sections(Path(scratch), DOCS), [runways.section(Path(scratch))])
+            write("us", "The United States, and the world's runways", real, _US_TEXT)
     for label in differing:
         print(f"Differs: {label}")
     return bool(differing)
