@@ -20,6 +20,10 @@ from groundling.schemas.vocabulary import ALL
 
 _NEAR = 0.84  # difflib's ratio
 _LEAST_SHARED = 4  # letters, for one title to be a part of another
+_OF_FLIGHTS = (
+    "airline|operator|carrier|destination|origin|route|regist|callsign|engine|terminal|name"  # whose rows add up
+)
+_REMARKS = "comment|remark"
 
 
 class LackingColumns(GroundlingError):
@@ -94,7 +98,9 @@ class TableReader:
         counts = [key for name, key in keys.items() if self.table.fields[name].adds_up]
         if doubt := sheet.doubt_of_header(header, counts):
             raise GroundlingError(f"{doubt}; give plain counts under one row of titles, and remove that line")
-        chunks = list(sheet.chunks(header, set(keys.values())))
+        spare = {header_key(title): title for title in unknown if self.closed}
+        spare = {key: title for key, title in spare.items() if header.keys.count(key) == 1}
+        chunks = list(sheet.chunks(header, {*keys.values(), *spare}))
         if not chunks:
             return self.table.conform(pd.DataFrame())
         text = pd.concat(chunks).fillna("")
@@ -109,6 +115,9 @@ class TableReader:
                 f"{sheet.name} repeats an earlier row on line {', '.join(map(str, frame.index[again][:5]))}; each is "
                 "counted, so remove any that is the same traffic."
             )
+        labels = frame[[name for name in keys if keys[name] not in counts and name not in ("note", "source")]]
+        if counts and (rival := _rival_rows(labels, text.loc[frame.index, list(spare)].rename(columns=spare))):
+            self.repeats.append(f"{sheet.name}: {rival}; if they count different things, keep one kind.")
         return self.table.conform(frame)
 
     def _meant(self, title: str, absent: list[str]) -> str | None:
@@ -186,6 +195,17 @@ class TableReader:
                 problem = complaint(fields[name], columns[name].at(rows[0]))
                 raise GroundlingError(f"{conventions.file} line {lines[rows[0]]}: {problem}")
         return frame.set_axis(lines)
+
+
+def _rival_rows(labels: pd.DataFrame, unread: pd.DataFrame) -> str | None:
+    """Rows that are added up, though a column of words that is not read tells them apart, as a scenario would."""
+    of_flights = [title for title in unread if re.search(_OF_FLIGHTS, header_key(title))]
+    alike = pd.concat([labels, unread[of_flights]], axis=1).astype("str").fillna("")
+    for title, values in unread.drop(columns=of_flights).items():
+        differs = alike.duplicated() & ~alike.assign(_value=values).duplicated()
+        if differs.any() and values.str.contains("[A-Za-z]").any() and not re.search(_REMARKS, header_key(str(title))):
+            return f"line {differs.idxmax()} is added to an earlier row that differs in {title}, which is not read"
+    return None
 
 
 def _words(header: Header) -> int:

@@ -24,10 +24,11 @@ _FREIGHTER_CODES = (
     "76X", "76Y", "77F", "77X", "A4F", "ABX", "ABY", "ANF", "ATF", "D1F", "M1F",
 )  # fmt: skip
 _CONVERSION = "(?:ER|LR|R)?(?:BC|BDS|LC|P2|PC|P|S|M|C)?F(?:ER|SCD)?$"
-_FREIGHTER = re.compile(rf"FREIGHT|CARGO|DREAMLIFTER|A300F4|777F|\d{_CONVERSION}|7\d7\d\w\w{_CONVERSION}")
+_FREIGHTER = re.compile(rf"DREAMLIFTER|A300F4|777F|ATPF|\dQT$|\d{_CONVERSION}|7\d7\d\w\w{_CONVERSION}")
 _CUSTOMER_CODE = re.compile(r"7\d7\d(?:[1-9A-Z])F$")  # as in 737-86F, whose F says only who ordered it
 _LONGEST_VARIANT = 8  # characters after a model that has no maker before it
-_LIGHTEST_FREIGHTER_KG = 15_000  # below this, a last F is only a variant's letter
+_FOR_FREIGHT = re.compile(rf"(?i)[ -]*(?:\(?(?:freighter|cargo)\)?$|QT$|(?<=[\d -]){_CONVERSION})")
+_LIGHTEST_FREIGHTER_KG = {"turboprop": 8000}  # below this, or 15 t for others, a last F is only a variant's letter
 
 
 @cache
@@ -75,6 +76,8 @@ class TypeNames:
             return self._by_variants(listed)
         found = next((self._named[each] for each in _spellings(name.strip()) if each in self._named), None)
         found = found or self._by_model(name.strip())
+        if not found and (plain := _FOR_FREIGHT.sub("", name.strip())) != name.strip():
+            return self.find(plain)
         return next(iter(found)) if len(found) == 1 else None
 
     def _by_variants(self, listed: re.Match[str]) -> str | None:
@@ -110,9 +113,11 @@ class TypeNames:
     def says_freighter(self, name: str) -> bool:
         """An ICAO code does not tell a freighter from an airliner, and a name or an IATA code may."""
         code = self.find(name)
-        heavy = code and (self.types[code]["mtow_kg"] or 0) > _LIGHTEST_FREIGHTER_KG
-        worded = _FREIGHTER.search(_key(name)) and not _CUSTOMER_CODE.search(_key(name))
-        return bool(heavy and (_key(name) in _FREIGHTER_CODES or worded))
+        if code is None or re.search("FREIGHT|CARGO", _key(name)):
+            return code is not None
+        heavy = (self.types[code]["mtow_kg"] or 0) > _LIGHTEST_FREIGHTER_KG.get(self.types[code]["engine_type"], 15_000)
+        lettered = _FREIGHTER.search(_key(name)) and not _CUSTOMER_CODE.search(_key(name))
+        return bool(heavy and (_key(name) in _FREIGHTER_CODES or lettered))
 
     def as_bts_codes(self, names: Collection[str], scheme: str | None) -> dict[str, str]:
         """The types of those names that are BTS's codes. With no stated scheme, the other names must settle it."""
@@ -148,7 +153,7 @@ class TypeNames:
         """As `find`, but a name that settles no type is refused with suggestions."""
         if found := self.find(name):
             return found
-        if family := self.family(name):
+        if family := self.family(name) or self.family(_FOR_FREIGHT.sub("", name)):
             more = " and others" if len(family) > _MOST_SUGGESTED else ""
             raise GroundlingError(
                 f"aircraft_type is {name!r}, which is not a known type; say which it is of "

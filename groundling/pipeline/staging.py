@@ -213,7 +213,9 @@ class Stager:
             line = first_repeat(records)
             if "flight" in pq.read_schema(rows).names:
                 rows = rows.rename(batch.flights)  # so that lists in several files can be added up by flight
-                self._doubt_repeated_flights(batch, reader)
+                batch.counts_routes = not reader.is_list
+                if reader.is_list:
+                    self._doubt_repeated_flights(batch, reader)
             elif line and not reader.is_list and (reader.profile.native_columns or not is_bundled(reader.profile)):
                 differing = unread_difference(reader.layout, rows)
                 reader.doubts |= {"unread_column": differing} if differing else {}

@@ -53,6 +53,7 @@ class Batch:
     replaces: list[str] = field(default_factory=list)  # earlier readings of its files, whose sequence it keeps
     doubts: dict[str, str] = field(default_factory=dict)  # by a code: the guesses that changed a number
     repeats_flights: bool = False
+    counts_routes: bool = False  # a row of its list is all the flights of a route, and not one flight
     withdrawn: str | None = None  # the reason
 
     @property

@@ -178,6 +178,7 @@ def _by_flight(versions: str, batches: Sequence[Batch]) -> str:
     """Lists that share a day add up, and a flight that is in several counts once, as the latest has it.
 
     A flight with no phase may be at one airport twice in a day, so its first and second rows are different movements.
+    In a list of counts, all the rows that the latest file has for a route stand.
     """
     lists = [batch for batch in batches if batch.flights.exists()]
     days = Counter((each.source, day) for each in lists for day in _periods(each.folder / "records.parquet"))
@@ -188,10 +189,11 @@ def _by_flight(versions: str, batches: Sequence[Batch]) -> str:
     ]
     if not shared:
         return versions
+    of_routes = ", ".join(literal(each.name) for each in shared if each.counts_routes) or "''"
     return f"""
         with flights as (
             select
-                stored.*, source, sequence,
+                stored.*, source, sequence, edition, batch in ({of_routes}) as is_route,
                 case
                     when flight = '' then -(sequence * 1e10 + line)
                     when {IS_PHASED} then 1
@@ -201,16 +203,20 @@ def _by_flight(versions: str, batches: Sequence[Batch]) -> str:
             join batches on batches._file = {FOLDER_OF_ROW}
         ),
         counts as (
-            select source, {MOVEMENT_ID} as record_id, count(*) as flown
+            select source, {MOVEMENT_ID} as record_id, {_EXACT_SUM}::double as flown
             from (
                 from flights
-                qualify 1 = row_number() over (partition by source, {FLIGHT}, occurrence order by sequence desc, line)
+                qualify if(
+                    is_route,
+                    edition = max(edition) over (partition by source, {FLIGHT}),
+                    1 = row_number() over (partition by source, {FLIGHT}, occurrence order by sequence desc, line)
+                )
             )
             group by all
         )
         select version.* exclude (is_shared) replace (
             if(is_shared, coalesce(flown, 0), movements) as movements,
-            if(is_shared, coalesce(flown, 0), row_count) as row_count
+            if(is_shared, coalesce(flown, 0)::bigint, row_count) as row_count
         )
         from (
             select *, batch in ({", ".join(literal(each.name) for each in shared)}) as is_shared from ({versions})

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from harness import run, write
 
@@ -187,3 +188,43 @@ def test_a_year_of_flight_hours_is_the_same_however_it_is_written(steward):
     header = "year,piston_hours,turbine_hours,helicopter_hours\n"
     steward.ingest(header + "2019,10,20,30\n")
     assert steward.ingest(header + "2019.0,10,20,30\n", name="again.csv").json["unchanged"] == 1
+
+
+def test_parts_of_t100_add_up_and_a_revised_route_replaces_its_own(steward):
+    header = "DEPARTURES_PERFORMED,UNIQUE_CARRIER,ORIGIN,DEST,AIRCRAFT_TYPE,YEAR,MONTH\n"
+    domestic = header + "300,WN,SAN,LAS,614,2019,1\n50,WN,SAN,LAS,612,2019,1\n20,FX,SAN,MEM,626,2019,1\n"
+    for text in (domestic, header + "30,AS,SAN,SJD,614,2019,1\n", domestic.replace("626", "622")):
+        assert steward("ingest", write(steward.root / "t100.csv", text), "--airports", "SAN").status == 0
+    assert movements(steward, "aircraft_type") == {("B738",): 330, ("B737",): 50, ("B763",): 0, ("B752",): 20}
+
+
+def test_a_flight_is_the_same_in_any_format(steward):
+    times = ["2019-03-14 00:00:00+00:00", "2019-03-14 08:00:10+00:00", "2019-03-14 15:00:10+00:00"]
+    flights = pd.DataFrame({"icao24": "406a01", "origin": "EGLC", "destination": "EHAM", "firstseen": times})
+    flights.to_csv(steward.root / "flights.csv", index=False)
+    typed = flights.assign(firstseen=pd.to_datetime(flights.firstseen))
+    typed.to_parquet(steward.root / "flights.parquet")
+    typed.assign(firstseen=typed.firstseen.dt.tz_localize(None)).to_excel(steward.root / "flights.xlsx", index=False)
+    for ending in ("parquet", "csv", "xlsx"):
+        assert "Warning" not in steward("ingest", steward.root / f"flights.{ending}", "--airports", "EGLC").err
+        assert movements(steward) == 3
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second"),
+    [
+        ("reference", "EGLC,Provisional", "EGLC,Final"),
+        ("revised", "EGLC,2020-01-13", "EGLC,2020-06-13"),
+        ("airport", "EGLC,", "LCY,"),
+    ],
+)
+def test_two_versions_of_a_count_in_one_file_are_a_warning(steward, column, first, second):
+    header = f"period,movements,airport,{'reference' if column == 'airport' else column}"
+    assert f"with another `{column}`" in steward.ingest(f"{header}\n2019,84000,{first}\n2019,84260,{second}\n").err
+
+
+def test_a_draft_asks_about_other_columns_of_counts_and_about_tons(tmp_path):
+    counts = write(tmp_path / "a.csv", "Year,Airport,Scheduled flights,Charter,Military\n2018,EGSH,14000,2000,300\n")
+    assert "or Charter or Military, or their `sum`?" in run("profiles", "--draft", counts).out
+    masses = write(tmp_path / "b.csv", "Ref,Date,Phase,MTOW (tons),Fatalities\nA1,2019-12-20,Landing,87,1\n")
+    assert "Is MTOW (tons) in kg, t or lb?" in run("profiles", "--draft", masses).out

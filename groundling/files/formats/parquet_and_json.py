@@ -37,7 +37,7 @@ def cell_text(value: Any) -> str:
         three_decimals = text[-4:-3] == "."
         return text + "0" if three_decimals else text  # 1.234 might pass for a thousand
     if isinstance(value, dt.date):
-        return value.isoformat()[:10]
+        return value.isoformat()[:19].replace("T", " ").removesuffix(" 00:00:00")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

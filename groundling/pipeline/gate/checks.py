@@ -25,7 +25,10 @@ _CHECKS = (
     Check("impossible_rate", "error", "No class has more crashes than movements", maximum=1),
     Check("high_rate", "warning", "No class has over one crash in 1,000 movements", maximum=1e-3),
     Check(
-        "unusual_rate", "warning", "No rate's bounds lie five times beyond the published rates of its class", maximum=5
+        "unusual_rate",
+        "warning",
+        "No rate's bounds lie five times beyond those published for its class, or else for any",
+        maximum=5,
     ),
     Check(
         "impossible_movements", "error", "No airport has over 1.5 million movements a year, or 5,000 a day", maximum=1

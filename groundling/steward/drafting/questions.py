@@ -10,12 +10,13 @@ from groundling.schemas.vocabulary import BUNDLED
 from groundling.steward.drafting.guesses import OF_ACCIDENTS, Guess, Sample, plain, suggests, suits
 from groundling.transforms.intake.layouts import is_period
 
-_MASS_UNITS = {"lb": r"lbs?$|pounds", "t": r"tonnes|tons|(?:mtow|mtom|masse?|weight|gewicht|peso)(?:in)?t$", "kg": "kg"}
+_MASS_UNITS = {"lb": r"lbs?$|pounds", "t": r"tonnes|(?:mtow|mtom|masse?|weight|gewicht|peso)(?:in)?t$", "kg": "kg"}
 _COUNTS = ("movements", "fatalities", "ground_fatalities", "people", "households")
 _OTHER_MEASURES = r"passenger|pax|seat|tonne|freight|cargo|mail|passag|fracht"
 _NOT_PLAIN = (
     r"(?<!\d)1?0{2,}|x ?1?0|hundred|million|ytd|to.date|cumul|aver|avg|mean|daily|weekly|per.day|change|index|%"
 )
+_NO_COUNT = r"passengers|pax$|seat|tonne|kg|lat|lon|id$|code|year|month|quarter|week|day|rank|type|class"
 _MOST_LABELS = 50  # values of a column that may say what a row counts
 _OF_FLIGHTS = r"callsign|icao24|^flight(?:id|no|number)|^(?:adep|origin)$|count$|total|traffic|^ops"
 _ENDS = r"^(?:adep|ades|origin|dest|destination)$"
@@ -32,10 +33,17 @@ def are_bts_codes(values: Counter[str]) -> bool:
     return sum(count for text, count in values.items() if text.zfill(3) in known) > values.total() / 2
 
 
+def _may_count_flights(title: str, values: Counter[str]) -> bool:
+    are_whole = bool(values) and all(re.fullmatch(r"\d[\d,. ]*", text) for text in values)
+    return are_whole and not re.search(_NO_COUNT, plain(title))
+
+
 def _of_columns(found: Guess, sample: Sample, unused: list[str]) -> Iterator[str]:
     for name, title in found.columns.items():
         field = found.table.fields[name]
         rivals = [each for each in unused if suggests(name, each) and suits(field, sample[each]) and sample[each]]
+        if name == "movements":
+            rivals += [each for each in unused if each not in rivals and _may_count_flights(each, sample[each])]
         if name in _COUNTS and rivals:
             yield f"Is {name} {title} alone, or {' or '.join(rivals)}, or their `sum`?"
         elif name == "movements" and (not suggests(name, title, 3) or re.search(_OTHER_MEASURES, plain(title))):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from groundling.files.columns import Conventions, complaint
+from groundling.files.columns import Cells, Conventions, complaint
 from groundling.files.dates import parse_period
 from groundling.files.periods import PeriodReader, swapped_days
 from groundling.files.sheet import MERGED, ROW_DOUBT, ROW_FAULT, header_key
@@ -38,6 +38,7 @@ from groundling.transforms.intake.totals import repeated_lines, stub_period, tot
 
 MOST_TOTALLED = 2_000_000  # records of movements that are searched for totals at one time
 _PLACES = {"number": 6}  # to which a converted value is rounded
+_MOMENT = r"^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d).*"
 _SHARES_A_LINE = Fault("shares_a_line", "", "", "another aircraft of this row has a fault")
 
 
@@ -133,8 +134,8 @@ class RecordReader:
         waiting: list[pd.DataFrame] = []
         for rows in self.rows:
             frame, kept = self._records(rows)
-            if ids and self.is_list:
-                first, *rest = (kept.column(title).text() for title in ids)
+            if ids and (self.is_list or self.profile.ends):
+                first, *rest = (_as_id(kept.column(title)) for title in ids)
                 frame = frame.assign(flight=(first.str.cat(rest, sep="|") if rest else first).array)
             if self.is_list or self.profile.ends or QUARANTINE_ID in rows.cells:
                 yield frame
@@ -162,10 +163,10 @@ class RecordReader:
             self._notes.append(f"rows that add up others were skipped as totals: {', '.join(names[:10])}")
         frame = self._skipping(frame, totals, "totals")
         is_stewards = self.profile.native_columns or not is_bundled(self.profile)
-        if is_stewards and (lines := repeated_lines(frame, self.airports)):
-            self.doubts["repeated_rows"] = (
+        for code, (how, lines) in repeated_lines(frame, self.airports).items() if is_stewards else ():
+            self.doubts[code] = (
                 f"{self.layout.sheet.name}: {len(lines):,} rows, such as line {lines[0]}, repeat an earlier one's "
-                "period, labels and count, and were added to it; remove them if they are the same movements"
+                f"{how}, and were added to it; remove them if they are the same movements"
             )
         if self.profile.stub_share and (stub := stub_period(frame, self.profile.stub_share)):
             frame = self._skipping(frame, (frame.period == stub).to_numpy(), f"the stub of {stub}")
@@ -360,6 +361,13 @@ class RecordReader:
                 held_lines = part.line.iloc[list(reasons)].nunique()
                 self.repeated_lines += part.line.nunique() - held_lines - kept.line.nunique()
                 yield kept
+
+
+def _as_id(cells: Cells) -> pd.Series:
+    """A time is the same whichever format wrote it."""
+    if cells.values.head(100).str.match(_MOMENT).any():
+        cells = cells.changed(cells.values.str.replace(_MOMENT, r"\1 \2", regex=True).str.removesuffix(" 00:00:00"))
+    return cells.text()
 
 
 def _coverage(named: list[str] | None, airports: Airports) -> Callable[[str], bool] | None:

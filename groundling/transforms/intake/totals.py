@@ -141,17 +141,23 @@ def total_rows(rows: pd.DataFrame, airports: Airports, incomplete: bool) -> tupl
     return totals, called
 
 
-def repeated_lines(rows: pd.DataFrame, airports: Airports) -> list[int]:
-    """Those with the same period, labels and count as an earlier one, under any of an airport's codes."""
+def repeated_lines(rows: pd.DataFrame, airports: Airports) -> dict[str, tuple[str, list[int]]]:
+    """Those that may be an earlier one's movements again. Each kind has a code, and words for what they repeat."""
+    written = rows[rows.columns.intersection(["airport", "reference", "revised"])]
     if "airport" in rows:
         pairs = pd.factorize(_combined(rows, rows.columns.intersection(["airport", "country"])))[0]
         first = rows.iloc[np.flatnonzero(np.diff(np.maximum.accumulate(pairs), prepend=-1))]
         rows = rows.assign(airport=pd.Categorical(airports.resolve(first.airport, first.get("country"))).take(pairs))
-    keys = _combined(rows, rows.columns.intersection(MOVEMENTS.keys))
-    if np.diff(np.sort(keys)).all():  # as is usual, and quickly seen
-        return []
-    repeated = pd.DataFrame({"key": keys, "count": rows.movements.to_numpy()}).duplicated().to_numpy()
-    return rows.line[repeated & (rows.movements > 1)].tolist()
+    keys = pd.DataFrame({"key": _combined(rows, rows.columns.intersection(MOVEMENTS.keys))}, rows.index)
+    if np.diff(np.sort(keys.key)).all():  # as is usual, and quickly seen
+        return {}
+    same = keys.assign(count=rows.movements).duplicated()
+    kinds = {"repeated_rows": ("period, labels and count", same)}
+    for name, values in written.items():
+        rivals = keys.duplicated() & ~keys.assign(value=values).duplicated() & ~same
+        kinds[f"other_{name}"] = f"period and labels, with another `{name}` as it is written", rivals
+    found = {code: (how, rows.line[lines & (rows.movements > 1)].tolist()) for code, (how, lines) in kinds.items()}
+    return {code: each for code, each in found.items() if each[1]}
 
 
 def stub_period(rows: pd.DataFrame, share: float) -> str | None:

@@ -1,10 +1,12 @@
 """An analyst's files as they come from public sources, and what `check` says that it understood of them."""
 
+import json
 import re
 from pathlib import Path
 
 import pytest
 import rasterio
+import shapely
 from harness import but_for_old_runways, run, write
 
 from groundling import GroundlingError
@@ -177,3 +179,45 @@ def test_a_census_with_its_totals_in_rows_of_their_own_is_a_warning(tmp_path):
     assert (
         "several rows for each place" in check("people/density/density", population={"path": str(table)})["warnings"][0]
     )
+
+
+@pytest.mark.parametrize(
+    ("fleet", "warned"),
+    [
+        (
+            "Aircraft,Movements,Status\n737-800,6000,Actual\n737-800,6500,Forecast\n",
+            "line 3 is added to an earlier row",
+        ),
+        ("Aircraft,Movements,Airline,Seats\n737-800,6000,TUI,189\n737-800,6500,Jet2,186\n", None),
+        ("Aircraft,Arrivals\n737-800,6000\n", "counts landings only"),
+        ("Aircraft,Movements,Operation\n747-400F,6000,passenger\n", "names a freighter"),
+    ],
+)
+def test_a_guess_in_a_fleet_is_a_warning(tmp_path, fleet, warned):
+    warnings = check("aircraft/bts/codes", fleet=str(write(tmp_path / "fleet.csv", fleet)))["warnings"]
+    assert [warned in each for each in warnings] == [True] * bool(warned)
+
+
+def test_a_mark_for_freight_may_follow_any_name():
+    names = models_of(None).type_names
+    freighters = {"Saab 340F": "SF34", "B763F": "B763", "737-800 Freighter": "B738", "BAe 146-300QT": "B463"}
+    freighters |= {"ATP-F": "ATP", "Cessna 208B Super Cargomaster": "C208"}
+    assert {name: names.says_freighter(name) and names.find(name) for name in freighters} == freighters
+    assert not any(map(names.says_freighter, ["Falcon 20F", "Cessna 172F"])) and names.find("757F") is None
+
+
+def test_the_parts_of_an_area_are_found_under_any_code_and_a_mixed_use_is_a_warning(tmp_path):
+    squares = [shapely.box(1.38 + n / 200, 51.33, 1.385 + n / 200, 51.335) for n in range(3)]
+    rows = [
+        {"id": n, "BU_CODE": code, "people": count}
+        for n, (code, count) in enumerate([("A", 168), ("A", 168), ("B", 90)])
+    ]
+    features = [
+        {"type": "Feature", "properties": row, "geometry": shapely.geometry.mapping(square)}
+        for row, square in zip(rows, squares, strict=True)
+    ]
+    people = write(tmp_path / "people.geojson", json.dumps({"type": "FeatureCollection", "features": features}))
+    homes = write(tmp_path / "a.csv", "Use,Easting,Northing\nHome improvement store,635000,165450\n")
+    found = check("people/repeated-id/study", population={"path": str(people)}, addresses={"path": str(homes)})
+    assert found["people"]["people"] == pytest.approx(258) and "repeats an id, such as A" in found["warnings"][0]
+    assert "Home improvement store as home" in found["warnings"][1]

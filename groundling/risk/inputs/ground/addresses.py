@@ -51,7 +51,7 @@ _WORDS = (
         OTHER,
         "not(?! further)|non ?(?:residential|domestic)|demolished|former|vacant|land|plot|garage|parking|veterinary"
         "|animal|(?:plant|tree) nursery|(?:driving|flying|flight|riding) school|hotel|motel|hostel|funeral home"
-        "|(?:public|ware|club|boat|green|court|guest) house",
+        "|(?:public|pump|ware|club|boat|green|court|guest) house",
     ),
     (
         SENSITIVE,
@@ -95,6 +95,11 @@ def _use_of(kind: str, spec: Addresses) -> str | None:
     return next((use for use, known in _WORDS if re.search(rf"\b(?:{known})s?\b", words)), None)
 
 
+def _is_mixed(kind: str, use: str | None) -> bool:
+    """As a flat over a shop is, and a store for the home seems to be."""
+    return use != OTHER and bool(re.search(r"(?i)\b(?:shop|store|office|retail|commercial|industrial)s?\b", kind))
+
+
 def _kinds(values: pd.DataFrame, spec: Addresses) -> pd.Series:
     """OpenStreetMap says what a building is in two columns, and often only that it is one."""
     stated = values.kind.mask(values.kind.str.lower().isin(_NO_KINDS))
@@ -128,6 +133,12 @@ def _uses(kinds: pd.Series, file: str, spec: Addresses, around: Vicinity) -> pd.
     if listed(None):
         around.warnings.append(
             f"These kinds in {file} are not known, and are not counted: {listed(None)}. {lists} say what they are."
+        )
+    given = set(map(str.casefold, named))
+    if mixed := [kind for kind in counts.index if kind.casefold() not in given and _is_mixed(kind, use_of[kind])]:
+        told = [f"{kind} as {use_of[kind]}" for kind in mixed[:_KINDS_NAMED]]
+        around.warnings.append(
+            f"These kinds in {file} name two uses, and were read: {', '.join(told)}. {lists} settle it."
         )
     if blank := kinds.isna().sum():
         around.warnings.append(f"{blank:,} addresses of {file} have no kind, and are taken for homes.")

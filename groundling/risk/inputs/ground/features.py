@@ -36,6 +36,7 @@ _POSITION_ALIASES = {
     "northing_m": ["northing", "y", "y coordinate"],
 }
 _HOMES = re.compile(r"(?i)dwell|flats|apartments|units|homes|housing|household")
+_CODES = re.compile(r"(?i)(?:code|cd|id)_?\d*$")
 _CHANGE_COUNTS = ("kind", "dwellings", "households", "people_day", "people_night")
 _NAMED = 5  # features, in one message
 
@@ -176,11 +177,26 @@ def _titles(reader: TableReader, titles: list[str], file: str) -> dict[str, str]
     return found
 
 
+def _names_parts(codes: pd.Series, people: pd.Series) -> bool:
+    """Whether a code repeats, and only ever with its count, as it does on the parts of one area."""
+    return bool(
+        codes.dropna().duplicated().any() and people.nunique() > 1 and people.groupby(codes).nunique().max() == 1
+    )
+
+
 def _from_features(path: Path, spec: Located, key: str, reader: TableReader, around: Vicinity) -> LocatedRows:
     with opened_layer(path, spec.layer, f"choose one with {key}.layer") as layer:
         titles = _titles(reader, layer.titles, path.name)
         reader.unread.extend(title for title in layer.titles if title not in titles.values())
-        features = near_features(layer, list(dict.fromkeys(titles.values())), spec, key, spec.radius_m, around)
+        codes = list(filter(_CODES.search, reader.unread)) if "people" in titles and "id" not in spec.columns else []
+        features = near_features(
+            layer, list(dict.fromkeys([*titles.values(), *codes])), spec, key, spec.radius_m, around
+        )
+    for title in codes:
+        if _names_parts(features.values[title], features.values[titles["people"]]):
+            titles["id"] = title
+            reader.unread.remove(title)
+            break
     if renamed := [f"{title} as {name}" for name, title in titles.items() if name not in (title, *spec.columns)]:
         around.notes.append(f"The columns of {path.name} were read so: {', '.join(renamed)}.")
     fields = reader.table.fields

@@ -42,8 +42,9 @@ _ALIASES = {
     "takeoffs": ["departures"],
     "share": ["percent", "percentage", "share of movements", "of movements", "of total", "fleet share", "fleet mix"],
 }
-_MISTAKEN = {words: name for words, name in MISTAKEN.items() if name not in _OF_RUNWAYS} | {
-    "flights": "movements",
+_MISTAKEN = {
+    "flights|movements": "movements",
+    **{words: name for words, name in MISTAKEN.items() if name not in _OF_RUNWAYS},
     "cargo|freight": "operation",
     "month|period|quarter|week|season": "period",
 }
@@ -57,7 +58,7 @@ class FleetTable:
     rows: pd.DataFrame
 
 
-def _with_both_phases(rows: pd.DataFrame, spec: Fleet, name: str, notes: list[str]) -> pd.DataFrame:
+def _with_both_phases(rows: pd.DataFrame, spec: Fleet, name: str, warnings: list[str]) -> pd.DataFrame:
     counts = rows[["landings", "takeoffs"]]
     if counts.isna().all(axis=None) and rows.movements.isna().all() and rows.share.notna().any():
         if spec.movements is None:
@@ -72,7 +73,9 @@ def _with_both_phases(rows: pd.DataFrame, spec: Fleet, name: str, notes: list[st
             rest = (rows.movements - counts[given]).clip(lower=0)
             counts = counts.assign(**{other: rest.fillna(counts[given])})
             if rest[~unsplit].isna().any():
-                notes.append(f"{name} counts {given} only, so as many {other} are added.")
+                warnings.append(
+                    f"{name} counts {given} only, so as many {other} are added; a column of them settles it."
+                )
     halves = rows.movements.where(unsplit, 0) / 2
     counts = counts.fillna(0).add(halves, axis=0)
     if (wrong := (counts.sum(axis=1) - rows.movements).abs() > 1).any():
@@ -119,7 +122,7 @@ def read_fleet(spec: Fleet, folder: Path, notes: list[str], warnings: list[str])
         warnings.append(
             f"{name} line {unmarked.idxmax()}: a group chooses only runways; give freighters the operation cargo."
         )
-    rows = _with_both_phases(rows, spec, name, notes)
+    rows = _with_both_phases(rows, spec, name, warnings)
     landings, takeoffs = rows.landings.sum(), rows.takeoffs.sum()
     if abs(landings - takeoffs) > _MOST_UNBALANCED * max(landings, takeoffs):
         warnings.append(f"{name} has {landings:,.0f} landings and {takeoffs:,.0f} take-offs; check for blank cells.")

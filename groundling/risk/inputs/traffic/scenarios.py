@@ -64,7 +64,7 @@ class StudyTraffic:
         rows = listed(scenario, self.folder, self.notes, self.warnings)
         if not rows or scenario.fleet or scenario.runway_use:
             rows = (rows or self.others) + self._of_fleet(scenario)
-        return in_scenario(rows, scenario, self.study.type_codes, self.models, self.notes)
+        return in_scenario(rows, scenario, self.study.type_codes, self.models, self.notes, self.warnings)
 
     def placeholders(self) -> list[str]:
         if not (self._fleet and self._use):

@@ -155,7 +155,9 @@ def ingested(spec: IngestedMovements, airport: str | None, models: Models, notes
     return traffic
 
 
-def _by_icao_code(traffic: Labelled, scheme: str | None, models: Models, notes: list[str]) -> Labelled:
+def _by_icao_code(
+    traffic: Labelled, scheme: str | None, models: Models, notes: list[str], warnings: list[str]
+) -> Labelled:
     """A row that describes its own aircraft may call it anything. A freighter's name makes its flights cargo."""
     names = {row.aircraft_type: None for _, row in traffic if row.aircraft_type and not row.describes_itself}
     bts = models.type_names.as_bts_codes(names, scheme)
@@ -168,6 +170,10 @@ def _by_icao_code(traffic: Labelled, scheme: str | None, models: Models, notes: 
     for where, row in traffic:
         if row.aircraft_type in codes and not row.describes_itself:
             operation = row.operation or ("cargo" if row.aircraft_type in freighters else None)
+            if row.aircraft_type in freighters and operation == "passenger":
+                warnings.append(
+                    f"{row.aircraft_type} names a freighter, and its operation is passenger, which is used."
+                )
             row = row.as_type(codes[row.aircraft_type], operation=operation)
         renamed.append((where, row))
     return renamed
@@ -183,10 +189,12 @@ def _new_class(row: Traffic, new_type: str, models: Models) -> str | None:
 
 
 def in_scenario(
-    traffic: Labelled, scenario: Scenario, scheme: str | None, models: Models, notes: list[str]
+    traffic: Labelled, scenario: Scenario, scheme: str | None, models: Models, notes: list[str], warnings: list[str]
 ) -> Labelled:
     """With the scenario's extra traffic, growth and changes of type."""
-    traffic = _by_icao_code(traffic + _labelled(scenario.extra_traffic, "extra_traffic"), scheme, models, notes)
+    traffic = _by_icao_code(
+        traffic + _labelled(scenario.extra_traffic, "extra_traffic"), scheme, models, notes, warnings
+    )
     flown = {row.aircraft_type.upper() for _, row in traffic if row.aircraft_type}
     written = {(row.written_type or "").upper(): (row.aircraft_type or "").upper() for _, row in traffic}
     swaps = {}
@@ -204,4 +212,4 @@ def in_scenario(
         if swapped := swaps.get((row.aircraft_type or "").upper()):
             update |= {"aircraft_type": swapped, "mtow_kg": None, "aircraft_class": _new_class(row, swapped, models)}
         changed.append((where, row.model_copy(update=update)))
-    return _by_icao_code(changed, scheme, models, notes)
+    return _by_icao_code(changed, scheme, models, notes, warnings)
