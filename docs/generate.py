@@ -1,5 +1,8 @@
 """Write the pages that follow from the code: the commands, the data dictionary and the gate's checks."""
 
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,31 +15,57 @@ from groundling.schemas.tables import CORRECTIONS, PUBLISHED_RATES, RECORD_TABLE
 _NOTICE = "`python docs/generate.py` writes this page."
 
 
+_INPUTS = (*RECORD_TABLES.values(), CORRECTIONS, PUBLISHED_RATES)
+_COMMON = 3  # commands that share an option, for it to be described only once
+
+
 def _table(table: Table) -> str:
-    lines = [f"### {table.name}\n\n{table.description}\n\n| Column | Type | Meaning |\n| --- | --- | --- |"]
-    for name, field in table.fields.items():
-        choices = f" One of {', '.join(field.choices)}." * bool(field.choices)
-        lines.append(f"| `{name}`{' *' * (name in table.required)} | {field.kind} | {field.description}{choices} |")
+    columns = ", ".join(f"**`{name}`**" if name in table.required else f"`{name}`" for name in table.fields)
+    return f"### {table.name}\n\n{table.description}\n\n{columns}"
+
+
+def _columns() -> str:
+    """A name that means different things says in which tables."""
+    meanings: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for table in (*_INPUTS, *RELEASE_TABLES.values()):
+        for name, field in table.fields.items():
+            choices = f" One of {', '.join(field.choices)}." * bool(field.choices)
+            meanings[name][f"({field.kind}): {field.description}{choices}"].append(table.name)
+    lines = []
+    for name, own in sorted(meanings.items()):
+        usual, *others = sorted(own, key=lambda meaning: -len(own[meaning]))
+        lines += [f"- `{name}` {usual}", *(f"- `{name}` in {', '.join(own[each])} {each}" for each in others)]
     return "\n".join(lines)
 
 
 def data_dictionary() -> str:
-    inputs = map(_table, (*RECORD_TABLES.values(), CORRECTIONS, PUBLISHED_RATES))
-    parts = ["# Data dictionary", f"A star marks a column that is never blank. {_NOTICE}", "## Input tables", *inputs]
-    return "\n\n".join([*parts, "## Release tables", *map(_table, RELEASE_TABLES.values())]) + "\n"
+    introduction = (
+        f"Each table lists its columns, in bold if they are never blank. [Columns](#columns) explains them. {_NOTICE}"
+    )
+    parts = ["# Data dictionary", introduction, "## Input tables", *map(_table, _INPUTS), "## Release tables"]
+    return "\n\n".join([*parts, *map(_table, RELEASE_TABLES.values()), "## Columns", _columns()]) + "\n"
 
 
-def _options(command: Any) -> str:
+def _options(command: Any) -> list[tuple[str, str]]:
     context = command.context_class(command)
     records = filter(None, (option.get_help_record(context) for option in command.params))
-    rows = ["| `{}` | {} |".format(*(text.replace("|", "\\|") for text in record)) for record in records]
-    return "\n".join(["| Argument | Meaning |", "| --- | --- |", *rows])
+    return [(re.sub(r" <(?:str|path)>", "", name), " ".join(text.split())) for name, text in records]
+
+
+def _listed(options: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"- `{name}`: {text}" for name, text in options)
 
 
 def commands() -> str:
     group: Any = get_command(app)
-    parts = ["# Commands", f"Results go to standard output, and progress to standard error. {_NOTICE}", _options(group)]
-    parts += [f"## {name}\n\n{command.help}\n\n{_options(command)}" for name, command in sorted(group.commands.items())]
+    uses = Counter(option for command in group.commands.values() for option in _options(command))
+    common = [option for option, count in uses.items() if count >= _COMMON and option[0].startswith("-")]
+    parts = ["# Commands", f"Results go to standard output, and progress to standard error. {_NOTICE}"]
+    parts += [_listed(_options(group)), "Several commands take these:", _listed(common)]
+    for name, command in sorted(group.commands.items()):
+        shared = ", ".join(f"`{option[0].split()[0]}`" for option in _options(command) if option in common)
+        parts += [f"## {name}", command.help + f" It takes {shared}." * bool(shared)]
+        parts += filter(None, [_listed(option for option in _options(command) if option not in common)])
     return "\n\n".join(parts) + "\n"
 
 

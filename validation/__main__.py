@@ -26,8 +26,7 @@ from validation.workspaces import CENSUS, ROOT, loaded, released
 
 DOCS = ROOT / "docs"
 _NOTICE = """This page is part of [the validation](validation.md), and `python -m validation` writes it.
-A figure agrees to its last printed digit unless a tolerance or a note says otherwise. The computed one is shown with
-one more digit.
+A figure agrees to its last printed digit unless a tolerance or a note says otherwise.
 """
 _US_TEXT = """From NTSB's classic export to March 2017 and the FAA's tower counts, by the
 [US recipe](us-recipe.md). This page is written only when `GROUNDLING_DATA` names a folder with

@@ -65,9 +65,14 @@ class Section:
     text: str
     comparisons: Sequence[Comparison] = field(default_factory=list)
     columns: tuple[str, str] = ("Published", "Computed")
+    shown: int | None = None  # of a long table's rows, beside any that has a note
 
     def markdown(self, depth: int = 3) -> str:
         rows = [comparison.cells() for comparison in self.comparisons]
+        text = self.text
+        if self.shown:
+            text += f" Of the {len(rows)} rows that are compared, these are the first {self.shown} and any with a note."
+            rows = [row for number, row in enumerate(rows) if number < self.shown or row[3]]
         width = 3 + any(row[3] for row in rows)
         table = markdown_table(["", *self.columns, "Note"][:width], [row[:width] for row in rows]) if rows else ""
-        return "\n\n".join(filter(None, [f"{'#' * depth} {self.title}", self.text, table])) + "\n"
+        return "\n\n".join(filter(None, [f"{'#' * depth} {self.title}", text, table])) + "\n"

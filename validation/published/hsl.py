@@ -192,13 +192,13 @@ def _airports(release: Release) -> Iterator[Section]:
             background.append(Comparison(f"{airport}, {name}", f"{factor}; {own}; {total}", computed))
             then.append(_frequency_row(f"{airport}, {name}", text, _frequencies(found[name])))
     text = "The growth factor; then the rates of large transport aircraft and of all, per million km²-years."
-    yield Section("HSL Tables 3 and 4: background rates in 2050", text, background)
+    yield Section("HSL Tables 3 and 4: background rates in 2050", text, background, shown=3)
     text = (
         "Crashes in a thousand years: take-offs; landings; to the west; to the east. These tables use the shares of "
         "23% and 77% that section 3.3.1 states. `hsl-2015` keeps 14:47 unrounded, which differs by up to 0.22%."
     )
-    yield Section("HSL Tables 8 and 9: crash frequencies in 2013", text, now)
-    yield Section("HSL Tables 10-13: crash frequencies in 2050", text, then)
+    yield Section("HSL Tables 8 and 9: crash frequencies in 2013", text, now, shown=3)
+    yield Section("HSL Tables 10-13: crash frequencies in 2050", text, then, shown=3)
 
 
 def sections(release: Release) -> Iterator[Section]:

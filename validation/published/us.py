@@ -198,8 +198,10 @@ def with_nothing_set(release: Release) -> Section:
     whole = one_row(release.table("crash_rates"), rate_set="us-towered", aircraft_class="all", phase="all")
     counts = [whole.severe_crashes, whole.crashes]
     rows = [Comparison("Fatal or destroyed, of all that `us-towered` counts", "211; 1419", counts)]
-    text = "A study of air taxis in 2045 with `us-towered` and NATS's models warns:\n\n"
-    text += "\n".join(f"- {warning}" for warning in summary["warnings"])
+    mismatch, projections = summary["mismatches"][0], [each for each in summary["warnings"] if "projection" in each]
+    text = (
+        f"A study of air taxis in 2045 with `us-towered` and NATS's models warns:\n\n- {mismatch}\n- {projections[0]}"
+    )
     return Section("Mismatched parts and a far projection", text, rows, ("Reference", "Computed"))
 
 
