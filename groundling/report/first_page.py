@@ -52,25 +52,35 @@ def _spread(assessment: Assessment) -> dict[str, Any] | None:
     }
 
 
-def _left_out(assessment: Assessment) -> Iterator[str]:
-    study, base = assessment.plan.study, assessment.plan.cases[0]
-    at_runways = [stream for stream in base.streams if not isinstance(stream.place, Pad)]
+def _left_out(cases: list[Case]) -> Iterator[str]:
+    """A line that is true of only some scenarios names them."""
+    holds: dict[str, list[str]] = defaultdict(list)
+    for case in cases:
+        for line in _left_out_of(case):
+            holds[line].append(f'"{case.name}"')
+    for line, names in holds.items():
+        yield line if len(names) == len(cases) else f"In {' and '.join(names)}: {line[0].lower()}{line[1:]}"
+
+
+def _left_out_of(case: Case) -> Iterator[str]:
+    study = case.study
+    at_runways = [stream for stream in case.streams if not isinstance(stream.place, Pad)]
     yield "People aboard, injuries, noise, and aircraft that only pass overhead."
     if any(stream.aircraft_class in _WITH_HELICOPTERS for stream in at_runways):
         yield "Helicopters' own flight paths: any that the counts of general aviation include are taken for aeroplanes."
-    elif len(at_runways) == len(base.streams):
+    elif len(at_runways) == len(case.streams):
         yield "Helicopters."
     yield "Hills, weather and local flying rules."
     if at_runways and not any(stream.track for stream in at_runways):
         yield "Turns: aeroplanes are taken to fly in line with the runways."
-    pads = [stream.place for stream in base.streams if isinstance(stream.place, Pad)]
+    pads = [stream.place for stream in case.streams if isinstance(stream.place, Pad)]
     if any(sum(width for _, width, _ in pad.sectors.sectors) < math.tau - 1e-6 for pad in pads):
         yield "Helicopter crashes outside a helipad's sectors of flight. The model puts none there, though some happen."
-    if not base.uncounted.is_empty:
+    if not case.uncounted.is_empty:
         yield "The risk on the airport or its runways, where the accident rates count no crash."
     if not study.population and not study.addresses:
         yield "People and homes: no file of either was given, so none is counted."
-    elif study.population and base.population and "people_day" not in base.population.counts:
+    elif study.population and case.population and "people_day" not in case.population.counts:
         yield "People at work, at school or on the road: people are counted where they live."
 
 
@@ -108,13 +118,14 @@ def first_page(assessment: Assessment) -> dict[str, Any]:
     return {
         "own_rates": own_rates,
         "scenarios": {scenario.name: _changes(scenario) for scenario in case.study.scenarios},
+        "draws_locations": bool(case.location_draws),
         "has_runways": bool(case.site.directions),
         "types": len({row["aircraft_type"] for row in base["fleet"]} - {None}),
         "states_kinds": bool(case.addresses and case.addresses.states_kinds),
         "everyday": case.study.everyday_risks or read_toml(BUNDLED / "everyday.toml")["risks"],
         "spread": _spread(assessment),
         "backtested": _is_backtested(case),
-        "left_out": list(_left_out(assessment)),
+        "left_out": list(_left_out(assessment.plan.cases)),
         "edges": list(edges.values()),
         "warnings": [warning for warning in assessment.summary["warnings"] if warning not in said],
     }

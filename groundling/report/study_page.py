@@ -10,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from groundling.report.first_page import distinct_models, first_page
-from groundling.report.maps.backdrops import towns, underlays, whole_extent
+from groundling.report.maps.backdrops import nearest_town, towns, underlays, whole_extent
 from groundling.report.maps.leaflet_map import map_data
 from groundling.report.maps.overlays import overlay_of
 from groundling.report.maps.printed_map import Paper
@@ -105,6 +105,7 @@ def study_report(assessment: Assessment) -> str:
         data=map_data(assessment, shared["overlays"], images, sketches, mapped),
         images=images,
         sketches=sketches,
+        nearest_town=nearest_town(assessment.plan.cases[0].site, sketches),
         paper=paper,
         views=paper.views(),
         mapped=mapped,

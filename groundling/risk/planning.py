@@ -7,6 +7,7 @@ from typing import Any
 from groundling.files.atomic import sha256_file
 from groundling.files.geodata import companions
 from groundling.files.ignored_files import is_ignored
+from groundling.maths.geometry import runway_key
 from groundling.maths.location import LocationModel
 from groundling.risk.case_builder import CaseBuilder
 from groundling.risk.field.cases import Case, Plan
@@ -64,6 +65,12 @@ def plan(source: Path | str | Mapping[str, Any], models: Models, other_models: b
     return planned
 
 
+def _beyond_pads(study: Study, rows: traffic_rows.Labelled) -> bool:
+    added = (row for each in study.scenarios for row in each.extra_traffic)
+    used = {runway_key(row.runway) for row in (*(row for _, row in rows), *added)}
+    return not rows or not used <= {runway_key(pad.name) for pad in study.helipads}
+
+
 def _plan(study: Study, folder: Path, models: Models) -> Plan:
     notes: list[str] = []
     warnings: list[str] = []
@@ -73,7 +80,7 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
     if study.impact:
         study, operations = with_impact(study, study.impact, folder, notes)
         rows += operations
-    site_builder = SiteBuilder(study, models.airports, notes)
+    site_builder = SiteBuilder(study, models.airports, notes, _beyond_pads(study, rows))
     if study.movements:
         rows += traffic_rows.ingested(
             study.movements, site_builder.airport or (study.airport or "").upper(), models, notes

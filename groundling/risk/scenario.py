@@ -82,6 +82,7 @@ def _evaluate(case: Case) -> Result:
     edges = data_edges(case, drawing.surface.above(levels[-1]))
     notes += [edge["text"] for edge in edges]
     doubts = [*_places_inside_fence(case), *misplaced(case), *(edge["text"] for edge in edges if is_serious(edge))]
+    buildings = [impact_frequency(*pair, case, doubts) for pair in zip(study.buildings, case.buildings, strict=True)]
     warnings = list(dict.fromkeys([*case.mismatches, *case.warnings, *doubts]))
     summary: dict[str, Any] = {
         "name": case.name,
@@ -94,9 +95,7 @@ def _evaluate(case: Case) -> Result:
         "peak_risk": drawing.surface.peak,
         "zones": [zone.summary() for zone in drawn],
         "points": _points(drawing),
-        "buildings": [
-            impact_frequency(building, at, case) for building, at in zip(study.buildings, case.buildings, strict=True)
-        ],
+        "buildings": buildings,
         "background": case.background,
         "cost_benefit": case.cost_benefit,
         "societal": societal,

@@ -44,6 +44,7 @@ class Building(NamedPoint):
     length_m: Positive
     width_m: Positive
     height_m: Amount
+    bearing_deg: float | None = Field(default=None, ge=0, le=360)  # of its length, clockwise from true north
 
 
 class Sector(Settings):

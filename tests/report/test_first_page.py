@@ -125,3 +125,15 @@ def test_block_groups_give_no_crowd_at_van_nuys(monkeypatch):
     base = assess(study).summary["scenarios"][0]
     assert sum(step["frequency"] for step in base["societal"]["fn_curve"] if step["deaths"] >= 100) < 1e-7
     assert base["contours"][1]["band_people"] > 100
+
+
+@pytest.mark.slow
+def test_a_sentence_names_the_scenario_that_it_is_true_of():
+    helicopters = {"runway": "H", "aircraft_type": "EC35", "landings": 900}
+    study = at_manston([{"aircraft_type": "GLF4"}], helipads=[{"name": "H", "lat": 51.345, "lon": 1.35}])
+    study["scenarios"] = [{"name": "Add", "extra_traffic": [helicopters], "model": {"estimate": "lower"}}]
+    first, rest = words(study | {"uncertainty": {"draws": 50, "location_draws": 0}})
+    assert 'In "base": helicopters.' in first and 'In "Add", the analyst chose the lower bound' in first
+    assert "those of the base scenario" in first and "No test against past deaths" in first
+    assert "leaves out any doubt about where crashes fall" in first and "fitted locations" not in rest
+    assert re.search(r"\w+ is \d\.\d km to the [a-z-]+\. Names of places", rest)

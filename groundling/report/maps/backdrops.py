@@ -12,8 +12,9 @@ from shapely.geometry.base import BaseGeometry
 
 from groundling.report.maps.towns import CREDIT, towns_between
 from groundling.risk.inputs.ground.backdrops import RasterBackdrop, VectorBackdrop, opened_picture
-from groundling.risk.inputs.site import Projection, moved
+from groundling.risk.inputs.site import Projection, Site, moved
 from groundling.risk.results.assessment import Assessment, Result
+from groundling.risk.results.frequencies import compass_point
 from groundling.schemas.errors import GroundlingError
 
 MOST_CORNERS = 1_500_000
@@ -173,6 +174,15 @@ def towns(assessment: Assessment) -> list[Sketch]:
     ]
     labels = [label for label in near if shapely.contains_xy(box, label[1].real, label[1].imag)]
     return [Sketch("Towns and districts", CREDIT, [], [], np.empty(0, complex), labels)] if labels else []
+
+
+def nearest_town(site: Site, sketches: list[Sketch]) -> str:
+    """A sentence, since a small map may show none."""
+    ways = {at - site.centre: name for each in sketches if each.credit == CREDIT for name, at, _ in each.labels}
+    if not ways:
+        return ""
+    way = min(ways, key=abs)
+    return f"{ways[way]} is {abs(way) / 1000:.1f} km to the {compass_point(way, site.north)}. "
 
 
 def underlays(assessment: Assessment) -> tuple[list[Image], list[Sketch]]:

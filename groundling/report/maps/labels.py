@@ -45,7 +45,7 @@ class Labels:
 
 def beside(at: complex, text: str, way: complex) -> Iterator[complex]:
     """Middles for a point's name, the nearest first, starting from one way."""
-    for gap in range(12, 200, 15):
+    for gap in range(15, 200, 15):
         for turn in (1, 1j, -1j, -1):
             out = way * turn
             yield at + gap * out + out.real * _LETTER_PIXELS * len(text) / 2

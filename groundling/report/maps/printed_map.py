@@ -65,6 +65,7 @@ class Paper:
         labels = Labels(WIDTH, view["height"])
         labels.reserve(complex(x, view["height"] - 24) for x in range(20, 20 + _MAX_BAR_PIXELS, 10))
         labels.reserve(complex(WIDTH - 26, y) for y in range(20, 60, 10))
+        labels.reserve(pixel(at) for _, at in self.places)
         for name, at, way in overlay.labels:
             labels.place(name, beside(pixel(at), name, way.conjugate()), "runway")
         for name, at in self.places:

@@ -158,19 +158,18 @@ def faults_of(runways: Sequence[KnownRunway]) -> str:
 class SiteBuilder:
     """Turns a study's positions into the plane, and refuses those that cannot be right."""
 
-    def __init__(self, study: Study, airports: Airports, notes: list[str]) -> None:
+    def __init__(self, study: Study, airports: Airports, notes: list[str], beyond_pads: bool = False) -> None:
+        """A study with helipads takes the airport's runways only if its traffic may go `beyond_pads`."""
         self.study = study
         self.notes = notes
         self.known: list[KnownRunway] = []
         self.drawn_routes: dict[str, np.ndarray] = {}  # lines from a file, which may run either way
         own = [*(point for runway in study.runways for point in runway.thresholds), *study.helipads]
         self.airport = airports.find(study.airport) if study.airport else None
-        if not own:
-            if self.airport is None:
-                what = "airport is missing"
-                if study.airport:
-                    what = f"airport is {study.airport!r}, which is not a known code"
-                raise GroundlingError(f"{what}; give an ICAO code, or [[runways]]")
+        if not own and self.airport is None:
+            what = f"is {study.airport!r}, which is not a known code" if study.airport else "is missing"
+            raise GroundlingError(f"airport {what}; give an ICAO code, or [[runways]]")
+        if self.airport and not study.runways and (beyond_pads or not own):
             self.known = airports.runways([self.airport])[self.airport]
         places = [(point.lat, point.lon) for point in own if point.lat is not None and point.lon is not None]
         places += [(runway.latitudes[0], runway.longitudes[0]) for runway in self.known if not runway.fault]

@@ -13,6 +13,7 @@ from groundling.risk.planning import plan
 from groundling.schemas.settings import read_toml
 from groundling.studies.run_study import models_of
 from groundling.transforms.gazetteer.airports import Airports
+from validation.simulations.crashes import point
 
 CASES = Path(__file__).parents[2] / "fixtures" / "cases" / "studies"
 
@@ -83,3 +84,37 @@ def test_an_airport_that_has_since_closed_can_still_be_studied(steward):
         "traffic": [{"aircraft_type": "B738", "runway": "28", "landings": 9000}],
     }
     assert any("has closed" in each for each in assess(study, steward.root).summary["warnings"])
+
+
+@pytest.mark.parametrize("bearing", [90, 30, 0])
+@pytest.mark.parametrize("place", ["pad", "runway"])
+def test_a_long_building_is_hit_by_the_crashes_that_fall_on_it(place, bearing):
+    """It is so low that only crashes within half a wingspan hit it. They are simulated."""
+    random, count, span_m = np.random.default_rng(4), 2_000_000, 50 * 0.3048
+    study = {"name": "x", "crs": "EPSG:32631", "other_models": False}
+    traffic = {"landings": 1000, "rates": {"landing_flight": 1e-6}, "crash_area_m2": 500, "lethality": 1}
+    if place == "pad":
+        study["helipads"] = [{"name": "09", **point(0), "sectors": [{"from_deg": 260, "to_deg": 280, "share": 1}]}]
+        crashes = -655.086 * random.weibull(0.807, count) * np.exp(1j * np.radians(random.uniform(-10, 10, count)))
+    else:
+        study["runways"] = [{"ids": ["09", "27"], "thresholds": [point(0), point(2500)]}]
+        along = (random.exponential(1, count) / 0.0062) ** (1 / 0.636)
+        across = (random.exponential(1, count) / 3.156) ** (1 / 0.482) * along**1.006 * random.choice([-1, 1], count)
+        crashes = along * random.choice([1, -1], count, p=[0.306, 0.694]) + 1j * across
+    study["traffic"] = [traffic | {"runway": "09", "doe_class": "helicopter"}]
+    hall = {"name": "Hall", **point(-200 + 10j), "length_m": 300, "width_m": 20, "height_m": 0}
+    found = assess(study | {"buildings": [hall | {"bearing_deg": bearing}, hall]}).summary
+    local = (crashes + 200 - 10j) / np.exp(1j * np.radians(90 - bearing))
+    on_it = (abs(local.real) < (300 + span_m) / 2) & (abs(local.imag) < (20 + span_m) / 2)
+    assert found["scenarios"][0]["buildings"][0]["impacts_per_year"] == pytest.approx(1e-3 * on_it.mean(), rel=0.02)
+    assert sum("give its bearing_deg" in each for each in found["warnings"]) == 1
+
+
+def test_farms_with_addresses_stay_where_they_are(tmp_path):
+    farms = pd.DataFrame({"latitude": 51.3 + np.arange(25) * 0.004, "longitude": 1.3, "people": 4, "address": "Farm"})
+    study = read_toml(CASES / "wattisham.toml") | {
+        "population": {"path": str(tmp_path / "farms.csv"), "radius_m": 100_000}
+    }
+    farms.to_csv(tmp_path / "farms.csv", index=False)
+    people = plan(study, models_of(None), other_models=False).cases[0].population
+    assert len(people.points) == 25 and people.coarse is None

@@ -94,9 +94,10 @@ function writeNames() {
     taken.push(...along(free));
     return label(map.containerPointToLatLng(free), text, slope, style).addTo(names);
   }
-  const beside = (at, text, [east, north]) => Array.from({ length: 13 }, (_, ring) => 12 + 15 * ring).flatMap(gap =>
+  const beside = (at, text, [east, north]) => Array.from({ length: 13 }, (_, ring) => 15 + 15 * ring).flatMap(gap =>
     [[east, -north], [north, east], [-north, -east], [-east, north]].map(([x, y]) => pixel(at).add([(gap + (letter * text.length) / 2) * x, gap * y])));
   names.clearLayers();
+  if (shown.places) taken.push(...data.places.map(([at]) => pixel(at)));
   for (const [at, text, way] of shown.runways ? chosen().labels : []) place(text, beside(at, text, way), { fontWeight: "bold" });
   for (const [at, text] of shown.places ? data.places : []) if (view.contains(at)) place(text, beside(at, text, [1, 0]), { color: "#14568f" });
   data.sketches.forEach((sketch, number) => {

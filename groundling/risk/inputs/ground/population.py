@@ -34,14 +34,16 @@ COUNTS = ["people", "households", "people_day", "people_night"]
 POINTS = Table(
     "population",
     "People at points or in polygons.",
-    f"{POSITION_COLUMNS} people* households people_day people_night id",
+    f"{POSITION_COLUMNS} people* households people_day people_night id address",
     extra=(
         *POSITION_FIELDS,
         Field("id", "text", ""),
+        Field("address", "text", ""),
         *(replace(FIELDS[name], minimum=None) for name in COUNTS),
     ),  # no_data may be negative
 )
 _ALIASES = {
+    "address": ["uprn", "full address"],
     "people": ["population", "pop", "residents", "total population", "pop20", "pop100"],
     "id": ["geoid", "geoid20", "geoid10", "gisjoin", "oa21cd", "oa11cd", "lsoa21cd", "lsoa11cd", "grd id", "area id"],
 }
@@ -106,6 +108,8 @@ def read_people(
         spacing = _spacing(found.points, around.centre)
         if found.shapes is None:
             covered = covered_ground(found.points, None, spacing, spec.radius_m, around)
+            if found.values.address.notna().all():  # each stands for no more ground than its own
+                spacing = 0
             people = People(found.points, counts, covered=covered)
             if spacing > COARSE_M and len(np.unique(found.points)) >= _FEWEST_SPREAD:
                 people = _census(people, spec, around, cell_m, boundary or airfield)
