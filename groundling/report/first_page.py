@@ -111,9 +111,8 @@ def _changes(scenario: Scenario) -> str:
 def first_page(assessment: Assessment) -> dict[str, Any]:
     base, case = assessment.summary["scenarios"][0], assessment.plan.cases[0]
     every_edge = [edge for scenario in assessment.summary["scenarios"] for edge in scenario["data_edges"]]
-    in_bands = sorted((edge for edge in every_edge if edge["share_of_bands"]), key=lambda edge: edge["share_of_bands"])
-    edges = {edge["data"]: edge["text"] for edge in in_bands}
-    said = {edge["text"] for edge in in_bands}
+    edges = {edge["data"]: edge["text"] for edge in sorted(every_edge, key=lambda edge: edge["share_of_bands"])}
+    said = {edge["text"] for edge in every_edge}
     own_rates = any(stream.rate_set == OWN_RATES for stream in case.streams)
     return {
         "own_rates": own_rates,

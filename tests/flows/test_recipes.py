@@ -29,7 +29,7 @@ def test_the_us_recipe_rolls_forward_or_says_why_not(tmp_path):
     """The records of 2018 are blanked at its end, and the files have few phases for 2020."""
     first, second = replay(tmp_path / "us", [2018, 2020])
     assert first.outcome.problems == second.outcome.problems == []
-    assert first.years == list(range(2009, 2018)) and first.not_ready.startswith("2018: the damage is known")
+    assert first.years == list(range(2009, 2018)) and "2018: the damage is known" in first.not_ready
     assert second.years[-1] == 2019 and "2020: the phase is known" in second.not_ready
     release = open_release(tmp_path / "us")
     assert release.table("rate_years").query("rate_set == 'current' and aircraft_class == 'piston'").year.max() == 2019

@@ -38,8 +38,7 @@ def test_a_heliport_is_told_nothing_of_runways_or_airlines():
     assert not re.search(r"runway|airport's|airline|Helicopters\.", first) and "outside a helipad's sectors" in first
     assert "No land is above 1 in 10,000 a year; the highest risk anywhere is 1 in 35,000" in first
     assert "nats-1997" not in rest and "runway ends" not in rest and "They have no bounds" in rest
-    widest = assess(PAD).summary["scenarios"][0]["contours"][-1]
-    assert widest["length_m"] > 4 * widest["width_m"]
+    assert "East to west (m)" in rest
 
 
 @pytest.mark.slow

@@ -7,6 +7,10 @@ import pandas as pd
 import pytest
 from harness import run, write
 
+from groundling.files import database
+from groundling.schemas.tables import ACCIDENTS
+from groundling.transforms.rates.slips import closed_list_measures
+
 CASES = Path(__file__).parents[1] / "fixtures" / "cases" / "steward"
 
 
@@ -228,3 +232,10 @@ def test_a_draft_asks_about_other_columns_of_counts_and_about_tons(tmp_path):
     assert "or Charter or Military, or their `sum`?" in run("profiles", "--draft", counts).out
     masses = write(tmp_path / "b.csv", "Ref,Date,Phase,MTOW (tons),Fatalities\nA1,2019-12-20,Landing,87,1\n")
     assert "Is MTOW (tons) in kg, t or lb?" in run("profiles", "--draft", masses).out
+
+
+def test_a_word_outside_its_list_in_an_older_record_is_a_finding():
+    with database.scratch_database() as tables:
+        columns = ", ".join(f"null::varchar as {name}" for name in ACCIDENTS.fields if name != "damage")
+        (found,) = closed_list_measures(tables, f"(select 'destoyed' as damage, null as excluded, {columns})")
+    assert found.check == "unknown_value" and "the nearest is destroyed" in found.detail

@@ -1,6 +1,5 @@
 """The length and width of a contour, and of its lobe off each runway end."""
 
-import cmath
 from typing import Any
 
 import shapely
@@ -9,7 +8,6 @@ from shapely.geometry import MultiPolygon
 from groundling.maths.geometry import Direction, runway_key
 from groundling.risk.field.cases import Case
 from groundling.risk.field.contours import beyond, extent, hectares
-from groundling.risk.inputs.site import Pad
 
 
 def main_ends(case: Case) -> list[Direction]:
@@ -26,17 +24,9 @@ def main_ends(case: Case) -> list[Direction]:
     return ends
 
 
-def _axis(place: Direction | Pad) -> complex:
-    """A runway's heading, or the middle of a helipad's busiest sector."""
-    if isinstance(place, Direction):
-        return place.heading
-    start, width, _ = max(place.sectors.sectors, key=lambda sector: sector[2])
-    return place.frame.direction * cmath.exp(1j * (start + width / 2))
-
-
 def dimensions(area: MultiPolygon, case: Case, ends: list[Direction]) -> dict[str, Any]:
     busiest = max(case.streams, key=lambda stream: stream.frequency * stream.lethal_area_m2).place
-    length, width = extent(area, _axis(busiest))
+    length, width = extent(area, busiest.heading if isinstance(busiest, Direction) else case.site.north)
     lobes = {end: beyond(area, end) for end in ends}
     return {
         "length_m": length,

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from groundling.schemas.tables import ACCIDENTS
 from groundling.schemas.vocabulary import BUNDLED, NATIVE, OPERATIONS, UNKNOWN
 from groundling.transforms.gazetteer.airports import Airports
 from groundling.transforms.gazetteer.countries import country_codes
+from groundling.transforms.linkage.classes import class_in
 from groundling.transforms.rates.labels import is_one_of
 from groundling.transforms.rates.measures import Measure
 from groundling.transforms.rates.rules import as_stored, passing
@@ -70,7 +71,7 @@ def rule_measures(database: Database, accidents: str, selection: Selection, airp
 
 
 def filter_measures(database: Database, movements: str, spec: RateSet, airports: Airports) -> Iterator[Measure]:
-    """An airport, country or operation that a set chooses, and that no movements have."""
+    """An airport, country, operation or class that a set chooses, and that no movements have."""
     named = [*spec.airports.include, *spec.airports.exclude] if spec.airports else []
     filters = {
         "airport": dict(zip(named, airports.resolve(pd.Series(named, dtype="str")), strict=True)),
@@ -86,6 +87,11 @@ def filter_measures(database: Database, movements: str, spec: RateSet, airports:
                     f"{_BOTH_SIDES[column]} names {word!r}, which none of its movements has; {suggest(word, present)}"
                 )
                 yield Measure("unmatched_value", f"{spec.name}:{column} {word}", 1, detail)
+    flown = database.distinct(movements, class_in(spec.class_scheme)) if spec.classes else []
+    for word, other in product(spec.classes, flown):  # a set may well list a class that is not loaded yet
+        if _spelling(word) not in map(_spelling, flown) and other not in spec.classes and _one_slip_apart(word, other):
+            detail = f"classes names {word!r}, which none of its movements has; the nearest is {other}"
+            yield Measure("unmatched_value", f"{spec.name}:class {word}", 1, detail)
 
 
 def one_sided_rules(database: Database, counted: pd.DataFrame, spec: RateSet, airports: Airports) -> Iterator[Measure]:
