@@ -23,6 +23,7 @@ _LEAST_SHARED = 4  # letters, for one title to be a part of another
 _OF_FLIGHTS = (
     "airline|operator|carrier|destination|origin|route|regist|callsign|engine|terminal|name"  # whose rows add up
 )
+_OF_TIME = "year|date|case|scenario"  # which may be numbers
 _REMARKS = "comment|remark"
 
 
@@ -203,7 +204,8 @@ def _rival_rows(labels: pd.DataFrame, unread: pd.DataFrame) -> str | None:
     alike = pd.concat([labels, unread[of_flights]], axis=1).astype("str").fillna("")
     for title, values in unread.drop(columns=of_flights).items():
         differs = alike.duplicated() & ~alike.assign(_value=values).duplicated()
-        if differs.any() and values.str.contains("[A-Za-z]").any() and not re.search(_REMARKS, header_key(str(title))):
+        is_label = values.str.contains("[A-Za-z]").any() or re.search(_OF_TIME, header_key(str(title)))
+        if differs.any() and is_label and not re.search(_REMARKS, header_key(str(title))):
             return f"line {differs.idxmax()} is added to an earlier row that differs in {title}, which is not read"
     return None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from groundling.risk.field.cases import Case
-from groundling.risk.field.hazards import OWN_RATES
+from groundling.risk.field.hazards import OWN_RATES, Stream
 from groundling.risk.inputs.site import Pad
 from groundling.risk.results.assessment import Assessment
 from groundling.schemas.settings import read_toml
@@ -52,6 +52,12 @@ def _spread(assessment: Assessment) -> dict[str, Any] | None:
     }
 
 
+def _turns(stream: Stream, case: Case) -> bool:
+    """Whether it has a route, and a model that follows one."""
+    parts = (part for mixture in case.locations[stream.location].mixtures.values() for part in mixture)
+    return bool(stream.track) and any("route" in part.anchor for part in parts)
+
+
 def _left_out(cases: list[Case]) -> Iterator[str]:
     """A line that is true of only some scenarios names them."""
     holds: dict[str, list[str]] = defaultdict(list)
@@ -71,7 +77,7 @@ def _left_out_of(case: Case) -> Iterator[str]:
     elif len(at_runways) == len(case.streams):
         yield "Helicopters."
     yield "Hills, weather and local flying rules."
-    if at_runways and not any(stream.track for stream in at_runways):
+    if at_runways and not any(_turns(stream, case) for stream in at_runways):
         yield "Turns: aeroplanes are taken to fly in line with the runways."
     pads = [stream.place for stream in case.streams if isinstance(stream.place, Pad)]
     if any(sum(width for _, width, _ in pad.sectors.sectors) < math.tau - 1e-6 for pad in pads):
@@ -82,6 +88,8 @@ def _left_out_of(case: Case) -> Iterator[str]:
         yield "People and homes: no file of either was given, so none is counted."
     elif study.population and case.population and "people_day" not in case.population.counts:
         yield "People at work, at school or on the road: people are counted where they live."
+    elif study.population:
+        yield "From the table above, people who are there only by day or night. The deaths a year do count them."
 
 
 def _is_backtested(case: Case) -> bool:

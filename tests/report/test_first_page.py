@@ -136,3 +136,11 @@ def test_a_sentence_names_the_scenario_that_it_is_true_of():
     assert "those of the base scenario" in first and "No test against past deaths" in first
     assert "leaves out any doubt about where crashes fall" in first and "fitted locations" not in rest
     assert re.search(r"\w+ is \d\.\d km to the [a-z-]+\. Names of places", rest)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("preset", "is_left_out"), [("nats", True), ("current", False)])
+def test_turns_are_left_out_by_a_model_that_ignores_the_route(preset, is_left_out):
+    route = {"name": "r", "legs": [{"turn_deg": 90, "radius_m": 2000}]}
+    study = at_manston([{"aircraft_type": "B738", "takeoff_route": "r"}], routes=[route], model={"preset": preset})
+    assert ("Turns:" in words(study)[0]) == is_left_out

@@ -189,6 +189,7 @@ def test_a_census_with_its_totals_in_rows_of_their_own_is_a_warning(tmp_path):
             "line 3 is added to an earlier row",
         ),
         ("Aircraft,Movements,Airline,Seats\n737-800,6000,TUI,189\n737-800,6500,Jet2,186\n", None),
+        ("Aircraft,Movements,Forecast year\n737-800,6000,2025\n737-800,6500,2035\n", "differs in Forecast year"),
         ("Aircraft,Arrivals\n737-800,6000\n", "counts landings only"),
         ("Aircraft,Movements,Operation\n747-400F,6000,passenger\n", "names a freighter"),
     ],
