@@ -15,6 +15,9 @@ from groundling.schemas.tables import CORRECTIONS, PUBLISHED_RATES, RECORD_TABLE
 _NOTICE = "`python docs/generate.py` writes this page."
 
 
+_KINDS = (
+    "A column is text unless it says otherwise. Those that end in `_lower` and `_upper` bound the one of that name."
+)
 _INPUTS = (*RECORD_TABLES.values(), CORRECTIONS, PUBLISHED_RATES)
 _COMMON = 3  # commands that share an option, for it to be described only once
 
@@ -29,12 +32,15 @@ def _columns() -> str:
     meanings: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for table in (*_INPUTS, *RELEASE_TABLES.values()):
         for name, field in table.fields.items():
+            if re.match("(Lower|Upper) bound of", field.description):
+                continue
+            kind = f" ({field.kind})" * (field.kind != "text")
             choices = f" One of {', '.join(field.choices)}." * bool(field.choices)
-            meanings[name][f"({field.kind}): {field.description}{choices}"].append(table.name)
+            meanings[name][f"{kind}: {field.description}{choices}"].append(table.name)
     lines = []
     for name, own in sorted(meanings.items()):
         usual, *others = sorted(own, key=lambda meaning: -len(own[meaning]))
-        lines += [f"- `{name}` {usual}", *(f"- `{name}` in {', '.join(own[each])} {each}" for each in others)]
+        lines += [f"- `{name}`{usual}", *(f"- `{name}` in {', '.join(own[each])}{each}" for each in others)]
     return "\n".join(lines)
 
 
@@ -43,13 +49,21 @@ def data_dictionary() -> str:
         f"Each table lists its columns, in bold if they are never blank. [Columns](#columns) explains them. {_NOTICE}"
     )
     parts = ["# Data dictionary", introduction, "## Input tables", *map(_table, _INPUTS), "## Release tables"]
-    return "\n\n".join([*parts, *map(_table, RELEASE_TABLES.values()), "## Columns", _columns()]) + "\n"
+    return "\n\n".join([*parts, *map(_table, RELEASE_TABLES.values()), "## Columns", _KINDS, _columns()]) + "\n"
+
+
+def _plain(text: str) -> str:
+    """Without the ranges of numbers, which the error for a wrong one states."""
+    return re.sub(r" \[[\d.<=>]*x[\d.<=>]+\]|; [\d.<=>]*x[\d.<=>]+(?=\])", "", " ".join(text.split()))
 
 
 def _options(command: Any) -> list[tuple[str, str]]:
     context = command.context_class(command)
     records = filter(None, (option.get_help_record(context) for option in command.params))
-    return [(re.sub(r" <(?:str|path)>", "", name), " ".join(text.split())) for name, text in records]
+    return [
+        (re.sub(r" <(?:str|path|list\[\w+\])>", "", name).replace("<int range>", "N"), _plain(text))
+        for name, text in records
+    ]
 
 
 def _listed(options: Iterable[tuple[str, str]]) -> str:

@@ -63,7 +63,6 @@ def test_the_study(tmp_path):
     ("page", "expected"),
     [
         ("releases.md", "identical, byte for byte"),
-        ("scheduling.md", "ok"),
         ("sources.md", "ok"),
         ("gate.md", "would publish nothing"),
         ("operating.md", "run records"),
@@ -82,7 +81,7 @@ def test_the_generated_pages_are_current():
     ("module", "pages"),
     [
         (config, "configuration.md"),
-        (expect, "configuration.md"),
+        (expect, "gate.md"),
         (profile, "profile-keys.md"),
         (study, "study.md models.md new-study.md people.md report.md"),
     ],
@@ -100,7 +99,7 @@ def test_links_lead_somewhere():
     for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
         for path, anchor in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", page.read_text()):
             target = (page.parent / path).read_text(errors="replace")  # it may be a picture
-            headings = re.findall(r"(?m)^#+ (.*)", re.sub("['`]", "", target.lower()))
+            headings = re.findall(r"(?m)^#+ (.*)", re.sub("['`.]", "", target.lower()).replace("-", " "))
             assert not anchor or anchor.replace("-", " ") in headings, (page.name, path, anchor)
 
 

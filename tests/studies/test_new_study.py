@@ -102,7 +102,7 @@ def test_it_takes_the_releases_movements_and_its_newer_runways(steward, tmp_path
     assert "2022, 2023, 2024" in steward("new-study", "EGMH", "--out", tmp_path / "other", "--year", 2019).err
 
 
-def test_the_analysts_guide(tmp_path):
+def test_the_page_on_fleets(tmp_path):
     printed = follow("new-study.md", tmp_path)
     assert "Mostly westerly" in printed
 
