@@ -40,7 +40,21 @@ _INTRODUCTION = """# Against what happened
 [several designs were tried](current.md#other-designs). NLR's crash areas were chosen after a trial against the same
 seven deaths. Accidents from 2023 have not been used, and are the first real test.
 """
-_CLASSES = {"air_carrier": "Airlines", "air_taxi": "Air taxis", "general_aviation": "General aviation"}
+_CLASSES = {
+    "air_carrier": "Airlines",
+    "air_taxi": "Air taxis",
+    "general_aviation": "General aviation",
+    "jet_class_2_4 passenger": "Passenger jets",
+    "jet_class_2_4 non_passenger": "Jet freighters",
+    "turboprop_t1 passenger": "Turboprop airliners",
+    "turboprop_t1 non_passenger": "Turboprop freighters",
+    "executive_jet": "Business jets",
+    "turboprop_unclassified": "Light turboprops",
+    "piston": "Pistons",
+    "helicopter": "Helicopters",
+    "jet_class_1": "First-generation jets",
+    "eastern_jet": "Soviet jets",
+}
 _AIRPORTS = {
     "A large airport: Gatwick": (
         "EGKK",
@@ -69,11 +83,14 @@ def pair(rows: Rows, aircraft_class: str, measure: str) -> Rows:
     return [row for row in rows if (row["aircraft_class"], row["measure"]) == (aircraft_class, measure)]
 
 
+def _key(aircraft_class: str, operation: str | None) -> str:
+    return aircraft_class if operation in (None, "all") else f"{aircraft_class} {operation}"
+
+
 def _label(row: dict[str, Any]) -> str:
-    name = _CLASSES.get(row["aircraft_class"], row["aircraft_class"])
-    operation = f" {row['operation']}" if row["operation"] not in (None, "all") else ""
-    measure = row["measure"].removeprefix("located_").removesuffix("_in_own_records").replace("_", " ")
-    return f"{name}{operation}, {row['years']}: {measure}"
+    label = f"{_CLASSES[_key(row['aircraft_class'], row['operation'])]}, {row['years']}"
+    measure = row["measure"].removeprefix("located_").replace("_to_", "-").replace("_", " ")
+    return label if measure.startswith("crashes") else f"{label}: {measure}"
 
 
 def _cases(rows: Rows) -> dict[str, dict[str, dict[str, Any]]]:
@@ -114,7 +131,7 @@ def _draw(rows: Rows) -> None:
             axes.plot(row["predicted"], place + shift, style, color=colour, label=None if place else name)
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     axes.set(xlim=(-0.3, 1000), ylim=(len(cases) - 0.5, -0.5), xlabel="Crashes, with each prediction's 95% interval")
-    axes.set_yticks(range(len(cases)), [label.partition(":")[0] for label in cases])
+    axes.set_yticks(range(len(cases)), list(cases))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(axis="x", alpha=0.3)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
@@ -149,7 +166,7 @@ is better. Wide intervals hold easily, which the score allows for.
 
 {markdown_table(["Test", "Preset", "Intervals that held", "Width", "Score"], scores)}"""
     yield Section("On years kept out", text)
-    text = f"""At the US towered airports. Airlines are taken to fly Boeing 737-800s. Air taxis and general aviation
+    text = f"""Crashes at US towered airports. Airlines are taken to fly Boeing 737-800s. Air taxis and general aviation
 have no counts before 2009. No source says which airliners were written off after 2019, so their last count may be
 too low.
 
@@ -171,7 +188,7 @@ def _deaths(states: Workspace) -> Section:
     )
     nats = pair(one_year, "air_carrier", "ground_deaths")[0]["predicted"]
     general = [row["predicted"] for row in pair(one_year, "general_aviation", "ground_deaths")]
-    text = f"""These years are not kept out: `current` rests on them. The deaths have their 95% bounds.
+    text = f"""The first row counts crashes. These years are not kept out, and the deaths have their 95% bounds.
 
 {_table(airlines)}
 
@@ -191,16 +208,19 @@ def _rates() -> Section:
     )
     lines = [
         [
-            *(row.aircraft_class, row.operation, f"{row.crashes:.0f}"),
+            *(name, f"`{row.aircraft_class}`", f"{row.crashes:.0f}"),
             f"{row.exposure / 1e6:,.1f}" if row.exposure > 0 else "",
             f"{row.rate * 1e6:.3g} ({row.rate_lower * 1e6:.2g}, {row.rate_upper * 1e6:.3g})",
             f"{share / row.rate:.0%}" if (share := in_flight.get((row.aircraft_class, row.operation))) else "",
         ]
+        for key, name in _CLASSES.items()
         for row in rates[rates.phase == "all"].itertuples()
+        if _key(row.aircraft_class, row.operation) == key
     ]
-    titles = ["Class", "Operation", "Crashes", "Million movements", "A million (95% bounds)", "In flight"]
+    titles = ["Aircraft", "Class", "Crashes", "Million movements", "A million (95% bounds)", "In flight"]
     text = f"""The predictions for {rates.year.max():.0f}. The counts are those of the latest twenty years or fewer, so
-a rate that follows a trend or a prior is not their ratio."""
+a rate that follows a trend or a prior is not their ratio. `turboprop_t2` has the rates of `turboprop_t1`, and the
+other classes that of general aviation."""
     return Section("Rates", f"{text}\n\n{markdown_table(titles, lines)}")
 
 
