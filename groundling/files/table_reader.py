@@ -53,7 +53,8 @@ class TableReader:
     unread: list[str] = field(default_factory=list)  # it adds the titles of the columns that it does not use
     any_of: Sequence[str] = ()  # columns of which at least one must be there
     other_numbers: bool = False  # a closed table may have unknown columns of numbers
-    repeats: list[str] = field(default_factory=list)  # it adds a warning of rows that are the same as another
+    warnings: list[str] = field(default_factory=list)  # it adds those of repeated rows, and of misplaced values
+    telling: Mapping[str, str] = field(default_factory=dict)  # words in a cell, and the column that they belong in
 
     def read(
         self, path: Path, name: str | None = None, title: str | None = None, title_key: str | None = None
@@ -112,14 +113,27 @@ class TableReader:
         if again.any() and again.sum() > (
             len(frame) / 2 - 1 if unknown else 0
         ):  # a column that is not read may tell them apart
-            self.repeats.append(
+            self.warnings.append(
                 f"{sheet.name} repeats an earlier row on line {', '.join(map(str, frame.index[again][:5]))}; each is "
                 "counted, so remove any that is the same traffic."
             )
         labels = frame[[name for name in keys if keys[name] not in counts and name not in ("note", "source")]]
-        if counts and (rival := _rival_rows(labels, text.loc[frame.index, list(spare)].rename(columns=spare))):
-            self.repeats.append(f"{sheet.name}: {rival}; if they count different things, keep one kind.")
-        return self.table.conform(frame)
+        unread = text.loc[frame.index, list(spare)].rename(columns=spare)
+        if counts and (rival := _rival_rows(labels, unread)):
+            self.warnings.append(f"{sheet.name}: {rival}; if they count different things, keep one kind.")
+        frame = self.table.conform(frame)
+        self._misplaced_values(sheet.name, frame, unread)
+        return frame
+
+    def _misplaced_values(self, file: str, frame: pd.DataFrame, unread: pd.DataFrame) -> None:
+        """A word that would change a row's result stands where it has no effect, and its own column is blank."""
+        for words, name in self.telling.items():
+            for title, cells in (*unread.items(), *frame.filter(["group", "note"]).items()):
+                if len(found := cells[frame[name].isna() & cells.str.contains(words, case=False)]):
+                    self.warnings.append(
+                        f"{file} line {found.index[0]}: {title} says {found.iloc[0]!r}, which does not set the {name}; "
+                        f"give that in a column {name}."
+                    )
 
     def _meant(self, title: str, absent: list[str]) -> str | None:
         """The absent column that a title may be a slip for."""

@@ -110,6 +110,14 @@ def test_a_table_that_cannot_be_right_is_refused(models, tmp_path, given, messag
         planned(models, tmp_path, **given)
 
 
+@pytest.mark.parametrize("title", ["Category", "Traffic type", "group", "note"])
+@pytest.mark.parametrize(("operation", "is_warned"), [("", True), ("cargo", False)])
+def test_a_freighter_that_is_marked_in_another_column_is_a_warning(models, tmp_path, title, operation, is_warned):
+    fleet = f"aircraft,movements,operation,{title}\nA320,900,,\nB763,100,{operation},Cargo\n"
+    warnings = planned(models, tmp_path, fleet, "runway,share\n27L,1\n").warnings
+    assert any(f"line 3: {title} says 'Cargo'" in each for each in warnings) == is_warned
+
+
 def test_a_freighter_by_any_name_gets_the_cargo_rate(models, britain, tmp_path):
     names = ["Boeing 747-400 Freighter", "747-400F", "74Y", "747-400BCF"]
     fleet = "type,movements,flight type\nB744,2,Freight\n" + "".join(f"{name},2,\n" for name in names)

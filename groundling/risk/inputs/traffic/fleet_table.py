@@ -8,7 +8,7 @@ import pandas as pd
 from groundling.files.spreadsheet import plain_rows
 from groundling.files.table_reader import TableReader
 from groundling.risk.inputs.traffic.runway_use import PERIOD_TITLES, SHARES, Use, amount, as_shares, of_year
-from groundling.risk.inputs.traffic.traffic_rows import MISTAKEN, TRAFFIC, Labelled, traffic_row
+from groundling.risk.inputs.traffic.traffic_rows import MISTAKEN, TELLING, TRAFFIC, Labelled, traffic_row
 from groundling.schemas.errors import GroundlingError, suggest
 from groundling.schemas.fields import Field
 from groundling.schemas.study import Fleet
@@ -105,7 +105,14 @@ def read_fleet(spec: Fleet, folder: Path, notes: list[str], warnings: list[str])
     path = folder / spec.path
     name = f"{path.name} [{spec.sheet}]" if spec.sheet else path.name
     reader = TableReader(
-        FLEET, _ALIASES, closed=True, mistaken=_MISTAKEN, notes=notes, other_numbers=True, repeats=warnings
+        FLEET,
+        _ALIASES,
+        closed=True,
+        mistaken=_MISTAKEN,
+        telling=TELLING,
+        other_numbers=True,
+        notes=notes,
+        warnings=warnings,
     )
     rows = of_year(reader.read(path, title=spec.sheet, title_key="fleet.sheet"), spec.year, name, "fleet")
     if rows.empty:
@@ -118,10 +125,6 @@ def read_fleet(spec: Fleet, folder: Path, notes: list[str], warnings: list[str])
         )
     _check_one_year(rows, spec, name)
     rows = rows.assign(operation=rows.operation.str.lower().replace(_OPERATIONS))
-    if (unmarked := rows.operation.isna() & rows.group.str.contains("(?i)cargo|freight")).any():
-        warnings.append(
-            f"{name} line {unmarked.idxmax()}: a group chooses only runways; give freighters the operation cargo."
-        )
     rows = _with_both_phases(rows, spec, name, warnings)
     landings, takeoffs = rows.landings.sum(), rows.takeoffs.sum()
     if abs(landings - takeoffs) > _MOST_UNBALANCED * max(landings, takeoffs):

@@ -42,6 +42,7 @@ MISTAKEN = {
     "area": "crash_area_m2",
     "rate": "rate_set",
 }
+TELLING = {"cargo|freight": "operation"}
 
 
 def _labelled(rows: list[Traffic], key: str) -> Labelled:
@@ -57,7 +58,7 @@ def traffic_row(cells: Row, where: str) -> Traffic:
 def listed(part: Study | Scenario, folder: Path, notes: list[str], warnings: list[str]) -> Labelled:
     traffic = _labelled(part.traffic, "traffic")
     if file := part.traffic_file:
-        reader = TableReader(TRAFFIC, closed=True, mistaken=MISTAKEN, notes=notes, repeats=warnings)
+        reader = TableReader(TRAFFIC, closed=True, mistaken=MISTAKEN, telling=TELLING, notes=notes, warnings=warnings)
         table = reader.read(folder / file, title=part.traffic_sheet, title_key="traffic_sheet")
         table = table.drop(columns=["source", "note"])
         if table.empty:
