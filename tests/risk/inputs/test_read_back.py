@@ -222,3 +222,12 @@ def test_the_parts_of_an_area_are_found_under_any_code_and_a_mixed_use_is_a_warn
     found = check("people/repeated-id/study", population={"path": str(people)}, addresses={"path": str(homes)})
     assert found["people"]["people"] == pytest.approx(258) and "repeats an id, such as A" in found["warnings"][0]
     assert "Home improvement store as home" in found["warnings"][1]
+
+
+@pytest.mark.parametrize(("place", "is_warned"), [("0,0", True), ("51.34,-1.38", True), ("51.28,0.8", False)])
+def test_an_address_far_from_the_others_is_a_warning(tmp_path, place, is_warned):
+    path = write(tmp_path / "a.csv", f"kind,lat,lon\nhouse,51.338,1.38\nhouse,51.337,1.38\nschool,{place}\n")
+    traffic = [{"runway": "28", "aircraft_type": "B738", "landings": 9000, "takeoffs": 9000}]
+    study = {"name": "x", "airport": "EGMH", "traffic": traffic, "addresses": {"path": str(path)}}
+    warnings = plan(study, models_of(None), other_models=False).warnings
+    assert any("a.csv line 4 lies far" in each for each in warnings) == is_warned

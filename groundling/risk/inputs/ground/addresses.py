@@ -180,6 +180,11 @@ def read_addresses(spec: Addresses, around: Vicinity) -> AddressList:
             f"{found.file} has no geometry that can be read in feature {some(found.shapeless.index)}, which is not "
             "counted."
         )
+    if len(strays := found.strays(spec.radius_m)):
+        around.warnings.append(
+            f"{found.file} line {some(strays.index)} lies far from the other addresses, and is not counted; check its "
+            "position."
+        )
     if found.far is not None and len(found.far):
         around.notes.append(
             f"{len(found.far):,} addresses of {found.file} are over {spec.radius_m / 1000:g} km away, and are not "

@@ -67,6 +67,12 @@ class LocatedRows:
     shapeless: pd.DataFrame | None = None
     far: pd.DataFrame | None = None  # a table's rows beyond the radius, with their `distance_m`
 
+    def strays(self, radius_m: float) -> pd.DataFrame:
+        """The rows that lie far from a file that is mostly near the airport."""
+        if self.far is None or len(self.far) > len(self.values):
+            return self.values.iloc[:0]
+        return self.far[self.far.distance_m > 3 * radius_m]
+
 
 def some(numbers: Sequence[int] | pd.Index) -> str:
     more = f" and {len(numbers) - _NAMED:,} more" if len(numbers) > _NAMED else ""

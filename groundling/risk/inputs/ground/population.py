@@ -156,13 +156,11 @@ def _remark_on_the_rest(found: LocatedRows, spec: Population, around: Vicinity) 
             f"{found.file} has no geometry that can be read in feature {some(lost.index)}, so "
             f"{lost.people.sum():,.0f} people are not counted."
         )
-    if found.far is not None and len(found.far) < len(found.values):
-        strays = found.far[found.far.distance_m > 3 * spec.radius_m]
-        if len(strays):
-            around.warnings.append(
-                f"{len(strays):,} points of {found.file}, such as line {strays.index[0]}, lie far from the rest, and "
-                f"their {strays.people.sum():,.0f} people are not counted; check their signs."
-            )
+    if len(strays := found.strays(spec.radius_m)):
+        around.warnings.append(
+            f"{len(strays):,} points of {found.file}, such as line {strays.index[0]}, lie far from the rest, and "
+            f"their {strays.people.sum():,.0f} people are not counted; check their signs."
+        )
 
 
 def _counts(found: LocatedRows, spec: Population, notes: list[str]) -> pd.DataFrame:
