@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from groundling.files.atomic import sha256_file
 from groundling.files.geodata import companions
 from groundling.files.ignored_files import is_ignored
@@ -31,6 +33,8 @@ from groundling.risk.results.zones import cost_benefit
 from groundling.schemas.errors import GroundlingError
 from groundling.schemas.settings import decoded_text, encoding_notes, parse, read_toml
 from groundling.schemas.study import BASE, Scenario, Study
+
+_NEAREST_AIRFIELD_M = 100_000
 
 
 def load_study(study: Path | str | Mapping[str, Any]) -> tuple[Study, Path, str]:
@@ -69,6 +73,13 @@ def _beyond_pads(study: Study, rows: traffic_rows.Labelled) -> bool:
     added = (row for each in study.scenarios for row in each.extra_traffic)
     used = {runway_key(row.runway) for row in (*(row for _, row in rows), *added)}
     return not rows or not used <= {runway_key(pad.name) for pad in study.helipads}
+
+
+def _is_british(site_builder: SiteBuilder, models: Models) -> bool:
+    """Going by the nearest airfield."""
+    latitudes, longitudes = map(pd.Series, site_builder.projection.globe(site_builder.origin))
+    nearest = models.airports.nearest(latitudes, longitudes, _NEAREST_AIRFIELD_M)
+    return bool(models.airports.facts(nearest, "country").country.eq("GB").any())
 
 
 def _plan(study: Study, folder: Path, models: Models) -> Plan:
@@ -124,6 +135,11 @@ def _plan(study: Study, folder: Path, models: Models) -> Plan:
             raise GroundlingError(
                 "traffic: every row needs night_share, since the population has people_day and people_night"
             )
+    if study.background and "rates" not in study.background.model_fields_set and not _is_british(site_builder, models):
+        warnings.append(
+            f"The background is Britain's, from {study.background.rates}, and this site lies elsewhere; give "
+            "background.rates to choose that or another."
+        )
     if study.buildings and not study.background:
         notes.append("The buildings' impacts leave out aircraft that only pass by; [background] adds those.")
     used = {stream.route for case in cases for stream in case.streams}

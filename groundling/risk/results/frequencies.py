@@ -103,6 +103,8 @@ def background_rate(
         classes[spec.grow_class] = {name: value * factor for name, value in classes[spec.grow_class].items()}
     rate, lower, upper = (sum(values[name] for values in classes.values()) for name in bounds)
     return {
+        "rates": spec.rates,
+        "region": spec.region,
         "rate_per_km2_year": rate,
         "summed_lower": lower,
         "summed_upper": upper,

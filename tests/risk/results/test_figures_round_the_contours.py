@@ -28,6 +28,17 @@ def test_a_narrow_sector_is_not_missed_over_a_building():
     assert impacts[::2] == pytest.approx([2.7e-4, 2.8e-4, 3.6e-4], rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("airport", "runway", "background", "is_warned"),
+    [("YPAD", "23", {}, True), ("YPAD", "23", {"rates": "hsl-2015"}, False), ("EGCC", "23R", {}, False)],
+)
+def test_britains_background_is_not_taken_abroad_in_silence(airport, runway, background, is_warned):
+    traffic = [{"runway": runway, "aircraft_type": "B738", "landings": 9000, "takeoffs": 9000}]
+    study = {"name": "x", "airport": airport, "traffic": traffic, "background": background}
+    warnings = plan(study, models_of(None), other_models=False).warnings
+    assert any("background is Britain's" in each for each in warnings) == is_warned
+
+
 def test_a_building_has_bounds_and_a_background_of_its_own():
     (row,) = scenario("building-background")["buildings"]
     assert row["impacts_lower"] < row["impacts_per_year"] < row["impacts_upper"]
