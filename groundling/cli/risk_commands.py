@@ -118,7 +118,8 @@ def _write_summary(summary: dict[str, Any], out: Path, as_json: bool) -> None:
     write_rows(rows, f"{summary['name']}, from release {summary['release']}")
     for scenario in summary["scenarios"]:
         if not all(row["area_ha"] for row in scenario["contours"]):
-            print(f"The highest risk anywhere in {scenario['name']} is {scenario['peak_risk']:.2g} a year.")
+            where = "averaged over a cell" if "converged_area_ha" in scenario["contours"][0] else "anywhere"
+            print(f"The highest risk {where} in {scenario['name']} is {scenario['peak_risk']:.2g} a year.")
     if buildings := [_building(each["name"], row) for each in summary["scenarios"] for row in each["buildings"]]:
         write_rows(buildings, "Impacts on buildings in a year")
     if summary["other_models"]:

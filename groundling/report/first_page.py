@@ -9,6 +9,7 @@ from groundling.risk.field.cases import Case
 from groundling.risk.field.hazards import OWN_RATES, Stream
 from groundling.risk.inputs.site import Pad
 from groundling.risk.results.assessment import Assessment
+from groundling.risk.results.homes import one_in
 from groundling.schemas.settings import read_toml
 from groundling.schemas.study import Scenario
 from groundling.schemas.vocabulary import BUNDLED
@@ -71,7 +72,8 @@ def _left_out(cases: list[Case]) -> Iterator[str]:
 def _left_out_of(case: Case) -> Iterator[str]:
     study = case.study
     at_runways = [stream for stream in case.streams if not isinstance(stream.place, Pad)]
-    yield "People aboard, injuries, noise, and aircraft that only pass overhead."
+    yield "People aboard, injuries and noise."
+    yield f"{'From the bands, aircraft' if study.background else 'Aircraft'} that only pass overhead."
     if any(stream.aircraft_class in _WITH_HELICOPTERS for stream in at_runways):
         yield "Helicopters' own flight paths: any that the counts of general aviation include are taken for aeroplanes."
     elif len(at_runways) == len(case.streams):
@@ -127,6 +129,9 @@ def first_page(assessment: Assessment) -> dict[str, Any]:
         "scenarios": {scenario.name: _changes(scenario) for scenario in case.study.scenarios},
         "draws_locations": bool(case.location_draws),
         "has_runways": bool(case.site.directions),
+        "levels": {level: one_in(level) for level in case.study.grid.levels},
+        "includes_airport": all(each.site.directions and each.uncounted.is_empty for each in assessment.plan.cases),
+        "skips_airport": not case.uncounted.is_empty,
         "types": len({row["aircraft_type"] for row in base["fleet"]} - {None}),
         "states_kinds": bool(case.addresses and case.addresses.states_kinds),
         "everyday": case.study.everyday_risks or read_toml(BUNDLED / "everyday.toml")["risks"],

@@ -144,3 +144,19 @@ def test_turns_are_left_out_by_a_model_that_ignores_the_route(preset, is_left_ou
     route = {"name": "r", "legs": [{"turn_deg": 90, "radius_m": 2000}]}
     study = at_manston([{"aircraft_type": "B738", "takeoff_route": "r"}], routes=[route], model={"preset": preset})
     assert ("Turns:" in words(study)[0]) == is_left_out
+
+
+@pytest.mark.slow
+def test_averages_over_cells_are_not_passed_off_as_the_risk_anywhere():
+    study = at_manston([{"aircraft_type": "B763", "operation": "cargo"}])
+    area = assess(study).summary["scenarios"][0]["contours"][0]["area_ha"]
+    first, _ = words(study | {"grid": {"cell_m": 500}})
+    assert area > 1 and f"Without that, there are {area:.0f} hectares above 1 in 10,000" in first
+    assert "No square is above 1 in 10,000" in first and "anywhere" not in first
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rates", ["hsl-2015", "nats-1997"])
+def test_the_airports_land_and_crashes_are_claimed_only_if_the_rates_count_them(rates):
+    first, _ = words(at_manston([{"aircraft_type": "B738"}], model={"rates": rates}))
+    assert ("includes the airport's own" in first) == (rates == "nats-1997") != ("not counting those on" in first)

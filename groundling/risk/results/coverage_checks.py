@@ -41,10 +41,10 @@ def _edge(case: Case, covered: BaseGeometry, radius_m: float, area: BaseGeometry
         text = f"The {what} are read only to their radius_m, {radius_m / 1000:g} km."
     else:
         text = (
-            f"The {what} end as near as {where}. Unless that is water or empty land, the file stops at a boundary "
-            "such as a city limit."
+            f"The {what} have their nearest wide gap or end {where}. Unless that is water or empty land, the file "
+            "stops at a boundary such as a city limit."
         )
-    text += " Nothing is counted past that edge"
+    text += " Nothing is counted on ground with no data"
     scenario = f' of the scenario "{case.name}"' if case.study.scenarios else ""
     text += f", where {share:.0%} of the ground in the bands{scenario} lies." if share >= 0.005 else "."
     return {"data": what, "distance_m": abs(way), "share_of_bands": share, "text": text}
