@@ -142,7 +142,10 @@ def test_the_us_recipe(states):
 
     mixed = us.with_nothing_set(states)
     assert all(each.agrees for each in mixed.comparisons)
-    assert "factor of about 7" in mixed.text and "p = 0.37" in mixed.text
+    warnings = " ".join(
+        us.assess(us.CASES / "studies" / "far-trend.toml", states, other_models=False).summary["warnings"]
+    )
+    assert "factor of about 7" in warnings and "p = 0.37" in warnings
     shares = states.table("location_models").query("model == 'us-piston' and parameter == 'share'")
     assert shares.set_index("accident_type").value.landing_overrun < 0.02
 
