@@ -163,14 +163,13 @@ def part_121(folder: Path) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
 
 def _part_121(folder: Path) -> Iterator[Section]:
     years, tables = part_121(folder)
-    rows = [(year, row.official, row["ntsb-avall"], row["ntsb-classic"]) for year, row in years.iterrows()]
-    same = int((years.official == years["ntsb-avall"]).sum())
+    differing = years[years.official != years["ntsb-avall"]]
+    rows = [(year, row.official, row["ntsb-avall"], row["ntsb-classic"]) for year, row in differing.iterrows()]
     text = (
-        f"Events, so that a collision counts once. The `avall` tables match the official totals in {same} of "
-        f"{len(years)} years. The totals end in 2014 and the tables run to 2019, and NTSB reclassifies recent cases, "
-        "which is the likely cause of the rest; the totals list no records, so the cases cannot be named. The "
-        "classic export seldom states the operating rule before 2008, and lacks a few late cases. That is why "
-        "`us-towered` starts in 2009.\n\n"
+        f"Events, so that a collision counts once. The `avall` tables match the NTSB's official totals in all but "
+        f"these of the years {years.index.min()}-{years.index.max()}. The likely cause is that recent cases were "
+        "classed again after the totals were made. The classic export seldom states the operating rule before 2008, "
+        "and lacks a few late cases.\n\n"
     )
     yield Section("Part 121 accidents by year", text + markdown_table(["Year", "Official", "avall", "Classic"], rows))
     total = one_row(tables["groundling_risk"], estimate="us-airlines", aircraft_class="all")
@@ -213,7 +212,7 @@ def _fits(release: Release) -> Section:
             f"{fit.ks_along:.2f}, {fit.ks_across:.2f} ({fit.ks_critical:.2f})",
             fit.status,
         )
-        for fit in release.table("location_fits").itertuples()
+        for fit in release.table("location_fits").query("model.str.startswith('us-')").itertuples()
     ]
     text = (
         "Fatal or destroyed accidents from 2002. A score is the mean log-likelihood of a record at airports left out "
@@ -289,17 +288,19 @@ def _airports(release: Release, docs: Path) -> Iterator[Section]:
     yield Section("Van Nuys from the fitted and the published model", text + table)
     assessment = midway(release)
     cells = [
-        (f"{row.level:.0e}", f"{row.area_ha:.0f}", f"{row.band_people:,.0f}") for row in assessment.areas.itertuples()
+        (
+            f"{row.level:.0e}",
+            *(f"{n:,.0f}" for n in (row.area_ha, row.band_people, row.band_people_least, row.band_people_most)),
+        )
+        for row in assessment.areas.itertuples()
     ]
     text = (
         "The tower counts of 2016, with one assumed type for each class and four runway directions used equally. "
-        "People are at the 2020 census's block-group centres. Expected deaths are "
-        f"{assessment.summary['scenarios'][0]['societal']['expected_deaths']:.3f} a year. The run warns: "
-        f'"{next(note for note in assessment.summary["notes"] if "coarse" in note)}"\n\n'
+        "The people of the 2020 census's block groups are spread round their centres. Expected deaths are "
+        f"{assessment.summary['scenarios'][0]['societal']['expected_deaths']:.3f} a year.\n\n"
     )
-    yield Section(
-        "Chicago Midway with the census", text + markdown_table(["Level", "Area above (ha)", "People in band"], cells)
-    )
+    header = ["Level", "Area above (ha)", "People in band", "At least", "At most"]
+    yield Section("Chicago Midway with the census", text + markdown_table(header, cells))
 
 
 def sections(scratch: Path, docs: Path) -> Iterator[Section]:
